@@ -1,0 +1,1 @@
+"""The CAV: election, collection, scheduling policies and driving."""

@@ -1,0 +1,13 @@
+"""The errors that say whose fault it is."""
+
+
+class InputError(Exception):
+    """The user's input cannot be used. The text names the file, the place and the cause."""
+
+
+class Refused(Exception):
+    """A peer's message is bad. It is counted under `cause` and dropped."""
+
+    def __init__(self, cause: str, detail: str = "") -> None:
+        super().__init__(f"{cause}: {detail}" if detail else cause)
+        self.cause = cause

@@ -1,0 +1,172 @@
+"""The junction model: lanes, movements, crosswalks, and where swept bodies meet.
+
+A position on a movement is the distance of the front bumper past the *line*, the place where a
+vehicle without a claim must be able to stop. It is negative on the approach. Lanes, exits,
+movements, crosswalks and sizes are named by their index everywhere else.
+"""
+
+import hashlib
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+from pydantic import BaseModel, ConfigDict
+
+Point = tuple[float, float]
+
+
+class Part(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Size(NamedTuple):
+    """A class of bodies. A vehicle belongs to the first class that holds it."""
+
+    length_m: float
+    width_m: float
+
+
+class Lane(Part):
+    """An approach lane, at its end."""
+
+    id: str
+    edge: str
+    speed_mps: float
+    setback_m: float
+    """How far the line lies before the lane's end, so that turning bodies miss those who wait."""
+    length_m: float
+    """From the lane's start to the line."""
+
+
+class Exit(Part):
+    id: str
+    speed_mps: float
+    room_m: float
+    """What it holds when empty, the lanes that continue it included."""
+
+
+class Movement(Part):
+    lane: int
+    exit: int
+    turn: str
+    via: tuple[str, ...]
+    length_m: float
+    """From the line to the start of the exit."""
+    speed_mps: float
+    """The lowest limit between the lane's end and the exit."""
+    shape: tuple[Point, ...]
+
+
+class Crosswalk(Part):
+    id: str
+    length_m: float
+    width_m: float
+    shape: tuple[Point, ...]
+    rsus: tuple[str, str]
+    """The first one serves requests; the second stands in for it."""
+
+
+class Rsu(Part):
+    id: str
+    at: Point
+
+
+class Meeting(NamedTuple):
+    """Where a body touches the area that a body from another lane sweeps. Listed both ways round."""
+
+    movement: int
+    size: int
+    other_movement: int
+    other_size: int
+    enter_m: float
+    """Position of the front at first touch."""
+    leave_m: float
+    """Position of the tail (front less length) after the last touch."""
+
+
+class Following(NamedTuple):
+    """The room that a follower from the same lane leaves while the two paths are shared."""
+
+    movement: int
+    size: int
+    follower_movement: int
+    follower_size: int
+    gap_m: float
+    """From the leader's tail back to the follower's front, along the paths."""
+    until_m: float
+    """Position of the leader's tail after which the follower cannot touch it."""
+
+
+class Passage(NamedTuple):
+    """Where a body is within the VRU clearance of a crosswalk."""
+
+    movement: int
+    size: int
+    crosswalk: int
+    enter_m: float
+    leave_m: float
+
+
+class Junction(Part):
+    format: Literal[1] = 1
+    id: str
+    outline: tuple[Point, ...]
+    sizes: tuple[Size, ...]
+    lanes: tuple[Lane, ...]
+    exits: tuple[Exit, ...]
+    movements: tuple[Movement, ...]
+    crosswalks: tuple[Crosswalk, ...]
+    rsus: tuple[Rsu, ...]
+    meetings: tuple[Meeting, ...]
+    followings: tuple[Following, ...]
+    passages: tuple[Passage, ...]
+
+    @cached_property
+    def digest(self) -> bytes:
+        return hashlib.sha256(self.model_dump_json().encode()).digest()
+
+    @cached_property
+    def witnesses(self) -> tuple[str, ...]:
+        return tuple(rsu.id for rsu in self.rsus)
+
+    @property
+    def majority(self) -> int:
+        return len(self.rsus) // 2 + 1
+
+    def size_of(self, length_m: float, width_m: float) -> int | None:
+        for index, size in enumerate(self.sizes):
+            if length_m <= size.length_m + 1e-3 and width_m <= size.width_m + 1e-3:
+                return index
+        return None
+
+    def sweep(self, movement: int, size: int) -> int:
+        """One index for a size on a movement, into the three tables below."""
+        return movement * len(self.sizes) + size
+
+    @cached_property
+    def meets(self) -> list[dict[int, tuple[float, float]]]:
+        """`[sweep][other sweep]` gives `(enter_m, leave_m)` on the first."""
+        return self._by_sweeps(self.meetings)
+
+    @cached_property
+    def follows(self) -> list[dict[int, tuple[float, float]]]:
+        """`[leader's sweep][follower's sweep]` gives `(gap_m, until_m)`."""
+        return self._by_sweeps(self.followings)
+
+    @cached_property
+    def passes(self) -> list[dict[int, tuple[float, float]]]:
+        """`[sweep][crosswalk]` gives `(enter_m, leave_m)`."""
+        table = self._empty_table()
+        for movement, size, crosswalk, enter_m, leave_m in self.passages:
+            table[self.sweep(movement, size)][crosswalk] = (enter_m, leave_m)
+        return table
+
+    def _by_sweeps(
+        self, rows: tuple[Meeting, ...] | tuple[Following, ...]
+    ) -> list[dict[int, tuple[float, float]]]:
+        table = self._empty_table()
+        for row in rows:
+            table[self.sweep(row[0], row[1])][self.sweep(row[2], row[3])] = (row[4], row[5])
+        return table
+
+    def _empty_table(self) -> list[dict[int, tuple[float, float]]]:
+        return [{} for _ in range(len(self.movements) * len(self.sizes))]

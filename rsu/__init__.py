@@ -1,0 +1,1 @@
+"""The roadside unit: witness, crosswalks, exit-lane room and relay."""

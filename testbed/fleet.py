@@ -1,0 +1,67 @@
+"""What a run needs from its daemons, whether they share one process or each have their own.
+
+Times here are run time: seconds since the run began, by the true clock.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, Protocol
+
+from common.impairment import Conditions
+from common.messages import Envelope
+from common.port import Command, Reading
+
+JournalFate = Literal["kept", "torn", "missing"]
+
+
+class Sent(NamedTuple):
+    """One packet as its sender put it on the air, whatever became of it."""
+
+    at_s: float
+    size_bytes: int
+    envelope: Envelope
+
+
+@dataclass
+class FleetFigures:
+    signed: bool
+    drops: Counter[str] = field(default_factory=Counter)
+    """Packets that receivers dropped, by cause."""
+    round_times_s: list[float] = field(default_factory=list)
+    late_steps: int = 0
+    """World steps that began more than one step behind the wall clock."""
+
+
+class Fleet(Protocol):
+    """The junction's RSUs run from the start; CAVs come and go."""
+
+    epoch_s: float
+    """What a true clock reads at run time 0."""
+
+    def attach(self, name: str, priority: int) -> bool:
+        """Give a vehicle a daemon with a fresh state. False if none is free yet: ask again."""
+
+    def detach(self, name: str) -> None: ...
+
+    def exchange(self, now_s: float, until_s: float, readings: dict[str, Reading]) -> dict[str, Command]:
+        """Hand out the readings taken at `now_s`, let time pass, and return each box's newest command."""
+
+    def take_sent(self) -> list[Sent]:
+        """What was sent since the last call. Each sender's packets are in order."""
+
+    def states(self) -> dict[str, str]:
+        """Each daemon's `Status.state`, or `down` or `paused`."""
+
+    def set_conditions(self, conditions: Conditions) -> None: ...
+
+    def crash(self, name: str, journal: JournalFate = "kept") -> None: ...
+
+    def restart(self, name: str) -> None: ...
+
+    def pause(self, name: str) -> None: ...
+
+    def resume(self, name: str) -> None:
+        """This and the three above do nothing to a daemon that is gone or already in that state."""
+
+    def close(self) -> FleetFigures:
+        """End every daemon. Safe to call twice."""
