@@ -1,0 +1,164 @@
+"""A bad radio and wrong clocks, on purpose.
+
+Each receiver decides the fate of a packet above the socket, because TCP would turn loss into
+delay. Both transports use this one `Link`, so a fault means the same under each.
+"""
+
+from math import exp, inf
+from random import Random
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Chance = Annotated[float, Field(ge=0, le=1)]
+Delay = Annotated[float, Field(ge=0, le=3600)]
+Direction = Literal["both", "out", "in"]
+
+Fate = tuple[float, bool]
+"""One copy of a packet: its delay in seconds, and whether it arrives corrupted."""
+
+UNTOUCHED: tuple[Fate, ...] = ((0.0, False),)
+
+
+class _Frozen(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Rule(_Frozen):
+    """What happens to some packets. Where several rules apply, delays add and chances compound."""
+
+    nodes: tuple[str, ...] | None = None
+    """Whose packets. None is everyone's."""
+    direction: Direction = "both"
+    """`out` is what the nodes send, `in` what they receive."""
+    spare_inside: bool = False
+    """Leaves packets between two of the nodes alone. With a loss of 1, this is a partition."""
+    kind: str | None = None
+    """Only messages of this kind."""
+
+    latency_s: Delay = 0
+    jitter_s: Delay = 0
+    loss: Chance = 0
+    burst_share: float = Field(0, ge=0, lt=1)
+    """The share of the time for which a receiver is deaf, in bursts of `burst_s` on average."""
+    burst_s: float = Field(1, gt=0)
+    duplicate: Chance = 0
+    reorder: Chance = 0
+    hold_s: Delay = 0
+    """A reordered packet, or a second copy, comes up to this much later."""
+    corrupt: Chance = 0
+
+
+class Skew(_Frozen):
+    """A clock that was `offset_s` ahead at the true time `since_s`, and gains `drift` s a second."""
+
+    offset_s: float = 0
+    drift: float = Field(0, gt=-1, lt=1)
+    since_s: float = 0
+
+    def at(self, true_now_s: float) -> float:
+        return self.offset_s + self.drift * (true_now_s - self.since_s)
+
+
+class Conditions(_Frozen):
+    """Everything that is wrong with the radio and the clocks right now."""
+
+    rules: tuple[Rule, ...] = ()
+    clocks: dict[str, Skew] = Field(default_factory=dict)
+
+    def clock_offset_s(self, name: str, true_now_s: float) -> float:
+        """What to add to the true clock to get this node's."""
+        skew = self.clocks.get(name)
+        return 0.0 if skew is None else skew.at(true_now_s)
+
+
+class _Effect:
+    """A rule as one receiver sees it: whose packets it touches, and where its bursts stand."""
+
+    __slots__ = ("deaf", "heard_s", "only", "rule", "spared")
+
+    def __init__(self, rule: Rule, receiver: str) -> None:
+        self.rule = rule
+        self.only: frozenset[str] | None = None
+        self.spared: frozenset[str] = frozenset()
+        self.deaf, self.heard_s = False, -inf
+        if rule.nodes is None:
+            return
+        nodes = frozenset(rule.nodes)
+        if receiver in nodes and rule.direction != "out":
+            self.spared = nodes if rule.spare_inside else frozenset()
+        elif rule.direction == "in" or (receiver in nodes and rule.spare_inside):
+            self.only = frozenset()
+        else:
+            self.only = nodes
+
+    def in_burst(self, now_s: float, draw: float) -> bool:
+        """A two-state Markov chain in continuous time, sampled when a packet comes."""
+        share = self.rule.burst_share
+        memory = exp(-abs(now_s - self.heard_s) / (self.rule.burst_s * (1 - share)))
+        self.deaf, self.heard_s = draw < share + (self.deaf - share) * memory, now_s
+        return self.deaf
+
+
+class Link:
+    """The air in front of one receiver."""
+
+    def __init__(self, receiver: str, seed: int) -> None:
+        self._receiver = receiver
+        self._rng = Random(f"link/{seed}/{receiver}")
+        self._random = self._rng.random
+        self._effects: list[_Effect] = []
+        self._plain: tuple[float, float, float] | None = None
+
+    def set_conditions(self, conditions: Conditions) -> None:
+        before = {effect.rule: effect for effect in self._effects}
+        effects = (before.pop(rule, None) or _Effect(rule, self._receiver) for rule in conditions.rules)
+        self._effects = [effect for effect in effects if effect.only is None or effect.only]
+        self._plain = None
+        if len(self._effects) == 1:
+            rule = self._effects[0].rule
+            if rule == Rule(latency_s=rule.latency_s, jitter_s=rule.jitter_s, loss=rule.loss):
+                self._plain = (rule.loss, rule.latency_s - rule.jitter_s, 2 * rule.jitter_s)
+
+    def fates(self, sender: str, kind: str, now_s: float) -> tuple[Fate, ...]:
+        """The copies of a packet that arrive: none if it is lost. Ask once, whatever the relays."""
+        if not self._effects:
+            return UNTOUCHED
+        if self._plain is None:
+            return self._fates(sender, kind, now_s)
+        loss, least_s, spread_s = self._plain
+        if loss and self._random() < loss:
+            return ()
+        delay_s = least_s + spread_s * self._random()
+        return ((delay_s if delay_s > 0 else 0.0, False),)
+
+    def garble(self, packet: bytes) -> bytes:
+        """The packet with one bit flipped."""
+        garbled = bytearray(packet)
+        if garbled:
+            garbled[self._rng.randrange(len(garbled))] ^= 1 << self._rng.randrange(8)
+        return bytes(garbled)
+
+    def _fates(self, sender: str, kind: str, now_s: float) -> tuple[Fate, ...]:
+        random = self._random
+        delay_s, corrupted = 0.0, False
+        echoes_s: list[float] = []
+        for effect in self._effects:
+            rule = effect.rule
+            if sender in effect.spared or (effect.only is not None and sender not in effect.only):
+                continue
+            if rule.kind is not None and rule.kind != kind:
+                continue
+            if (rule.loss and random() < rule.loss) or (
+                rule.burst_share and effect.in_burst(now_s, random())
+            ):
+                return ()
+            if rule.latency_s or rule.jitter_s:
+                delay_s += max(rule.latency_s + rule.jitter_s * (2 * random() - 1), 0.0)
+            if rule.reorder and random() < rule.reorder:
+                delay_s += rule.hold_s * random()
+            if rule.duplicate and random() < rule.duplicate:
+                echoes_s.append(rule.hold_s * random())
+            if rule.corrupt and random() < rule.corrupt:
+                corrupted = True
+        return ((delay_s, corrupted), *((delay_s + echo_s, False) for echo_s in echoes_s))
