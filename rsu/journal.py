@@ -1,0 +1,66 @@
+"""An RSU's promises on disk. Whatever cannot be read back whole counts as lost."""
+
+import os
+import zlib
+from pathlib import Path
+
+import msgpack
+from pydantic import TypeAdapter
+
+from common.core import Journal, Promises
+from common.errors import InputError
+from common.messages import Millis
+
+FORMAT = 1
+_MAGIC = b"UICPJRNL"
+_CHECKSUM_BYTES = 4
+_CONTENT: TypeAdapter[tuple[Promises, int]] = TypeAdapter(tuple[Promises, Millis])
+
+
+def encode(journal: Journal) -> bytes:
+    data: bytes = _MAGIC + bytes([FORMAT]) + msgpack.packb((journal.promises, journal.abstain_until_ms))
+    return data + zlib.crc32(data).to_bytes(_CHECKSUM_BYTES)
+
+
+def decode(stored: bytes) -> Journal | None:
+    """None if it is torn or damaged. Raises `InputError` for a whole one in a newer format."""
+    data, checksum = stored[:-_CHECKSUM_BYTES], stored[-_CHECKSUM_BYTES:]
+    if len(data) <= len(_MAGIC) or not data.startswith(_MAGIC):
+        return None
+    if zlib.crc32(data) != int.from_bytes(checksum):
+        return None
+    if (found := data[len(_MAGIC)]) > FORMAT:
+        raise InputError(f"the journal has format {found}, and this version reads up to {FORMAT}")
+    try:
+        return Journal(*_CONTENT.validate_python(msgpack.unpackb(data[len(_MAGIC) + 1 :], use_list=False)))
+    except (ValueError, TypeError, msgpack.UnpackException):
+        return None
+
+
+class JournalFile:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def load(self) -> Journal | None:
+        try:
+            return decode(self.path.read_bytes())
+        except FileNotFoundError:
+            return None
+        except OSError as error:
+            raise InputError(f"{self.path}: cannot read the journal: {error.strerror}") from error
+        except InputError as error:
+            raise InputError(f"{self.path}: {error}") from error
+
+    def store(self, journal: Journal) -> None:
+        """Returns once it would survive a power cut. A cut before then leaves the previous one."""
+        draft = self.path.with_name(self.path.name + ".new")
+        with draft.open("wb") as file:
+            file.write(encode(journal))
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(self.path)
+        folder = os.open(self.path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
