@@ -9,7 +9,8 @@ TRIPS = b"""<tripinfos>
 <tripinfo id="a" vType="car" depart="12" departDelay="2" arrival="50" timeLoss="4" vaporized=""/>
 <tripinfo id="b" vType="fire@b" depart="00:01:40" departDelay="0" arrival="00:02:00" timeLoss="00:00:01.5"/>
 <tripinfo id="c" vType="car" depart="120" departDelay="0" arrival="-1" timeLoss="90" vaporized="end"/>
-<personinfo id="p" depart="130"><walk arrival="150" timeLoss="1"/><walk arrival="170" timeLoss="2"/></personinfo>
+<personinfo id="p" depart="130">
+  <walk arrival="150" timeLoss="1"/><walk arrival="170" timeLoss="2"/></personinfo>
 <personinfo id="q" depart="140"><walk arrival="-00:00:01" timeLoss="0"/></personinfo>
 <personinfo id="rider" depart="5"><ride arrival="60"/></personinfo>
 </tripinfos>"""
