@@ -3,8 +3,8 @@
 from math import inf, sqrt
 
 from common.errors import Refused
-from common.junction import Junction
-from common.messages import Claim, Walk
+from common.junction import Exit, Junction
+from common.messages import Body, Claim, Walk
 from common.settings import Settings
 
 EARLY_S = 0.05
@@ -60,12 +60,10 @@ class Crossing:
         knot_m, knot_s, top = self._box_top if time_s <= self._box_end[1] else self._exit_top
         if time_s >= knot_s:
             return knot_m + (time_s - knot_s) * top, top
+        if knot_s <= self.start_s + 1e-3:  # it arrives at its top speed
+            return knot_m - (knot_s - time_s) * top, top
         speed = max(top - (knot_s - time_s) * self.accel, 0.0)
         return knot_m - (top * top - speed * speed) / (2 * self.accel), speed
-
-    @property
-    def exit_room_m(self) -> float:
-        return self.length_m + self.claim.body.min_gap_m + EXIT_GAP_M
 
 
 class Closure:
@@ -82,6 +80,11 @@ class Closure:
 Hold = Crossing | Closure
 
 
+def exit_need_m(body: Body, exit: Exit) -> float:
+    """The room that a vehicle takes. One that is longer than the exit needs all of it."""
+    return min(body.length_m + body.min_gap_m + EXIT_GAP_M, exit.room_m - 0.1)
+
+
 class Rules:
     """One junction's conflict check.
 
@@ -94,6 +97,12 @@ class Rules:
         self.guard_s = 2 * settings.clock_error_s + EARLY_S if guarded else 0.0
         self._guarded = guarded
         self._meets, self._follows, self._passes = junction.meets, junction.follows, junction.passes
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Rules) and self.junction is other.junction and self.guard_s == other.guard_s
+
+    def __hash__(self) -> int:
+        return hash((id(self.junction), self.guard_s))
 
     def hold(self, claim: Claim | Walk) -> Hold:
         junction = self.junction

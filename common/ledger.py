@@ -1,0 +1,67 @@
+"""The live claims that one node knows of, and the tickets that void them."""
+
+import zlib
+from collections.abc import Iterable
+
+from common.claims import Crossing, Hold, Rules, exit_need_m
+from common.messages import Claim, Walk
+
+LINGER_S = 5.0
+"""A claim is kept this long past its end, because the margin behind it binds those who follow."""
+TICKET_MEMORY_S = 30.0
+"""Forgetting a ticket is safe: at worst a void claim is honoured until it expires."""
+MARK_BYTES = 4
+
+
+def mark(claim: Claim | Walk) -> bytes:
+    """A short name for a claim. A clash only hides a claim from a planner, never from a witness."""
+    return zlib.crc32(f"{claim.holder}/{claim.ticket}".encode()).to_bytes(MARK_BYTES)
+
+
+class Ledger:
+    def __init__(self, rules: Rules) -> None:
+        self.rules = rules
+        self.holds: dict[Claim | Walk, Hold] = {}
+        self._tickets: dict[str, tuple[int, float]] = {}
+
+    def is_void(self, claim: Claim | Walk) -> bool:
+        known = self._tickets.get(claim.holder)
+        return known is not None and claim.ticket < known[0]
+
+    def add(self, now_s: float, holds: Iterable[Hold]) -> None:
+        for hold in holds:
+            claim = hold.claim
+            if claim not in self.holds and not self.is_void(claim):
+                # Nobody can name a ticket that its holder has not yet announced.
+                self.note_ticket(now_s, claim.holder, claim.ticket)
+                self.holds[claim] = hold
+
+    def note_ticket(self, now_s: float, holder: str, ticket: int) -> None:
+        known = self._tickets.get(holder)
+        if known is not None and ticket <= known[0]:
+            return
+        self._tickets[holder] = (ticket, now_s)
+        for claim in [claim for claim in self.holds if claim.holder == holder and claim.ticket < ticket]:
+            del self.holds[claim]
+
+    def of(self, holder: str) -> Hold | None:
+        return next((hold for claim, hold in self.holds.items() if claim.holder == holder), None)
+
+    def prune(self, now_s: float) -> None:
+        ended_s = now_s - LINGER_S - self.rules.guard_s
+        self.holds = {claim: hold for claim, hold in self.holds.items() if hold.end_s > ended_s}
+        self._tickets = {
+            holder: known for holder, known in self._tickets.items() if known[1] > now_s - TICKET_MEMORY_S
+        }
+
+    def busy_until_s(self) -> float:
+        return max((hold.end_s for hold in self.holds.values()), default=0.0)
+
+    def promised_room_m(self, sensed_s: float) -> list[float]:
+        """For each exit, the room of those who had not passed the line when it was sensed."""
+        exits = self.rules.junction.exits
+        promised = [0.0] * len(exits)
+        for hold in self.holds.values():
+            if isinstance(hold, Crossing) and hold.start_s + hold.claim.slack_s > sensed_s - 0.5:
+                promised[hold.exit] += exit_need_m(hold.claim.body, exits[hold.exit])
+        return promised

@@ -1,0 +1,44 @@
+"""What a core is about to send, and what it has learnt of the radio from the RSUs' beacons."""
+
+from common.core import Journal, Output
+from common.messages import Beacon, Envelope, Message
+from common.port import Command
+
+BEACON_PERIOD_S = 1.0
+SILENT_AFTER_S = 3.5 * BEACON_PERIOD_S
+
+
+class Outbox:
+    """Sends each message as often as the loss calls for. Nothing here bears on safety."""
+
+    def __init__(self, hop_floor_s: float) -> None:
+        self.hop_s = hop_floor_s
+        """A bound on one hop: the configured one, or the worst seen lately."""
+        self.loss = 0.0
+        self._hop_floor_s = hop_floor_s
+        self._sends: list[tuple[str, Message]] = []
+        self._heard_s: dict[str, float] = {}
+
+    def send(self, topic: str, message: Message) -> None:
+        loss = self.loss
+        self._sends += [(topic, message)] * (1 + (loss > 0.03) + (loss > 0.18) + (loss > 0.45))
+
+    def send_once(self, topic: str, message: Message) -> None:
+        self._sends.append((topic, message))
+
+    def take(self, command: Command | None = None, journal: Journal | None = None) -> Output | None:
+        if not self._sends and command is None and journal is None:
+            return None
+        sends, self._sends = self._sends, []
+        return Output(journal, sends, command)
+
+    def hear(self, now_s: float, envelope: Envelope, beacon: Beacon) -> None:
+        age_s = now_s - envelope.sent_s
+        self.hop_s = max(self._hop_floor_s, min(age_s * 1.1, self.hop_s * 2), self.hop_s * 0.97)
+        if beacon.witnessing:
+            self._heard_s[envelope.sender] = now_s
+        else:
+            self._heard_s.pop(envelope.sender, None)
+
+    def live_witnesses(self, now_s: float) -> list[str]:
+        return [name for name, heard_s in self._heard_s.items() if now_s - heard_s < SILENT_AFTER_S]

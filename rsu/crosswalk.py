@@ -1,0 +1,116 @@
+"""One crosswalk, as one of its two RSUs keeps it: requests, the walk signal, and giving it back."""
+
+from math import ceil
+from statistics import fmean
+
+from common.junction import Junction
+from common.messages import Walk, WalkRequest
+from common.port import RoadsideReading, Walker
+from common.settings import Settings
+
+SIGNAL_LEASE_S = 0.25
+"""The walk signal is renewed with each reading, so it falls dark if this daemon stops."""
+KERB_M = 1.5
+"""From where people wait to the crosswalk's edge, and a step beyond its far one."""
+STEP_OFF_S = 0.4
+JOIN_S = 3.0
+"""Someone who reaches the kerb this soon after the first shares the window."""
+ROW_PLACE_M = 0.75
+
+
+def paper_walk_s(settings: Settings, length_m: float, speed_mps: float, rows: int) -> float:
+    """Eq. 18, as printed."""
+    if rows == 0:
+        return 0.0
+    spacing_s = settings.walk_row_gap_m * settings.walk_first_row_m * (rows - 1) / speed_mps**2
+    return settings.walk_start_s + length_m / speed_mps + spacing_s + (rows - 1)
+
+
+class Keeper:
+    def __init__(self, name: str, index: int, junction: Junction, settings: Settings, now_s: float) -> None:
+        self.name, self.index = name, index
+        self._junction, self._settings = junction, settings
+        self._crosswalk = junction.crosswalks[index]
+        self.ticket = round(now_s * 1000)
+        self.window: Walk | None = None
+
+    def give_back(self, now_s: float) -> None:
+        self.window = None
+        self.ticket = max(self.ticket + 1, round(now_s * 1000))
+
+    def request(self, reading: RoadsideReading) -> WalkRequest | None:
+        if self.window is not None or not reading.walkers or self._vehicle_in_the_way(reading, stalled_only=True):
+            return None
+        first_s = min(walker.kerb_in_s for walker in reading.walkers)
+        group = [walker for walker in reading.walkers if walker.kerb_in_s <= first_s + JOIN_S]
+        if self._settings.policy == "paper":
+            if first_s > self._settings.walk_start_s:
+                return None
+            rows = ceil(len(group) / max(self._crosswalk.width_m // ROW_PLACE_M, 1))
+            speed_mps = fmean(walker.speed_mps for walker in group)
+            ready_s, walk_s = 0.0, paper_walk_s(self._settings, self._crosswalk.length_m, speed_mps, rows)
+        else:
+            # The window opens no earlier than those who set its length need it to.
+            walk_s = max(map(self._needs_s, group))
+            ready_s = max(walker.kerb_in_s for walker in group)
+            walk_s += STEP_OFF_S + 0.1 * len(group)
+        return WalkRequest(
+            holder=self.name,
+            ticket=self.ticket,
+            crosswalk=self.index,
+            ready_ms=round((reading.at_s + ready_s) * 1000),
+            walk_s=min(walk_s, self._longest_s),
+            walkers=len(group),
+            mean_wait_s=fmean(walker.waited_s for walker in group),
+            longest_wait_s=max(walker.waited_s for walker in group),
+        )
+
+    def walk_until_s(self, reading: RoadsideReading) -> float:
+        """Until when people may step on; in the past if they may not."""
+        window, now_s = self.window, reading.at_s
+        if window is None or now_s * 1000 < window.from_ms or self._vehicle_in_the_way(reading):
+            return 0.0
+        near = [walker for walker in reading.walkers if walker.kerb_in_s <= SIGNAL_LEASE_S + 0.1]
+        if near and all(self._may_start(walker, window, now_s) for walker in near):
+            return now_s + SIGNAL_LEASE_S
+        return 0.0
+
+    def is_finished(self, reading: RoadsideReading) -> bool:
+        """Whether the window is over, or clear with nobody left who could use it."""
+        window, now_s = self.window, reading.at_s
+        if window is None or now_s * 1000 < window.from_ms:
+            return False
+        if now_s * 1000 > window.until_ms:
+            return True
+        if any(busy.crosswalk == self.index for busy in reading.crosswalks):
+            return False
+        return not any(self._may_start(walker, window, now_s + walker.kerb_in_s) for walker in reading.walkers)
+
+    @property
+    def _longest_s(self) -> float:
+        """Whoever needs more than this starts all the same: the crosswalk is closed while sensed busy."""
+        return self._settings.max_claim_s * 0.6
+
+    def _needs_s(self, walker: Walker) -> float:
+        return (self._crosswalk.length_m + KERB_M) / walker.speed_mps
+
+    def _may_start(self, walker: Walker, window: Walk, start_s: float) -> bool:
+        opened_s = start_s - window.from_ms / 1000
+        if self._settings.policy == "paper":
+            return opened_s <= self._settings.walk_start_s
+        return start_s + min(self._needs_s(walker), self._longest_s - 2) <= window.until_ms / 1000
+
+    def _vehicle_in_the_way(self, reading: RoadsideReading, stalled_only: bool = False) -> bool:
+        junction = self._junction
+        for seen in reading.vehicles:
+            size = junction.size_of(seen.length_m, seen.width_m)
+            sweep = junction.sweep(seen.movement, len(junction.sizes) - 1 if size is None else size)
+            span = junction.passes[sweep].get(self.index)
+            if span is None or seen.position_m - seen.length_m > span[1]:
+                continue
+            if stalled_only:
+                if seen.hazard and seen.speed_mps < 0.5:
+                    return True
+            elif seen.hazard or (seen.position_m > span[0] and (seen.speed_mps > 0.1 or seen.position_m > 0.1)):
+                return True
+        return False

@@ -1,0 +1,256 @@
+"""The RSU's state machine: it witnesses schedules, reports the street and keeps a crosswalk."""
+
+from math import inf
+from random import Random
+
+from common import bitset
+from common.claims import Closure, Rules
+from common.core import Journal, Output, Status
+from common.errors import Refused
+from common.junction import Junction
+from common.ledger import MARK_BYTES, mark
+from common.messages import (
+    EVERYONE,
+    LEADERS,
+    Beacon,
+    CrossReq,
+    Envelope,
+    PedsReq,
+    Release,
+    RoadsideAck,
+    Round,
+    Sched,
+    SchedAck,
+    SessionAck,
+    SessionReq,
+    Walk,
+    WalkRequest,
+    inbox_topic,
+)
+from common.outbox import BEACON_PERIOD_S, SILENT_AFTER_S, Outbox
+from common.port import Reading, RoadsideReading, WalkSignal
+from common.proposal import WITNESS_S, Proposer
+from common.settings import ALL_GUARDS, Guards, Settings
+from rsu.crosswalk import Keeper
+from rsu.occupancy import closed_movements
+from rsu.witness import Street, Witness
+
+STALE_READING_S = 1.0
+ASK_PERIOD_S = 1.0
+ASK_AHEAD_S = 6.0
+MISSING_PER_ANSWER = 3
+
+
+class Unit:
+    def __init__(
+        self,
+        name: str,
+        junction: Junction,
+        settings: Settings,
+        rng: Random,
+        now_s: float,
+        journal: Journal | None,
+        guards: Guards = ALL_GUARDS,
+    ) -> None:
+        self.name = name
+        self.topics = frozenset({EVERYONE, LEADERS, inbox_topic(name)})
+        self._junction, self._settings, self._rng = junction, settings, rng
+        self._rules = Rules(junction, settings, guards.guard_time)
+        self._witness = Witness(self._rules, settings, now_s, journal if guards.restart else Journal())
+        self._ledger = self._witness.ledger
+        self._outbox = Outbox(settings.hop_latency_s)
+        self._proposer = Proposer(name, junction, self._outbox, now_s, junction.majority * guards.majority)
+        own = next((index for index, walk in enumerate(junction.crosswalks) if name in walk.rsus), None)
+        self._keeper = None if own is None else Keeper(name, own, junction, settings, now_s)
+        self._reading: RoadsideReading | None = None
+        self._answered: Round | None = None
+        self._asked_s = -inf
+        self._unanswered_since_s = inf
+        self._started_s = now_s
+        self._peers: dict[str, tuple[int, float]] = {}
+        self._beacons = 0
+        self._beacon_s = self.deadline_s = now_s + rng.uniform(0, 0.2)
+
+    def status(self, now_s: float) -> Status:
+        witnessing = self._is_witnessing(now_s)
+        reachable = len(self._outbox.live_witnesses(now_s)) + witnessing >= self._junction.majority
+        return Status("witnessing" if witnessing else "abstaining", reachable, self._witness.acknowledged, [])
+
+    def on_message(self, now_s: float, envelope: Envelope) -> Output | None:
+        journal = None
+        message = envelope.message
+        if isinstance(message, Beacon):
+            self._on_beacon(now_s, envelope, message)
+            return None
+        if isinstance(message, Sched):
+            journal = self._on_sched(now_s, message)
+        elif isinstance(message, CrossReq):
+            self._on_cross_req(now_s, message)
+        elif isinstance(message, Release):
+            self._ledger.note_ticket(now_s, envelope.sender, message.ticket)
+        elif isinstance(message, PedsReq):
+            self._ledger.note_ticket(now_s, envelope.sender, message.request.ticket)
+        elif isinstance(message, SessionReq):
+            busy_until_ms = round(self._ledger.busy_until_s() * 1000)
+            self._outbox.send(inbox_topic(envelope.sender), SessionAck(busy_until_ms=busy_until_ms))
+        elif isinstance(message, SchedAck):
+            self._on_settled(now_s, self._proposer.on_ack(envelope.sender, message))
+        return self._finish(journal=journal)
+
+    def on_reading(self, now_s: float, reading: Reading) -> Output | None:
+        if not isinstance(reading, RoadsideReading) or len(reading.exits) != len(self._junction.exits):
+            raise Refused("absurd", "a reading that does not list this junction's exits")
+        if any(seen.movement >= len(self._junction.movements) for seen in reading.vehicles):
+            raise Refused("absurd", "a vehicle on a movement that this junction lacks")
+        self._reading, keeper = reading, self._keeper
+        if keeper is None or (not reading.walkers and keeper.window is None):
+            self._unanswered_since_s = inf
+            return None
+        if self._settings.policy == "uncoordinated":
+            return Output(command=WalkSignal(reading.at_s, reading.at_s + 1))
+        if keeper.is_finished(reading):
+            self._give_back(now_s, keeper)
+        journal = self._ask(now_s, keeper) if now_s >= self._asked_s + ASK_PERIOD_S else None
+        return self._finish(WalkSignal(reading.at_s, keeper.walk_until_s(reading)), journal)
+
+    def on_deadline(self, now_s: float) -> Output | None:
+        if now_s >= self._beacon_s:
+            self._beacon_s = now_s + BEACON_PERIOD_S * self._rng.uniform(0.95, 1.05)
+            self._beacons += 1
+            beacon = Beacon(count=self._beacons, witnessing=self._is_witnessing(now_s), loss=self._outbox.loss)
+            self._outbox.send_once(EVERYONE, beacon)
+            self._ledger.prune(now_s)
+        if now_s >= self._proposer.deadline_s:
+            self._on_settled(now_s, self._proposer.on_deadline(now_s))
+        return self._finish()
+
+    def _finish(self, command: WalkSignal | None = None, journal: Journal | None = None) -> Output | None:
+        self.deadline_s = min(self._beacon_s, self._proposer.deadline_s)
+        return self._outbox.take(command, journal)
+
+    def _fresh_reading(self, now_s: float) -> RoadsideReading | None:
+        reading = self._reading
+        return reading if reading is not None and abs(now_s - reading.at_s) < STALE_READING_S else None
+
+    def _is_witnessing(self, now_s: float) -> bool:
+        return self._fresh_reading(now_s) is not None and not self._witness.abstains(now_s)
+
+    # Witnessing
+
+    def _on_beacon(self, now_s: float, envelope: Envelope, beacon: Beacon) -> None:
+        outbox = self._outbox
+        outbox.hear(now_s, envelope, beacon)
+        last = self._peers.get(envelope.sender)
+        self._peers[envelope.sender] = (beacon.count, now_s)
+        if last is not None and beacon.count > last[0]:
+            for lost in [1] * min(beacon.count - last[0] - 1, 4) + [0]:
+                outbox.loss += 0.015 * (lost - outbox.loss)
+
+    def _on_sched(self, now_s: float, sched: Sched) -> Journal | None:
+        if sched.state != "proposed":
+            self._on_settled(now_s, [sched])
+            return None
+        ack, journal = self._judge(now_s, sched)
+        if ack is not None:
+            self._outbox.send(inbox_topic(sched.proposer), ack)
+        return journal
+
+    def _judge(self, now_s: float, sched: Sched) -> tuple[SchedAck | None, Journal | None]:
+        if (reading := self._fresh_reading(now_s)) is None:
+            return None, None
+        street = Street(reading.at_s, reading.exits, closed_movements(self._junction, reading, self._ledger))
+        accepted, blockers, journal = self._witness.judge(now_s, sched.claims, street)
+        return SchedAck(proposer=sched.proposer, number=sched.number, accepted=accepted, blockers=blockers), journal
+
+    def _on_settled(self, now_s: float, scheds: list[Sched]) -> None:
+        keeper = self._keeper
+        for sched in scheds:
+            holds = [self._rules.hold(claim) for claim in sched.claims]
+            if sched.state == "in_force":
+                self._ledger.add(now_s, (h for h in holds if h.end_s <= now_s + self._settings.max_claim_s + 1))
+            for claim in sched.claims:
+                if keeper and isinstance(claim, Walk) and claim[:3] == (self.name, keeper.ticket, keeper.index):
+                    if sched.state == "in_force":
+                        keeper.window = claim
+                    elif keeper.window is None:
+                        self._give_back(now_s, keeper)
+
+    def _on_cross_req(self, now_s: float, request: CrossReq) -> None:
+        self._unanswered_since_s = inf
+        reading = self._fresh_reading(now_s)
+        if reading is None or request.round == self._answered:
+            return
+        self._answered = request.round
+        known = {request.known[at : at + MARK_BYTES] for at in range(0, len(request.known), MARK_BYTES)}
+        missing = [claim for claim, hold in self._ledger.holds.items() if hold.end_s > now_s - 1]
+        missing = [claim for claim in missing if mark(claim) not in known]
+        # Each RSU starts at another place in the list, so that together they cover a long one.
+        start = self._junction.witnesses.index(self.name) * MISSING_PER_ANSWER % max(len(missing), 1)
+        answer = RoadsideAck(
+            round=request.round,
+            sensed_ms=round(reading.at_s * 1000),
+            exits=reading.exits,
+            closed=bitset.pack(closed_movements(self._junction, reading, self._ledger)),
+            occupied=bitset.pack(reading.occupied_lanes),
+            request=self._request(now_s),
+            missing=tuple((missing[start:] + missing[:start])[:MISSING_PER_ANSWER]),
+        )
+        self._outbox.send(LEADERS if self._settings.policy == "paper" else inbox_topic(request.round.opener), answer)
+
+    # The crosswalk
+
+    def _request(self, now_s: float) -> WalkRequest | None:
+        """Of a crosswalk's two RSUs, the second asks only while the first is silent or leaves people waiting.
+
+        That saves messages. Exclusion itself comes from the witnesses: two windows on one crosswalk conflict.
+        """
+        keeper, reading = self._keeper, self._fresh_reading(now_s)
+        if keeper is None or reading is None or (request := keeper.request(reading)) is None:
+            return None
+        first = self._junction.crosswalks[keeper.index].rsus[0]
+        heard_s = self._peers.get(first, (0, self._started_s))[1]
+        first_serves = now_s - heard_s < SILENT_AFTER_S and request.longest_wait_s < self._settings.max_wait_s / 2
+        if first != self.name and first_serves:
+            return None
+        return request
+
+    def _give_back(self, now_s: float, keeper: Keeper) -> None:
+        keeper.give_back(now_s)
+        self._ledger.note_ticket(now_s, self.name, keeper.ticket)
+        self._outbox.send(EVERYONE, Release(ticket=keeper.ticket))
+
+    def _ask(self, now_s: float, keeper: Keeper) -> Journal | None:
+        """Tell the leaders that people wait. If no leader opens a round, propose a window itself."""
+        request = self._request(now_s)
+        if request is None or request.ready_ms / 1000 > now_s + ASK_AHEAD_S or self._proposer.busy:
+            return None
+        self._asked_s = now_s
+        in_session = self._settings.policy == "paper" and self._ledger.busy_until_s() > now_s
+        if in_session or now_s < self._unanswered_since_s + 0.9 * ASK_PERIOD_S + 2 * self._outbox.hop_s:
+            self._unanswered_since_s = inf if in_session else min(self._unanswered_since_s, now_s)
+            self._outbox.send(LEADERS, PedsReq(request=request))
+            return None
+        if self._ledger.of(self.name) is not None:
+            self._give_back(now_s, keeper)
+        return self._propose_window(now_s, keeper, request)
+
+    def _propose_window(self, now_s: float, keeper: Keeper, request: WalkRequest) -> Journal | None:
+        start_s = max(request.ready_ms / 1000, now_s + 3 * self._outbox.hop_s + WITNESS_S)
+        while True:
+            from_ms = round(start_s * 1000)
+            window = Closure(Walk(self.name, keeper.ticket, keeper.index, from_ms, from_ms + round(request.walk_s * 1000)))
+            rivals = [hold for hold in self._ledger.holds.values() if self._rules.conflict(hold, window)]
+            if not rivals:
+                break
+            start_s += max(self._rules.too_early_s(hold, window) for hold in rivals) + 0.01
+        if window.end_s > now_s + self._settings.max_claim_s - 1:
+            return None
+        self._on_settled(now_s, self._proposer.propose(now_s, [window.claim]))
+        journal = None
+        for sched in self._proposer.pending():
+            # It does not hear its own packets, so it gives its own vote here, on the air like any other.
+            ack, journal = self._judge(now_s, sched)
+            if ack is not None:
+                self._outbox.send_once(inbox_topic(self.name), ack)
+                self._on_settled(now_s, self._proposer.on_ack(self.name, ack))
+        return journal

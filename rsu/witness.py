@@ -1,0 +1,82 @@
+"""The witness rule: acknowledge a SCHED only if it conflicts with nothing acknowledged before."""
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+from common.claims import Crossing, Hold, Rules, exit_need_m
+from common.core import Journal
+from common.ledger import Ledger
+from common.messages import ROWS_PER_MESSAGE, Claim, ExitRoom, Walk
+from common.settings import Settings
+
+
+class Street(NamedTuple):
+    """What the RSU senses, as far as it bears on a verdict."""
+
+    sensed_s: float
+    exits: Sequence[ExitRoom]
+    closed: Collection[int]
+
+
+class Verdict(NamedTuple):
+    accepted: bool
+    blockers: tuple[Claim | Walk, ...] = ()
+    journal: Journal | None = None
+    """Must be on disk before the verdict is sent."""
+
+
+class Witness:
+    def __init__(self, rules: Rules, settings: Settings, now_s: float, journal: Journal | None) -> None:
+        self.ledger = Ledger(rules)
+        self._rules, self._max_claim_s = rules, settings.max_claim_s
+        if journal is None:
+            # Whatever it promised and forgot ends within max_claim_s, and has a margin behind it.
+            journal = Journal(abstain_until_ms=round((now_s + settings.max_claim_s + 5 + rules.guard_s) * 1000))
+        self._abstain_until_ms = journal.abstain_until_ms
+        self._stored = set(journal.promises)
+        self.ledger.add(now_s, map(rules.hold, journal.promises))
+        self.acknowledged = 0
+
+    def abstains(self, now_s: float) -> bool:
+        return now_s * 1000 < self._abstain_until_ms
+
+    def judge(self, now_s: float, claims: Sequence[Claim | Walk], street: Street) -> Verdict:
+        ledger = self.ledger
+        holds = [self._rules.hold(claim) for claim in claims]
+        new = [hold for hold in holds if hold.claim not in ledger.holds]
+        if self.abstains(now_s) or any(ledger.is_void(claim) for claim in claims):
+            return Verdict(False)
+        if any(hold.start_s < now_s or hold.end_s > now_s + self._max_claim_s for hold in new):
+            return Verdict(False)
+        for claim in claims:
+            ledger.note_ticket(now_s, claim.holder, claim.ticket)
+        # A claim that it only overheard is checked too: overhearing is no promise.
+        unpromised = [hold for hold in holds if hold.claim not in self._stored or hold in new]
+        known = [*ledger.holds.values(), *new]
+        blockers = [other.claim for other in known if any(self._clash(hold, other) for hold in unpromised)]
+        if blockers:
+            return Verdict(False, tuple(claim for claim in blockers if claim in ledger.holds)[:ROWS_PER_MESSAGE])
+        if not self._street_allows(new, street):
+            return Verdict(False)
+        if not unpromised:
+            return Verdict(True)
+        ledger.add(now_s, new)
+        self.acknowledged += len(unpromised)
+        self._stored = {claim for claim in ledger.holds if claim in self._stored}.union(claims)
+        promises = tuple(claim for claim in ledger.holds if claim in self._stored)
+        return Verdict(True, journal=Journal(promises, self._abstain_until_ms))
+
+    def _clash(self, hold: Hold, other: Hold) -> bool:
+        if hold.claim == other.claim:
+            return False
+        # One claim a ticket, so that everyone who knows a holder's claim knows the same one.
+        return hold.claim.holder == other.claim.holder or self._rules.conflict(hold, other)
+
+    def _street_allows(self, new: Sequence[Hold], street: Street) -> bool:
+        promised_m = self.ledger.promised_room_m(street.sensed_s)
+        for hold in new:
+            if isinstance(hold, Crossing):
+                promised_m[hold.exit] += exit_need_m(hold.claim.body, self._rules.junction.exits[hold.exit])
+                if hold.claim.movement in street.closed or promised_m[hold.exit] > street.exits[hold.exit].room_m:
+                    return False
+        return True
