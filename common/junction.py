@@ -7,11 +7,16 @@ movements, crosswalks and sizes are named by their index everywhere else.
 
 import hashlib
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Self
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, model_validator
 
 Point = tuple[float, float]
+
+MIN_RSUS = 3
+MAX_BODY_M = 100.0
+MAX_PARTS = {"sizes": 16, "lanes": 64, "exits": 40, "movements": 256, "rsus": 64}
+"""What the messages have room for."""
 
 
 class Part(BaseModel):
@@ -119,6 +124,38 @@ class Junction(Part):
     meetings: tuple[Meeting, ...]
     followings: tuple[Following, ...]
     passages: tuple[Passage, ...]
+
+    @model_validator(mode="after")
+    def _check_parts(self) -> Self:
+        for name, most in MAX_PARTS.items():
+            if not 1 <= (count := len(getattr(self, name))) <= most:
+                raise ValueError(f"{name}: there are {count}, and there must be 1 to {most}")
+        for name in ("lanes", "exits", "crosswalks", "rsus"):
+            if len({part.id for part in getattr(self, name)}) < len(getattr(self, name)):
+                raise ValueError(f"{name}: two have the same id")
+        for number, movement in enumerate(self.movements, 1):
+            if not (0 <= movement.lane < len(self.lanes) and 0 <= movement.exit < len(self.exits)):
+                raise ValueError(f"movements {number}: no such lane or exit")
+            if movement.length_m <= 0 or movement.speed_mps <= 0:
+                raise ValueError(f"movements {number}: its length and speed must be positive")
+        for number, crosswalk in enumerate(self.crosswalks, 1):
+            if not {rsu.id for rsu in self.rsus}.issuperset(crosswalk.rsus):
+                raise ValueError(f"crosswalks {number}: no such RSU among {crosswalk.rsus}")
+        return self
+
+    @model_validator(mode="after")
+    def _check_tables(self) -> Self:
+        sweep = (len(self.movements), len(self.sizes))
+        counts = {"meetings": sweep * 2, "followings": sweep * 2, "passages": (*sweep, len(self.crosswalks))}
+        for name, limits in counts.items():
+            for column, limit in zip(zip(*getattr(self, name), strict=True), limits, strict=False):
+                if min(column) < 0 or max(column) >= limit:
+                    raise ValueError(f"{name}: a row names a movement, size or crosswalk that does not exist")
+        pairs = {row[:4] for row in self.meetings}
+        for pair in pairs:
+            if pair[2:] + pair[:2] not in pairs:
+                raise ValueError(f"meetings: {pair} is not listed the other way round")
+        return self
 
     @cached_property
     def digest(self) -> bytes:

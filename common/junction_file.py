@@ -5,7 +5,7 @@ from pathlib import Path
 
 from common.errors import InputError
 from common.files import read_text, validate
-from common.junction import Junction
+from common.junction import MIN_RSUS, Junction
 
 MAX_FILE_BYTES = 64 * 2**20
 REMEDY = "make it with `uicp junction export`"
@@ -25,4 +25,7 @@ def load(path: Path) -> Junction:
         raise InputError(f"{path}: not a junction file ({error}); {REMEDY}") from None
     if not isinstance(data, dict) or "format" not in data:
         raise InputError(f"{path}: not a junction file (it has no 'format'); {REMEDY}")
-    return validate(data, Junction, str(path))
+    junction = validate(data, Junction, str(path))
+    if len(junction.rsus) < MIN_RSUS:
+        raise InputError(f"{path}: rsus: a majority needs at least {MIN_RSUS} to outlive a failure")
+    return junction
