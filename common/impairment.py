@@ -39,9 +39,9 @@ class Rule(_Frozen):
     latency_s: Delay = 0
     jitter_s: Delay = 0
     loss: Chance = 0
-    burst_share: float = Field(0, ge=0, lt=1)
+    burst_share: float = Field(default=0, ge=0, lt=1)
     """The share of the time for which a receiver is deaf, in bursts of `burst_s` on average."""
-    burst_s: float = Field(1, gt=0)
+    burst_s: float = Field(default=1, gt=0)
     duplicate: Chance = 0
     reorder: Chance = 0
     hold_s: Delay = 0
@@ -53,7 +53,7 @@ class Skew(_Frozen):
     """A clock that was `offset_s` ahead at the true time `since_s`, and gains `drift` s a second."""
 
     offset_s: float = 0
-    drift: float = Field(0, gt=-1, lt=1)
+    drift: float = Field(default=0, gt=-1, lt=1)
     since_s: float = 0
 
     def at(self, true_now_s: float) -> float:
@@ -112,7 +112,9 @@ class Link:
 
     def set_conditions(self, conditions: Conditions) -> None:
         before = {effect.rule: effect for effect in self._effects}
-        effects = (before.pop(rule, None) or _Effect(rule, self._receiver) for rule in conditions.rules)
+        effects = [
+            before.pop(rule) if rule in before else _Effect(rule, self._receiver) for rule in conditions.rules
+        ]
         self._effects = [effect for effect in effects if effect.only is None or effect.only]
         self._plain = None
         if len(self._effects) == 1:

@@ -1,0 +1,44 @@
+"""The safety checkers. They stand outside the cores, and see only the street and the air."""
+
+from collections import Counter
+
+from common.junction import Junction
+from common.settings import Settings
+from testbed.checkers.blocking import BlockingChecker
+from testbed.checkers.bodies import BodyChecker
+from testbed.checkers.motion import MotionChecker
+from testbed.checkers.permission import PermissionChecker
+from testbed.checkers.violation import KINDS, Findings, Violation
+from testbed.fleet import Sent
+from testbed.scene import Scene
+
+__all__ = ["KINDS", "Checkers", "Violation"]
+
+
+class Checkers:
+    def __init__(self, junction: Junction, settings: Settings, epoch_s: float) -> None:
+        findings = Findings()
+        self.violations: list[Violation] = findings.violations
+        """The first cases of each kind."""
+        self.counts: Counter[str] = findings.counts
+        """All cases, by kind."""
+        self._bodies = BodyChecker(junction, findings)
+        self._blocking = BlockingChecker(junction, findings)
+        self._motion = MotionChecker(findings)
+        # The control asks nobody's permission, so it is judged by what happens on the street alone.
+        coordinated = settings.policy != "uncoordinated"
+        self._permission = PermissionChecker(junction, settings, epoch_s, findings) if coordinated else None
+
+    def step(self, scene: Scene, sent: list[Sent]) -> None:
+        """Call it every world step, with the packets sent since the last call."""
+        self._bodies.step(scene)
+        self._blocking.step(scene)
+        self._motion.step(scene, sent)
+        if self._permission:
+            self._permission.step(scene, sent)
+
+    def finish(self) -> None:
+        """Judges what was held back for late packets."""
+        if self._permission:
+            self._permission.finish()
+        self.violations.sort(key=lambda violation: violation.at_s)

@@ -1,0 +1,91 @@
+"""Bodies as rectangles: none overlaps another, and none passes close by someone on a crosswalk.
+
+This shares no geometry with the survey that the daemons rely on, so it can catch a fault in it.
+"""
+
+from itertools import combinations
+from math import cos, hypot, radians, sin
+
+from common.junction import Junction
+from testbed.checkers.violation import Findings
+from testbed.scene import Scene, VehicleView
+
+VRU_CLEARANCE_M = 1.0
+MOVING_MPS = 1.0
+ROUNDING_M = 0.001
+
+
+class Rectangle:
+    __slots__ = ("east", "half_length_m", "half_width_m", "north", "x_m", "y_m")
+
+    def __init__(self, vehicle: VehicleView) -> None:
+        heading = radians(vehicle.angle_deg)
+        self.east, self.north = sin(heading), cos(heading)
+        self.half_length_m, self.half_width_m = vehicle.length_m / 2, vehicle.width_m / 2
+        self.x_m = vehicle.x_m - self.east * self.half_length_m
+        self.y_m = vehicle.y_m - self.north * self.half_length_m
+
+    def overlap_m(self, other: "Rectangle") -> float:
+        """How deep the two overlap, by separating axes. Not positive if they are apart."""
+        along = abs(self.east * other.east + self.north * other.north)
+        across = abs(self.east * other.north - self.north * other.east)
+        depths_m: list[float] = []
+        for one, two in ((self, other), (other, self)):
+            beyond_end_m, beyond_side_m = one._beyond_m(two.x_m, two.y_m)
+            depths_m.append(two.half_length_m * along + two.half_width_m * across - beyond_end_m)
+            depths_m.append(two.half_length_m * across + two.half_width_m * along - beyond_side_m)
+        return min(depths_m)
+
+    def distance_m(self, x_m: float, y_m: float) -> float:
+        beyond_end_m, beyond_side_m = self._beyond_m(x_m, y_m)
+        return hypot(max(beyond_end_m, 0.0), max(beyond_side_m, 0.0))
+
+    def _beyond_m(self, x_m: float, y_m: float) -> tuple[float, float]:
+        dx_m, dy_m = x_m - self.x_m, y_m - self.y_m
+        return (
+            abs(dx_m * self.east + dy_m * self.north) - self.half_length_m,
+            abs(dx_m * self.north - dy_m * self.east) - self.half_width_m,
+        )
+
+
+class BodyChecker:
+    def __init__(self, junction: Junction, findings: Findings) -> None:
+        self._path_m = [movement.length_m for movement in junction.movements]
+        self._findings = findings
+
+    def step(self, scene: Scene) -> None:
+        crossing = [
+            vehicle
+            for vehicle in scene.vehicles
+            if vehicle.position_m > 0
+            and (
+                vehicle.inside
+                or (
+                    vehicle.movement is not None
+                    and vehicle.position_m - vehicle.length_m < self._path_m[vehicle.movement]
+                )
+            )
+        ]
+        for one, other in combinations(crossing, 2):
+            if not _near(one, other.x_m, other.y_m, other.length_m + other.width_m):
+                continue
+            if (depth_m := Rectangle(one).overlap_m(Rectangle(other))) > ROUNDING_M:
+                detail = (
+                    f"bodies overlap by {depth_m:.2f} m, at {one.speed_mps:.1f} and {other.speed_mps:.1f} m/s"
+                )
+                self._findings.report("overlap", scene.at_s, (one.id, other.id), detail)
+        for walker in scene.walkers:
+            if not walker.on_crosswalk:
+                continue
+            for vehicle in scene.vehicles:
+                if vehicle.speed_mps <= MOVING_MPS or not _near(
+                    vehicle, walker.x_m, walker.y_m, VRU_CLEARANCE_M
+                ):
+                    continue
+                if (gap_m := Rectangle(vehicle).distance_m(walker.x_m, walker.y_m)) < VRU_CLEARANCE_M:
+                    detail = f"{gap_m:.2f} m apart at {vehicle.speed_mps:.1f} m/s"
+                    self._findings.report("vru_clearance", scene.at_s, (vehicle.id, walker.id), detail)
+
+
+def _near(vehicle: VehicleView, x_m: float, y_m: float, margin_m: float) -> bool:
+    return hypot(vehicle.x_m - x_m, vehicle.y_m - y_m) < vehicle.length_m + vehicle.width_m + margin_m

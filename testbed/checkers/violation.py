@@ -1,0 +1,53 @@
+"""What the checkers find."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+KINDS = {
+    "overlap": "two bodies overlap in the junction",
+    "vru_clearance": "a moving vehicle is too near someone on a crosswalk",
+    "blocking": "a vehicle stands inside the junction",
+    "exit_room": "a vehicle entered with no room on its exit",
+    "conflicting_claims": "two conflicting claims are in force",
+    "unclaimed_entry": "a vehicle entered without a claim in force",
+    "unclaimed_walk": "someone was let onto a crosswalk without a claim in force",
+    "acceleration": "a vehicle changed speed faster than it can",
+}
+MAX_LISTED_PER_KIND = 100
+MAX_REMEMBERED = 4096
+
+
+@dataclass(frozen=True, slots=True)
+class Violation:
+    kind: str
+    at_s: float
+    """Run time."""
+    who: tuple[str, ...]
+    """Vehicles and VRUs by their scenario ids; holders of claims by their names on the radio."""
+    detail: str
+
+    def __str__(self) -> str:
+        return f"{self.at_s:.1f} s: {self.kind}: {', '.join(self.who)}: {self.detail}"
+
+
+class Findings:
+    """Counts each case once, however many steps it lasts."""
+
+    def __init__(self) -> None:
+        self.violations: list[Violation] = []
+        self.counts: Counter[str] = Counter()
+        self._cases: dict[tuple[object, ...], None] = {}
+
+    def report(
+        self, kind: str, at_s: float, who: tuple[str, ...], detail: str, occasion: object = None
+    ) -> None:
+        """`occasion` tells apart the cases of one kind that involve the same road users."""
+        case = (kind, occasion, *sorted(who))
+        if case in self._cases:
+            return
+        self._cases[case] = None
+        if len(self._cases) > MAX_REMEMBERED:
+            del self._cases[next(iter(self._cases))]
+        self.counts[kind] += 1
+        if self.counts[kind] <= MAX_LISTED_PER_KIND:
+            self.violations.append(Violation(kind, at_s, who, detail))

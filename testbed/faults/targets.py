@@ -1,0 +1,123 @@
+"""Whom a fault's targets mean, at one junction and one moment."""
+
+from collections.abc import Callable, Iterable
+from random import Random
+
+from common.errors import InputError
+from common.junction import Junction
+from testbed.faults.fault import Fault, choices
+from testbed.scene import Scene, VehicleView
+
+NEAR_LINE_M = 60.0
+"""A breakdown prefers a vehicle this near its line, where it is in others' way."""
+
+States = Callable[[], dict[str, str]]
+
+
+def check_targets(faults: Iterable[Fault], junction: Junction) -> None:
+    """Refuses an RSU, edge or crosswalk that this junction lacks."""
+    known = {
+        "rsu": [*junction.witnesses, "rsu:*", "rsu:any", "rsu:majority", "rsu:minority"],
+        "edge": sorted({f"edge:{lane.edge}" for lane in junction.lanes}),
+        "crosswalk": [*(f"crosswalk:{crosswalk.id}" for crosswalk in junction.crosswalks), "crosswalk:*"],
+    }
+    for fault in faults:
+        for target in fault.targets:
+            names = known.get(target.partition(":")[0])
+            if names is not None and target not in names:
+                cause = f"junction {junction.id} has no {target!r}{choices(target, names)}"
+                raise InputError(f"{fault.origin}: {cause}")
+
+
+class Selection:
+    """The victims of one fault. Groups take in newcomers; a random pick is made once."""
+
+    def __init__(self, fault: Fault, junction: Junction, rng: Random) -> None:
+        self._fault, self._junction, self._rng = fault, junction, rng
+        self._picked: dict[str, list[str]] = {}
+
+    @property
+    def is_group(self) -> bool:
+        """A group's fault begins on time even while the group is empty."""
+        return self._fault.family != "street" and any(
+            target in ("all", "cav:*") or target.startswith("edge:") for target in self._fault.targets
+        )
+
+    def members(self, scene: Scene, states: States) -> list[str]:
+        names: list[str] = []
+        for target in self._fault.targets:
+            if self._fault.family != "street" and (group := self._group(target, scene)) is not None:
+                names += group
+                continue
+            if not self._picked.get(target):
+                self._picked[target] = self._pick(target, scene, states)
+            names += self._picked[target]
+        return sorted(set(names))
+
+    def _group(self, target: str, scene: Scene) -> list[str] | None:
+        rsus = self._junction.witnesses
+        if target == "all":
+            return [*rsus, *(vehicle.name for vehicle in scene.vehicles)]
+        if target == "rsu:*":
+            return list(rsus)
+        if target in rsus:
+            return [target]
+        if target != "cav:any" and target.startswith(("cav:", "edge:")):
+            return [vehicle.name for vehicle in scene.vehicles if _means(target, vehicle)]
+        return None
+
+    def _pick(self, target: str, scene: Scene, states: States) -> list[str]:
+        if target.startswith("rsu:"):
+            rsus, majority = self._junction.witnesses, self._junction.majority
+            count = {"rsu:any": 1, "rsu:majority": majority, "rsu:minority": len(rsus) - majority}[target]
+            return self._rng.sample(rsus, count)
+        names = (
+            self._walkers(target, scene)
+            if self._fault.kind == "slow_vru"
+            else self._vehicles(target, scene, states)
+        )
+        return names if target == "leaders" or not names else [self._rng.choice(names)]
+
+    def _vehicles(self, target: str, scene: Scene, states: States) -> list[str]:
+        if target in ("leader", "leaders"):
+            vehicles = [vehicle for vehicle in scene.vehicles if states().get(vehicle.name) == "leader"]
+        else:
+            vehicles = [vehicle for vehicle in scene.vehicles if _means(target, vehicle)]
+        if self._fault.kind == "breakdown":
+            if self._fault.where == "junction":
+                vehicles = [vehicle for vehicle in vehicles if self._well_inside(vehicle)]
+            else:
+                vehicles = [vehicle for vehicle in vehicles if vehicle.position_m <= 0]
+                if target != "leaders":
+                    vehicles = [v for v in vehicles if v.position_m > -NEAR_LINE_M] or vehicles
+            vehicles = [vehicle for vehicle in vehicles if not vehicle.broken] or vehicles
+        return sorted(vehicle.name for vehicle in vehicles)
+
+    def _well_inside(self, vehicle: VehicleView) -> bool:
+        """In the first half of its path, so that it comes to a stand before it is out again."""
+        if not vehicle.inside or vehicle.movement is None:
+            return False
+        movement = self._junction.movements[vehicle.movement]
+        return vehicle.position_m <= (self._junction.lanes[movement.lane].setback_m + movement.length_m) / 2
+
+    def _walkers(self, target: str, scene: Scene) -> list[str]:
+        crosswalks = self._junction.crosswalks
+        walkers = [
+            walker
+            for walker in scene.walkers
+            if walker.on_crosswalk
+            and walker.crosswalk is not None
+            and target
+            in (
+                "vru:*",
+                "vru:any",
+                "crosswalk:*",
+                f"vru:{walker.id}",
+                f"crosswalk:{crosswalks[walker.crosswalk].id}",
+            )
+        ]
+        return sorted(walker.id for walker in [walker for walker in walkers if not walker.slowed] or walkers)
+
+
+def _means(target: str, vehicle: VehicleView) -> bool:
+    return target in ("cav:*", "cav:any", f"cav:{vehicle.id}", f"edge:{vehicle.edge}", vehicle.name)
