@@ -12,7 +12,6 @@ from math import inf
 from random import Random
 
 from agents.cav import Cav
-from rsu.unit import Unit
 
 from common.codec import Codec, Encoder
 from common.core import Core, Journal, Output
@@ -25,6 +24,7 @@ from common.messages import Envelope, Message
 from common.port import Command, Reading
 from common.settings import ALL_GUARDS, Guards, Settings
 from rsu import journal as journal_format
+from rsu.unit import Unit
 from testbed.fleet import FleetFigures, JournalFate, Sent
 
 EPOCH_S = 1_800_000_000.0
