@@ -1,7 +1,8 @@
-"""Reading the files that people write: any common encoding in, one clear error out."""
+"""Users' files: any common encoding in, one clear error out, and nothing overwritten."""
 
 import codecs
 import difflib
+import os
 import re
 import tomllib
 from collections.abc import Iterable, Iterator
@@ -67,6 +68,24 @@ def decode(data: bytes, where: Path, default: str = "utf-8") -> str:
 def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """UTF-8, UTF-16 or UTF-32, with or without a mark, with any line ending."""
     return decode(read_bytes(path, max_bytes), path)
+
+
+def write_text(path: Path, text: str, force: bool) -> None:
+    """Write the whole file or nothing, and replace one that exists only if forced."""
+    if os.path.lexists(path) and not force:
+        raise InputError(f"{path}: already exists; give another name, or --force to replace it")
+    if os.path.exists(path) and not os.path.isfile(path):
+        raise InputError(f"{path}: is not an ordinary file; give a file's name")
+    draft = path.with_name(f".uicp-{os.getpid()}.part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            draft.write_text(text, encoding="utf-8")
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
 
 def load_toml(path: Path, model: type[Model]) -> Model:

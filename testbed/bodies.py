@@ -29,7 +29,7 @@ CLASS_SIZES_M = {
 }  # fmt: skip
 CLASS_SHAPES = {"trailer": "truck/trailer", "tram": "rail/railcar"}
 SHAPE_CABS_M = {
-    "bus/flexible": 8.25, "truck/semitrailer": 2.5, "truck/trailer": 9.25, "rail": 24.5,
+    "bus/flexible": 8.25, "truck/semitrailer": 2.5, "truck/trailer": 9.25, "rail": 16.4,
     "rail/railcar": 16.85, "rail/cargo": 13.86,
 }  # fmt: skip
 TRAM_CAB_M = 5.71
@@ -141,8 +141,6 @@ def _body(vtype: Attributes) -> Body:
     if not (0 < length_m < math.inf and 0 < width_m < math.inf):
         raise ValueError("a vType's length and width must be positive")
     shape = vtype.get("guiShape", CLASS_SHAPES.get(vclass, ""))
-    cab_m = (
-        TRAM_CAB_M if vclass == "tram" and shape in ("rail", "rail/railcar") else SHAPE_CABS_M.get(shape, 0.0)
-    )
+    cab_m = TRAM_CAB_M if vclass == "tram" and shape == "rail/railcar" else SHAPE_CABS_M.get(shape, 0.0)
     cab_m = float(vtype.get("locomotiveLength", vtype.get("carriageLength", cab_m)))
     return Body(length_m, width_m, vclass, cab_m if 0 < cab_m < length_m else None)

@@ -1,8 +1,9 @@
 """Reading a SUMO network, and following its lanes through junctions."""
 
 import math
+from itertools import pairwise
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from sumolib.net import NetReader
 from sumolib.net.lane import SUMO_VEHICLE_CLASSES
@@ -19,8 +20,18 @@ Link: TypeAlias = Any
 
 MAX_NET_BYTES = 128 * 2**20
 MAX_EXIT_ROOM_M = 200.0
+LEG_ANGLE_RAD = math.radians(25)
+"""Roads that leave within this angle of each other are one leg."""
 U_TURNS = ("t", "T")
 ROAD_CLASSES = frozenset(SUMO_VEHICLE_CLASSES) - OFF_ROAD - set(OLD_CLASS_NAMES)
+
+
+class Mouth(NamedTuple):
+    """Where a lane meets a junction, looking outward."""
+
+    bearing_rad: float
+    at: tuple[float, float]
+    width_m: float
 
 
 def read_net(path: Path) -> Net:
@@ -48,6 +59,8 @@ def read_net(path: Path) -> Net:
                 f"{path}: made before SUMO 0.13; build it again from its sources with netconvert"
             )
         elif tag == "lane":
+            if len(attributes["shape"].split()) < 2:
+                raise ValueError("a lane's shape needs two points")
             _spell_out_permissions(attributes)
         reader.startElement(tag, attributes)
 
@@ -111,6 +124,24 @@ def junction_links(net: Net, node: Node) -> list[Link]:
 
 def crossings(node: Node) -> list[Any]:
     return [edge for edge in node.getIncoming() if edge.getFunction() == "crossing"]
+
+
+def legs(links: list[Link]) -> list[list[Mouth]]:
+    """A junction's lanes by direction, so that the two halves of a divided road are one leg."""
+    ends = {link.getFromLane(): link.getFromLane().getShape()[:-3:-1] for link in links}
+    ends |= {link.getToLane(): link.getToLane().getShape()[:2] for link in links}
+    mouths = sorted(
+        Mouth(math.atan2(far[1] - near[1], far[0] - near[0]), near, lane.getWidth())
+        for lane, (near, far) in ends.items()
+    )
+    found = [mouths[:1]]
+    for before, mouth in pairwise(mouths):
+        if mouth.bearing_rad - before.bearing_rad > LEG_ANGLE_RAD:
+            found.append([])
+        found[-1].append(mouth)
+    if len(found) > 1 and mouths[0].bearing_rad + math.tau - mouths[-1].bearing_rad <= LEG_ANGLE_RAD:
+        found[0] += found.pop()
+    return found
 
 
 def carries_trains(net: Net, node: Node) -> bool:

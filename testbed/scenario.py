@@ -1,5 +1,6 @@
 """A user's SUMO scenario, checked before SUMO sees it, and the choice of its junction."""
 
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -7,7 +8,7 @@ from typing import NamedTuple
 from common.errors import InputError
 from common.files import suggestion
 from testbed.bodies import Body, read_bodies
-from testbed.network import Net, Node, carries_trains, crossings, junction_links, read_net, source
+from testbed.network import Net, Node, carries_trains, crossings, junction_links, legs, read_net, source
 from testbed.sumo_config import Config
 
 MAX_LISTED = 12
@@ -76,6 +77,15 @@ def load(sumocfg: Path, scratch: Path) -> Scenario:
     )
 
 
+def load_network(path: Path) -> tuple[Net, tuple[Body, ...]]:
+    """A network from its own file, or from a .sumocfg together with that scenario's bodies."""
+    if not path.suffix.lower().endswith("cfg"):
+        return read_net(path), ()
+    with tempfile.TemporaryDirectory() as scratch:
+        scenario = load(path, Path(scratch))
+    return scenario.net, scenario.bodies
+
+
 def candidates(net: Net) -> list[Candidate]:
     """The junctions where roads meet or people cross: those with a signal first, then by size."""
     found = [_describe(net, node) for node in net.getNodes() if not carries_trains(net, node)]
@@ -137,7 +147,8 @@ def _describe(net: Net, node: Node) -> Candidate:
         id=node.getID(),
         kind=node.getType(),
         signalled=any(link.getTLSID() for link in links),
-        legs=len(ends),
+        # Roads that fork at a sharp angle share a direction, and still make a junction.
+        legs=min(len(ends), max(len(legs(links)), 3)),
         lanes=len({link.getFromLane() for link in links}),
         movements=len(links),
         crosswalks=len(crossings(node)),

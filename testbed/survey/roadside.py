@@ -2,16 +2,13 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
 
 from common.junction import MIN_RSUS, Crosswalk, Point, Rsu
-from testbed.network import Node, crossings
+from testbed.network import Node, crossings, legs
 from testbed.survey.paths import Way
 
 KERB_M = 1.0
 """From the road's edge to an RSU."""
-LEG_ANGLE_RAD = math.radians(25)
-"""Roads that leave within this angle of each other are one leg."""
 
 
 def rounded(points: Iterable[Sequence[float]]) -> tuple[Point, ...]:
@@ -46,23 +43,9 @@ def place_rsus(ways: Sequence[Way], crosswalks: Sequence[Crosswalk]) -> tuple[Rs
 
 def _corners(ways: Sequence[Way]) -> list[tuple[Point, Point]]:
     """For each leg, the kerbs to its left and right where it meets the junction, looking outward."""
-    ends = {way.lane: way.lane.getShape()[:-3:-1] for way in ways} | {
-        way.exit: way.exit.getShape()[:2] for way in ways
-    }
-    mouths = sorted(
-        (math.atan2(far[1] - near[1], far[0] - near[0]), near, lane.getWidth())
-        for lane, (near, far) in ends.items()
-    )
-    legs = [[mouths[0]]]
-    for before, mouth in pairwise(mouths):
-        if mouth[0] - before[0] > LEG_ANGLE_RAD:
-            legs.append([])
-        legs[-1].append(mouth)
-    if len(legs) > 1 and mouths[0][0] + math.tau - mouths[-1][0] <= LEG_ANGLE_RAD:
-        legs[0] += legs.pop()
     corners = []
-    for leg in legs:
-        left_x, left_y = -math.sin(leg[0][0]), math.cos(leg[0][0])
+    for leg in legs([way.link for way in ways]):
+        left_x, left_y = -math.sin(leg[0].bearing_rad), math.cos(leg[0].bearing_rad)
         kerbs = [
             (x + left_x * side * (width_m / 2 + KERB_M), y + left_y * side * (width_m / 2 + KERB_M))
             for _, (x, y), width_m in leg
