@@ -1,8 +1,7 @@
 """The claims in force, rebuilt from what was sent and trusting nobody's word for it.
 
 A claim is in force from the moment that a majority has acknowledged a SCHED that holds it, heard
-or not, until it runs out, its holder announces a higher ticket, or the proposer withdraws a SCHED
-that it never announced.
+or not, until it runs out or its holder announces a higher ticket. A withdrawal does not end it.
 """
 
 from dataclasses import dataclass, field
@@ -31,22 +30,12 @@ KEEP_S = 5.0
 """A spent claim is kept this long, and for as long as its vehicle is still there."""
 MAX_CLAIMS_PER_HOLDER = 32
 
-_Key = tuple[str, int]
-
 
 @dataclass(slots=True)
 class _Proposal:
     first_s: float
     claims: tuple[Claim | Walk, ...] = ()
     witnesses: set[str] = field(default_factory=set)
-    announced: bool = False
-    withdrawn: bool = False
-
-
-@dataclass(slots=True)
-class _Held:
-    hold: Hold
-    proposals: set[_Key]
 
 
 def announced_ticket(sender: str, message: Message) -> int | None:
@@ -71,13 +60,13 @@ class InForce:
         self._rules = Rules(junction, settings)
         self._witnesses, self._majority = frozenset(junction.witnesses), junction.majority
         self._memory_s = settings.max_claim_s + settings.max_message_age_s + KEEP_S
-        self._proposals: dict[_Key, _Proposal] = {}
-        self._held: dict[str, dict[Claim | Walk, _Held]] = {}
+        self._proposals: dict[tuple[str, int], _Proposal] = {}
+        self._held: dict[str, dict[Claim | Walk, Hold]] = {}
         self._tickets: dict[str, tuple[int, float]] = {}
 
     def holds(self, holder: str | None = None) -> list[Hold]:
         tables = self._held.values() if holder is None else [self._held.get(holder, {})]
-        return [held.hold for table in tables for held in table.values()]
+        return [hold for table in tables for hold in table.values()]
 
     def hear(self, now_s: float, envelope: Envelope) -> list[tuple[Hold, Hold]]:
         """Takes in a packet, and returns the conflicts that it brings into force."""
@@ -94,16 +83,9 @@ class InForce:
                 proposal.witnesses.add(sender)
         elif message.state == "proposed":
             proposal.claims = proposal.claims or message.claims
-        elif message.state == "in_force":
-            proposal.announced = True
-        elif sender == message.proposer:
-            proposal.withdrawn = True
-        if self._counts(proposal) == counted:
+        if counted or not self._counts(proposal):
             return []
-        if counted:
-            self._withdraw(key, proposal)
-            return []
-        return [pair for claim in proposal.claims for pair in self._enforce(now_s, key, claim)]
+        return [pair for claim in proposal.claims for pair in self._enforce(now_s, claim)]
 
     def forget(self, now_s: float, present: set[str]) -> None:
         oldest_s = now_s - self._memory_s
@@ -111,40 +93,31 @@ class InForce:
         self._tickets = {name: each for name, each in self._tickets.items() if each[1] > oldest_s}
         for holder, table in list(self._held.items()):
             if holder not in present:
-                for claim in [claim for claim, held in table.items() if held.hold.end_s + KEEP_S < now_s]:
+                for claim in [claim for claim, hold in table.items() if hold.end_s + KEEP_S < now_s]:
                     del table[claim]
                 if not table:
                     del self._held[holder]
 
     def _counts(self, proposal: _Proposal) -> bool:
-        standing = proposal.announced or not proposal.withdrawn
-        return standing and bool(proposal.claims) and len(proposal.witnesses) >= self._majority
+        return bool(proposal.claims) and len(proposal.witnesses) >= self._majority
 
     def _raise_ticket(self, now_s: float, holder: str, ticket: int) -> None:
         known = self._tickets.get(holder, (-1, now_s))[0]
         self._tickets[holder] = (max(known, ticket), now_s)
         if ticket > known and (table := self._held.get(holder)):
-            self._held[holder] = {claim: held for claim, held in table.items() if claim.ticket >= ticket}
+            self._held[holder] = {claim: hold for claim, hold in table.items() if claim.ticket >= ticket}
 
-    def _withdraw(self, key: _Key, proposal: _Proposal) -> None:
-        for claim in proposal.claims:
-            if held := self._held.get(claim.holder, {}).get(claim):
-                held.proposals.discard(key)
-                if not held.proposals:
-                    del self._held[claim.holder][claim]
-
-    def _enforce(self, now_s: float, key: _Key, claim: Claim | Walk) -> list[tuple[Hold, Hold]]:
+    def _enforce(self, now_s: float, claim: Claim | Walk) -> list[tuple[Hold, Hold]]:
         if claim.ticket < self._tickets.get(claim.holder, (0, now_s))[0]:
             return []
         table = self._held.setdefault(claim.holder, {})
         if claim in table:
-            table[claim].proposals.add(key)
             return []
         try:
             hold = self._rules.hold(claim)
         except Refused:
             return []  # It names no place at this junction, so it lets nobody in.
-        table[claim] = _Held(hold, {key})
+        table[claim] = hold
         if len(table) > MAX_CLAIMS_PER_HOLDER:
             del table[next(iter(table))]
         return [

@@ -58,11 +58,8 @@ def test_a_claim_that_is_given_back_is_void_even_if_the_news_is_reported_late():
     assert found([*grant(1, A), *grant(2, B), packet(1.5, "a", Release(ticket=1))]) == ["conflicting_claims"]
 
 
-def test_a_withdrawal_ends_only_its_own_unannounced_sched():
-    both = [*grant(1, A), sched(1.5, A, "withdrawn"), *grant(2, B)]
-    assert not found(both)
-    assert found([*both, sched(1.2, A, "in_force")]) == ["conflicting_claims"]
-    assert found([*both, *grant(1.2, A, number=2)]) == ["conflicting_claims"]
+def test_only_its_holder_ends_a_claim_early():
+    assert found([*grant(1, A), sched(1.5, A, "withdrawn"), *grant(2, B)]) == ["conflicting_claims"]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,196 @@
+"""Every interleaving of two rival leaders and three RSUs, explored on the real cores.
+
+A packet that has been sent stays in the air for ever. It may reach each receiver at any moment, any
+number of times or never, which covers loss, duplication and reordering. Besides that, a leader may
+time out, one RSU may restart, and the clock may move on to just before the claims begin.
+`pytest -s` shows the state counts.
+"""
+
+from collections import deque
+from copy import deepcopy
+from functools import cache
+from random import Random
+
+import pytest
+
+from common.claims import Rules
+from common.core import Journal
+from common.junction import Junction
+from common.messages import ExitRoom, Sched, SchedAck
+from common.outbox import Outbox
+from common.port import RoadsideReading
+from common.proposal import Proposer
+from common.settings import ALL_GUARDS, Guards, Settings
+from rsu import journal as journal_format
+from rsu.unit import Unit
+from tests.testbed.crossroads import EPOCH_S, claim, crossroads, packet
+
+JUNCTION, SETTINGS = crossroads(rsus=3), Settings()
+CLAIMS = {"a": claim("a", 0, 56), "b": claim("b", 1, 56)}
+TIMES_S = (0.0, 55.0)
+NAMES = (*JUNCTION.witnesses, *CLAIMS)
+
+
+class Roadside:
+    def __init__(self, name, guards):
+        self.name, self.guards, self.disk = name, guards, journal_format.encode(Journal())
+        self.restart(0.0, "kept")
+
+    def restart(self, at_s, journal):
+        self.disk = self.disk if journal == "kept" else b""
+        stored = journal_format.decode(self.disk)
+        self.unit = Unit(self.name, JUNCTION, SETTINGS, Random(0), EPOCH_S + at_s, stored, self.guards)
+        return self.tick(at_s)
+
+    def tick(self, at_s):
+        self.unit.on_reading(EPOCH_S + at_s, RoadsideReading(EPOCH_S + at_s, (ExitRoom(100, None),) * 3))
+        self.unit.on_deadline(EPOCH_S + at_s)
+        return []
+
+    def hear(self, at_s, sender, message):
+        output = self.unit.on_message(EPOCH_S + at_s, packet(at_s, sender, message).envelope)
+        if output and output.journal:
+            self.disk = journal_format.encode(output.journal)
+        return [message for _, message in output.sends] if output else []
+
+
+class Leader:
+    def __init__(self, name, guards):
+        self.outbox = Outbox(SETTINGS.hop_latency_s)
+        self.proposer = Proposer(name, JUNCTION, self.outbox, EPOCH_S, JUNCTION.majority * guards.majority)
+
+    def propose(self, name):
+        self.proposer.propose(EPOCH_S, [CLAIMS[name]])
+        return self.sends()
+
+    def hear(self, at_s, sender, message):
+        self.proposer.on_ack(sender, message)
+        return self.sends()
+
+    def time_out(self):
+        while self.proposer.busy:
+            self.proposer.on_deadline(self.proposer.deadline_s)
+        return self.sends()
+
+    def sends(self):
+        output = self.outbox.take(None, None)
+        return [message for _, message in output.sends] if output else []
+
+
+def fingerprint(value):
+    """All of an object's state, without relying on what its fields are called."""
+    if isinstance(value, Junction | Settings | Rules | Guards | Random):
+        return None
+    if isinstance(value, dict):
+        return frozenset((key, fingerprint(item)) for key, item in value.items())
+    if isinstance(value, set | frozenset):
+        return frozenset(value)
+    if isinstance(value, list | tuple | deque):
+        return tuple(map(fingerprint, value))
+    if hasattr(value, "__dict__"):
+        return fingerprint(vars(value))
+    if hasattr(value, "__slots__"):
+        return tuple(fingerprint(getattr(value, name)) for name in value.__slots__)
+    return value
+
+
+class Search:
+    """Nodes and packets go by number, and the cores work out each distinct local step only once."""
+
+    def __init__(self, guards, journal):
+        self.guards, self.journal = guards, journal
+        self.nodes, self.numbers, self.packets = [], {}, {}
+        self.outcomes = set()
+        self.act, self.local_steps, self.judge = cache(self.act), cache(self.local_steps), cache(self.judge)
+
+    def number(self, node):
+        number = self.numbers.setdefault(fingerprint(node), len(self.nodes))
+        if number == len(self.nodes):
+            self.nodes.append(node)
+        return number
+
+    def act(self, name, number, method, *arguments):
+        """The node's next state, and one bit for each packet that it sends."""
+        node = deepcopy(self.nodes[number], {id(JUNCTION): JUNCTION, id(SETTINGS): SETTINGS})
+        sends = getattr(node, method)(*arguments)
+        bits = {self.packets.setdefault((name, message), len(self.packets)) for message in sends}
+        return self.number(node), sum(1 << bit for bit in bits)
+
+    def in_air(self, air):
+        return [sent for sent, bit in self.packets.items() if air >> bit & 1]
+
+    def local_steps(self, name, number, air, at_s):
+        steps = {self.act(name, number, "time_out")} if name in CLAIMS else set()
+        for sender, message in self.in_air(air):
+            if (isinstance(message, SchedAck) and message.proposer == name) or (
+                isinstance(message, Sched) and name not in CLAIMS
+            ):
+                steps.add(self.act(name, number, "hear", at_s, sender, message))
+        return [(after, air | sent) for after, sent in steps if (after, air | sent) != (number, air)]
+
+    def judge(self, air):
+        """The leaders whose claim a majority has acknowledged, or who have announced that it has."""
+        sent = self.in_air(air)
+        acks = {(ack.proposer, rsu) for rsu, ack in sent if isinstance(ack, SchedAck) and ack.accepted}
+        announced = {name for name, sched in sent if isinstance(sched, Sched) and sched.state == "in_force"}
+        self.outcomes.add("".join(sorted(announced)))
+        return announced | {
+            name for name in CLAIMS if sum(each == name for each, _ in acks) >= JUNCTION.majority
+        }
+
+    def successors(self, state):
+        nodes, air, at_s, restarted = state
+        for index, (name, number) in enumerate(zip(NAMES, nodes, strict=True)):
+            for after, new_air in self.local_steps(name, number, air, at_s):
+                yield (*nodes[:index], after, *nodes[index + 1 :]), new_air, at_s, restarted
+        if not restarted:
+            # The RSUs are alike, so it is enough that the first one restarts.
+            yield (
+                (self.act(NAMES[0], nodes[0], "restart", at_s, self.journal)[0], *nodes[1:]),
+                air,
+                at_s,
+                True,
+            )
+        if at_s == TIMES_S[0]:
+            rsus = [self.act(NAMES[index], nodes[index], "tick", TIMES_S[1])[0] for index in range(3)]
+            yield (*rsus, *nodes[3:]), air, TIMES_S[1], restarted
+
+    def run(self):
+        """The number of states seen, and whether both claims are in force in any."""
+        rsus = [self.number(Roadside(name, self.guards)) for name in JUNCTION.witnesses]
+        (a, from_a), (b, from_b) = (
+            self.act(name, self.number(Leader(name, self.guards)), "propose", name) for name in CLAIMS
+        )
+        start = ((*rsus, a, b), from_a | from_b, TIMES_S[0], False)
+        seen, queue = {start}, deque([start])
+        while queue:
+            state = queue.popleft()
+            if len(self.judge(state[1])) > 1:
+                return len(seen), True
+            for after in self.successors(state):
+                if after not in seen:
+                    seen.add(after)
+                    queue.append(after)
+        return len(seen), False
+
+
+def test_the_two_claims_do_conflict():
+    rules = Rules(JUNCTION, SETTINGS)
+    assert rules.conflict(*map(rules.hold, CLAIMS.values()))
+
+
+@pytest.mark.parametrize("journal", ["kept", "lost"])
+def test_no_interleaving_puts_both_claims_in_force(journal):
+    search = Search(ALL_GUARDS, journal)
+    states, violated = search.run()
+    print(f"\njournal {journal}: {states:,} states")
+    assert not violated
+    assert search.outcomes == {"", "a", "b"}, "either leader can win"
+
+
+@pytest.mark.parametrize(
+    ("guards", "journal"),
+    [(Guards(majority=False), "kept"), (Guards(restart=False), "kept"), (Guards(restart=False), "lost")],
+)
+def test_the_search_finds_the_violation_when_a_guard_is_off(guards, journal):
+    assert Search(guards, journal).run()[1]
