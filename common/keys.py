@@ -1,13 +1,15 @@
 """Who is who: the fleet authority, and the certificates by which it vouches for a key."""
 
+import hashlib
 import struct
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
-from nacl.bindings import crypto_sign, crypto_sign_open, crypto_sign_seed_keypair
+from nacl.bindings import crypto_scalarmult_base, crypto_sign, crypto_sign_open, crypto_sign_seed_keypair
 from nacl.exceptions import BadSignatureError
 from nacl.utils import random
+from zmq.utils import z85
 
 from common.errors import InputError, Refused
 from common.messages import MAX_NAME_BYTES, Role
@@ -32,6 +34,18 @@ class Key:
 
     def sign(self, data: bytes) -> bytes:
         return crypto_sign(data, self._secret)[:SIGNATURE_BYTES]
+
+    @property
+    def port_secret(self) -> str:
+        """A second pair, drawn from the same seed, for CURVE on the vehicle port. In Z85."""
+        return str(z85.encode(self._port_seed()).decode())
+
+    @property
+    def port_public(self) -> str:
+        return str(z85.encode(crypto_scalarmult_base(self._port_seed())).decode())
+
+    def _port_seed(self) -> bytes:
+        return hashlib.blake2b(b"uicp vehicle port", key=self.seed, digest_size=KEY_BYTES).digest()
 
 
 def is_signed(public_key: bytes, data: bytes, signature: bytes) -> bool:

@@ -1,0 +1,27 @@
+"""A vehicle's daemon."""
+
+from random import Random
+
+from agents.cav import Cav
+from common import daemon
+from common.config import Setup
+from common.core import Core, Journal
+from common.keys import Certificate
+
+
+class _VehicleBox:
+    def __init__(self, setup: Setup) -> None:
+        self._junction, self._settings = setup.junction, setup.config.settings
+
+    def start_core(self, certificate: Certificate, rng: Random, now_s: float) -> Core:
+        return Cav(certificate.name, certificate.priority, self._junction, self._settings, rng, now_s)
+
+    def store(self, journal: Journal) -> None:
+        raise RuntimeError("a CAV keeps no journal")
+
+    def tick(self) -> None:
+        """A CAV hosts no relay."""
+
+
+def run(setup: Setup) -> int:
+    return daemon.run(setup, _VehicleBox(setup))

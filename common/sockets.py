@@ -1,0 +1,173 @@
+"""Plain ZeroMQ sockets on an asyncio loop: addresses, bounded reading, and dialling by name."""
+
+import asyncio
+import contextlib
+import ipaddress
+import re
+import socket
+import threading
+from collections.abc import Callable
+from typing import NamedTuple, Self
+
+import zmq
+
+Context = zmq.Context[zmq.Socket[bytes]]
+Socket = zmq.Socket[bytes]
+
+NOBLOCK = int(zmq.NOBLOCK)
+RECONNECT_MS = 400
+"""libzmq waits up to twice this. Its default would have a whole fleet hammer a dead relay."""
+
+_ADDRESS = re.compile(r"(?:\[([0-9A-Fa-f:.]+)\]|([A-Za-z0-9_][A-Za-z0-9_.-]{0,252})):([0-9]{1,5})")
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        found = _ADDRESS.fullmatch(text)
+        if found is None or not 0 < int(found[3]) < 65535:
+            raise ValueError(f"{text!r:.80} is not HOST:PORT, with a port from 1 to 65534")
+        return cls(found[1] or found[2], int(found[3]))
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+    @property
+    def endpoint(self) -> str:
+        return f"tcp://{self}"
+
+    @property
+    def next_port(self) -> "Address":
+        return Address(self.host, self.port + 1)
+
+    @property
+    def is_numeric(self) -> bool:
+        try:
+            ipaddress.ip_address(self.host)
+        except ValueError:
+            return False
+        return True
+
+    def resolve(self) -> "Address":
+        """Blocks, and raises OSError. IPv4 is preferred, because servers bind that by default."""
+        try:
+            found = socket.getaddrinfo(self.host, self.port, type=socket.SOCK_STREAM)
+        except UnicodeError as error:
+            raise OSError(f"{self.host} is not a host name") from error
+        return Address(str(min(found, key=lambda row: row[0] != socket.AF_INET)[4][0]), self.port)
+
+
+def open_socket(context: Context, kind: int, max_frame_bytes: int, queue_length: int) -> Socket:
+    # ZeroMQ's own heartbeats stay off: they abort the process when a receive queue is full.
+    opened = context.socket(kind)
+    opened.set(zmq.LINGER, 0)
+    opened.set(zmq.MAXMSGSIZE, max_frame_bytes)
+    opened.set(zmq.SNDHWM, queue_length)
+    opened.set(zmq.RCVHWM, queue_length)
+    opened.set(zmq.RECONNECT_IVL, RECONNECT_MS)
+    # So that the kernel forgets a peer that vanished without a word.
+    opened.set(zmq.TCP_KEEPALIVE, 1)
+    opened.set(zmq.TCP_KEEPALIVE_IDLE, 30)
+    return opened
+
+
+def bind(server: Socket, address: Address) -> None:
+    """Raises OSError. Port 0 takes any free one."""
+    numeric = address.resolve()
+    server.set(zmq.IPV6, ":" in numeric.host)
+    try:
+        server.bind(numeric.endpoint)
+    except zmq.ZMQError as error:
+        raise OSError(error.errno, error.strerror) from error
+
+
+def connect(client: Socket, numeric: Address) -> None:
+    client.set(zmq.IPV6, ":" in numeric.host)
+    client.connect(numeric.endpoint)
+
+
+def disconnect(client: Socket, numeric: Address) -> None:
+    # libzmq has already forgotten an endpoint whose peer broke the protocol.
+    with contextlib.suppress(zmq.ZMQError):
+        client.disconnect(numeric.endpoint)
+
+
+class Reader:
+    """Hands on a socket's frames in bounded batches, so that a backlog cannot starve timers."""
+
+    def __init__(self, source: Socket, batch: int, on_frames: Callable[[list[bytes]], None]) -> None:
+        self._source, self._batch, self._on_frames = source, batch, on_frames
+        self._loop = asyncio.get_running_loop()
+        self._descriptor = source.fileno()
+        self._next: asyncio.Handle | None = None
+        self._loop.add_reader(self._descriptor, self._on_signal)
+
+    def check(self) -> None:
+        """Call after any other use of the socket, which may swallow its one signal of new frames."""
+        if self._next is None:
+            self._next = self._loop.call_soon(self._read)
+
+    def close(self) -> None:
+        if self._next is not None:
+            self._next.cancel()
+        self._loop.remove_reader(self._descriptor)
+        self._source.close()
+
+    def _on_signal(self) -> None:
+        if self._next is None:
+            self._read()
+
+    def _read(self) -> None:
+        self._next = None
+        frames = []
+        try:
+            for _ in range(self._batch):
+                frames.append(self._source.recv(NOBLOCK))
+        except zmq.Again:
+            pass
+        else:
+            self.check()
+        if frames:
+            self._on_frames(frames)
+
+
+class Dialler:
+    """Keeps one socket connected to a host, wherever its name now points.
+
+    libzmq would look the name up in its one I/O thread, where a slow answer stops all traffic.
+    """
+
+    def __init__(self, client: Socket, address: Address, reader: Reader) -> None:
+        self.numeric: Address | None = None
+        self._client, self._address, self._reader = client, address, reader
+        self._loop = asyncio.get_running_loop()
+        self._looking_up = False
+
+    def dial(self) -> None:
+        """Start afresh. This also mends a half-open connection, or one cut by an oversized frame."""
+        if self._address.is_numeric:
+            self._connect(self._address)
+        elif not self._looking_up:
+            self._looking_up = True
+            threading.Thread(target=self._look_up, name="resolve", daemon=True).start()
+
+    def _look_up(self) -> None:
+        try:
+            numeric: Address | None = self._address.resolve()
+        except OSError:
+            numeric = self.numeric
+        with contextlib.suppress(RuntimeError):  # the loop has closed meanwhile
+            self._loop.call_soon_threadsafe(self._connect, numeric)
+
+    def _connect(self, numeric: Address | None) -> None:
+        self._looking_up = False
+        if numeric is None or self._client.closed:
+            return
+        if self.numeric is not None:
+            disconnect(self._client, self.numeric)
+        self.numeric = numeric
+        connect(self._client, numeric)
+        self._reader.check()

@@ -1,0 +1,51 @@
+"""How a daemon is doing, as its logs, its metrics and the testbed see it."""
+
+import os
+import socket
+from collections import Counter
+from dataclasses import dataclass, field
+from time import monotonic, time
+
+STUCK_AFTER_S = 3.0
+
+
+@dataclass(slots=True)
+class Vitals:
+    expires_s: float
+    """When its own certificate does."""
+    state: str = "idle"
+    relays: int = 0
+    majority_reachable: bool = False
+    grants: int = 0
+    sent: int = 0
+    received: int = 0
+    readings: int = 0
+    drops: Counter[str] = field(default_factory=Counter)
+    ticked_s: float = field(default_factory=monotonic)
+
+    def ailments(self) -> list[str]:
+        checks = {
+            "its loop is stuck": monotonic() - self.ticked_s > STUCK_AFTER_S,
+            "it hears no relay": self.relays == 0,
+            "its certificate has expired": time() > self.expires_s,
+        }
+        return [ailment for ailment, found in checks.items() if found]
+
+
+class Supervisor:
+    """systemd's readiness and watchdog notices. Does nothing under any other supervisor."""
+
+    def __init__(self) -> None:
+        address = os.environ.get("NOTIFY_SOCKET", "")
+        self._address = "\0" + address[1:] if address.startswith("@") else address
+
+    def notify(self, notice: str) -> None:
+        if not self._address:
+            return
+        with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as line:
+            line.setblocking(False)
+            if line.connect_ex(self._address) == 0:
+                try:
+                    line.send(notice.encode())
+                except OSError:
+                    return  # a supervisor that is not listening must not stop the daemon

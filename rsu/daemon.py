@@ -1,0 +1,59 @@
+"""A roadside unit's daemon: the core, its journal and its relay."""
+
+import fcntl
+from contextlib import ExitStack
+from pathlib import Path
+from random import Random
+
+from common import daemon
+from common.config import Setup
+from common.core import Core, Journal
+from common.errors import InputError
+from common.keys import Certificate
+from rsu.journal import JournalFile
+from rsu.relay import Relay
+from rsu.unit import Unit
+
+
+class _RoadsideBox:
+    def __init__(self, setup: Setup, journal: JournalFile, relay: Relay | None) -> None:
+        self._junction, self._settings = setup.junction, setup.config.settings
+        self._journal, self._relay = journal, relay
+
+    def start_core(self, certificate: Certificate, rng: Random, now_s: float) -> Core:
+        return Unit(certificate.name, self._junction, self._settings, rng, now_s, self._journal.load())
+
+    def store(self, journal: Journal) -> None:
+        self._journal.store(journal)
+
+    def tick(self) -> None:
+        if self._relay is not None:
+            self._relay.beat()
+
+
+def run(setup: Setup) -> int:
+    config = setup.config
+    assert config.journal is not None
+    journal = JournalFile(setup.path.parent / config.journal)
+    with ExitStack() as stack:
+        _lock(journal.path, stack)
+        journal.load()  # a journal from a newer version is refused before anything starts
+        relay = None
+        if config.relay_listen is not None:
+            try:
+                relay = Relay(config.relay_listen)
+            except InputError as error:
+                raise InputError(f"{setup.path}: relay_listen: {error}") from error
+            stack.callback(relay.close)
+        return daemon.run(setup, _RoadsideBox(setup, journal, relay))
+
+
+def _lock(journal: Path, stack: ExitStack) -> None:
+    """Two daemons on one journal would be one witness that makes conflicting promises."""
+    try:
+        lock = stack.enter_context(journal.with_name(journal.name + ".lock").open("ab"))
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise InputError(f"{journal}: another daemon is using this journal") from None
+    except OSError as error:
+        raise InputError(f"{journal}: cannot write beside the journal: {error.strerror}") from None

@@ -1,0 +1,53 @@
+"""A stateless relay: whatever comes in on one port goes out to its subscribers on the next."""
+
+import threading
+
+import zmq
+
+from common.errors import InputError
+from common.radio import BEAT, MAX_FRAME_BYTES, QUEUE_FRAMES
+from common.sockets import NOBLOCK, Address, Context, bind, open_socket
+
+_BEATS = "inproc://beats"
+_SUBSCRIBE_TO_ALL = b"\x01"
+
+
+class Relay:
+    def __init__(self, address: Address) -> None:
+        # A context of its own has an I/O thread of its own, which a flood cannot take from the RSU.
+        self._context: Context = zmq.Context()
+        self._inlet = open_socket(self._context, zmq.XSUB, MAX_FRAME_BYTES, QUEUE_FRAMES)
+        self._outlet = open_socket(self._context, zmq.XPUB, MAX_FRAME_BYTES, QUEUE_FRAMES)
+        for server, place in ((self._inlet, address), (self._outlet, address.next_port)):
+            try:
+                bind(server, place)
+            except OSError as error:
+                self._context.destroy()
+                raise InputError(f"cannot listen on {place}: {error.strerror or error}") from error
+        # Senders then need not wait for each new subscription to reach them.
+        self._inlet.send(_SUBSCRIBE_TO_ALL)
+        self._inlet.bind(_BEATS)
+        self._beats = open_socket(self._context, zmq.PUB, MAX_FRAME_BYTES, QUEUE_FRAMES)
+        self._beats.connect(_BEATS)
+        self._thread = threading.Thread(target=self._forward, name="relay", daemon=True)
+        self._thread.start()
+
+    def beat(self) -> None:
+        """Call each `TICK_S`. The beat takes the packets' own way through the relay."""
+        if not self._thread.is_alive():
+            raise RuntimeError("the relay's thread has ended")
+        self._beats.send(BEAT, NOBLOCK)
+
+    def close(self) -> None:
+        self._beats.close()
+        self._context.term()
+        self._thread.join()
+
+    def _forward(self) -> None:
+        try:
+            zmq.proxy(self._inlet, self._outlet)
+        except zmq.ContextTerminated:
+            pass
+        finally:
+            self._inlet.close()
+            self._outlet.close()
