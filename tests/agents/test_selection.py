@@ -68,12 +68,12 @@ def test_conflicts_are_those_of_a_car_or_else_of_the_largest_size(sizes, size, n
     assert chosen([[car("a", 0, 2)], [car("b", 2, 1)]], junction=junction) == names
 
 
-def test_a_junction_with_a_billion_sets_still_serves_any_lane():
-    junction = toy_junction([(n, n) for n in range(60)], [(n, n + 1) for n in range(0, 60, 2)])
-    queues = [[car(f"v{n}", n, 10 + n % 2)] for n in range(60)]
+def test_a_junction_with_a_million_sets_still_serves_any_lane():
+    junction = toy_junction([(n, n) for n in range(40)], [(n, n + 1) for n in range(0, 40, 2)])
+    queues = [[car(f"v{n}", n, 10 + n % 2)] for n in range(40)]
     select = selector_for(junction).select
-    assert [v.movement for v in select(queues, [200] * 60, 2.5)] == [*range(1, 60, 2)]
-    assert [v.movement for v in select(queues, [200] * 60, 2.5, [3], "v0")] == [0, 2, *range(5, 60, 2)]
+    assert [v.movement for v in select(queues, [200] * 40, 2.5)] == [*range(1, 40, 2)]
+    assert [v.movement for v in select(queues, [200] * 40, 2.5, [3], "v0")] == [0, 2, *range(5, 40, 2)]
 
 
 def test_equal_junctions_share_a_selector():

@@ -6,7 +6,9 @@ import pytest
 
 from agents import selection
 from agents.selection import Candidate, Selector, selector_for
+from testbed import paper_junction, scenario
 from testbed.oracle import Problem, literal_selection, measure_gap, optimum, score, seeded_problems
+from testbed.survey import survey
 from tests.agents.toy_junctions import random_junction, toy_junction
 
 
@@ -75,3 +77,14 @@ def test_the_heuristic_falls_short_where_two_lanes_fill_one_exit_without_meeting
     gap = measure_gap(junction, vehicles=20, count=10)
     assert gap.optimal < gap.problems
     assert 0 < gap.mean < gap.worst < 1
+
+
+def test_the_heuristic_is_exact_on_the_papers_junction(tmp_path):
+    loaded = scenario.load(paper_junction.write(tmp_path, 1, 1, 300), tmp_path)
+    junction = survey(loaded.net, "C", loaded.bodies)
+    for vehicles in (5, 30, 200):
+        for problem in seeded_problems(junction, vehicles, count=4):
+            chosen = selector_for(junction).select(*problem)
+            assert broken_equation(junction, problem, chosen) is None
+            assert score(chosen) == pytest.approx(score(literal_selection(junction, problem)))
+        assert measure_gap(junction, vehicles, count=4) == (4, 4, 0, 0)
