@@ -1,5 +1,6 @@
 """A user's SUMO scenario, checked before SUMO sees it, and the choice of its junction."""
 
+import logging
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +12,11 @@ from testbed.bodies import Body, read_bodies
 from testbed.network import Net, Node, carries_trains, crossings, junction_links, legs, read_net, source
 from testbed.sumo_config import Config
 
+log = logging.getLogger(__name__)
+
 MAX_LISTED = 12
+SIDEWAYS_OPTIONS = ("lateral-resolution", "lanechange.duration")
+"""These take vehicles off their lanes' centre lines, along which the conflicts are derived."""
 UNUSABLE_OPTIONS = {
     "no-internal-links": "vehicles would jump over the junction",
     "mesosim": "the mesoscopic model has no vehicle positions",
@@ -60,6 +65,10 @@ def load(sumocfg: Path, scratch: Path) -> Scenario:
         raise InputError(f"{sumocfg}: <end>: {end_s:g} s is not after <begin>, {begin_s:g} s")
     if step_s < 0.001:
         raise InputError(f"{sumocfg}: <step-length>: {step_s:g} s is below SUMO's least step, 0.001 s")
+    for name in SIDEWAYS_OPTIONS:
+        if config.time_s(name, 0) > 0:
+            log.warning("%s: <%s> is switched off: vehicles must keep to their lanes' centres", sumocfg, name)
+            config.drop(name)
     nets, routes, additionals = map(config.inputs, ("net-file", "route-files", "additional-files"))
     if len(nets) != 1:
         raise InputError(f'{sumocfg}: names {len(nets)} networks; it needs one <net-file value="..."/>')

@@ -18,6 +18,9 @@ from testbed.sumo_xml import declared_encoding
 
 TRUE_WORDS = {"1", "yes", "true", "on", "x", "t"}
 FALSE_WORDS = {"0", "no", "false", "off", "-", "f"}
+NUMBER = r"(?i)[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf(inity)?)"
+GUI_OPTIONS = {"osg-view"}
+"""Known to sumo-gui alone; plain SUMO would stop at them."""
 STREAMS = {"-", "stdout", "stderr", "nul", "NUL", "STDOUT", "STDERR"}
 
 
@@ -70,6 +73,9 @@ class Config:
             if attributes and not attributes.keys() & {"value", "v"} and name in known:
                 raise InputError(f'{self.path}: <{name}> has no value; write <{name} value="..."/>')
             return
+        if name in GUI_OPTIONS:
+            self._as_written = False
+            return
         if name not in known:
             name = name.lower().replace("_", "-")
         if name not in known:
@@ -81,8 +87,14 @@ class Config:
             raise InputError(f"{self.path}: <{own_name}> is given twice; keep one (commas separate files)")
         if kind == "BOOL" and value.lower() not in TRUE_WORDS | FALSE_WORDS:
             raise InputError(f"{self.path}: <{name}>: {value!r} is neither true nor false")
+        if kind in ("INT", "FLOAT") and "$" not in value and not re.fullmatch(NUMBER, value):
+            raise InputError(f"{self.path}: <{name}>: {value!r} is not a number; write it like 12 or 0.5")
         self._as_written &= name == element.tag and value == written and attributes == element.attrib
         self.options[own_name] = value
+
+    def drop(self, name: str) -> None:
+        del self.options[name]
+        self._as_written = False
 
     def flag(self, name: str) -> bool:
         return self.options.get(name, "").lower() in TRUE_WORDS

@@ -148,7 +148,7 @@ def _write_network(shape, rng, folder, net_file):
         end = node(f"end{n}", angle, LEG_M)
         if n in shape.short:
             middle = node(f"mid{n}", angle, 29, type="priority")
-            near = street(n, centre, middle, lanes_in, lanes_out)
+            near = street(n, centre, middle, lanes_in, 1)
             side = street(f"{n}side", middle, node(f"side{n}", angle, 29, 60 if n % 2 else -60), 1, 1, 1)
             far = [street(f"{n}far", middle, end, 1, 1), side]
         elif shape.signal_beyond and n == 0:

@@ -141,16 +141,15 @@ def _legend(page: _Page, junction: Junction) -> Iterator[str]:
 
 def summary(junction: Junction) -> str:
     pairs = len({(row.movement, row.other_movement) for row in junction.meetings}) // 2
-    return (
-        f"{len(junction.lanes)} lanes, {len(junction.movements)} movements, {pairs} conflicting pairs,"
-        f" {len(junction.crosswalks)} crosswalks, {len(junction.rsus)} RSUs"
-    )
+    counts = {"lane": len(junction.lanes), "movement": len(junction.movements), "conflicting pair": pairs}
+    counts |= {"crosswalk": len(junction.crosswalks), "RSU": len(junction.rsus)}
+    return ", ".join(f"{count} {name}{'' if count == 1 else 's'}" for name, count in counts.items())
 
 
 def _along(shape: Sequence[Point], share: float) -> Point:
-    left_m = share * sum(math.dist(a, b) for a, b in pairwise(shape))
+    left_m = max(share, 0.0) * sum(math.dist(a, b) for a, b in pairwise(shape))
     for a, b in pairwise(shape):
-        if 0 <= left_m < (length_m := math.dist(a, b)):
+        if left_m < (length_m := math.dist(a, b)):
             return a[0] + (b[0] - a[0]) * left_m / length_m, a[1] + (b[1] - a[1]) * left_m / length_m
         left_m -= length_m
     return shape[-1]
