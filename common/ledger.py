@@ -2,9 +2,10 @@
 
 import zlib
 from collections.abc import Iterable
+from math import inf
 
 from common.claims import Crossing, Hold, Rules, exit_need_m
-from common.messages import Claim, Walk
+from common.messages import Claim, Entry, Walk
 
 LINGER_S = 5.0
 """A claim is kept this long past its end, because the margin behind it binds those who follow."""
@@ -22,11 +23,12 @@ class Ledger:
     def __init__(self, rules: Rules) -> None:
         self.rules = rules
         self.holds: dict[Claim | Walk, Hold] = {}
+        self._heard_s: dict[str, float] = {}
         self._tickets: dict[str, tuple[int, float]] = {}
 
-    def is_void(self, claim: Claim | Walk) -> bool:
-        known = self._tickets.get(claim.holder)
-        return known is not None and claim.ticket < known[0]
+    def is_void(self, row: Claim | Walk | Entry) -> bool:
+        known = self._tickets.get(row[0])
+        return known is not None and row.ticket < known[0]
 
     def add(self, now_s: float, holds: Iterable[Hold]) -> None:
         for hold in holds:
@@ -35,6 +37,7 @@ class Ledger:
                 # Nobody can name a ticket that its holder has not yet announced.
                 self.note_ticket(now_s, claim.holder, claim.ticket)
                 self.holds[claim] = hold
+                self._heard_s[claim.holder] = now_s
 
     def note_ticket(self, now_s: float, holder: str, ticket: int) -> None:
         known = self._tickets.get(holder)
@@ -47,9 +50,14 @@ class Ledger:
     def of(self, holder: str) -> Hold | None:
         return next((hold for claim, hold in self.holds.items() if claim.holder == holder), None)
 
+    def heard_s(self, holder: str) -> float:
+        """When it learnt of a holder's newest claim."""
+        return self._heard_s.get(holder, inf)
+
     def prune(self, now_s: float) -> None:
         ended_s = now_s - LINGER_S - self.rules.guard_s
         self.holds = {claim: hold for claim, hold in self.holds.items() if hold.end_s > ended_s}
+        self._heard_s = {claim.holder: self._heard_s[claim.holder] for claim in self.holds}
         self._tickets = {
             holder: known for holder, known in self._tickets.items() if known[1] > now_s - TICKET_MEMORY_S
         }

@@ -38,17 +38,17 @@ class Proposer:
     def pending(self) -> list[Sched]:
         return [tally.sched for tally in self._tallies.values()]
 
-    def propose(self, now_s: float, claims: Sequence[Claim | Walk]) -> list[Sched]:
-        """Like the two methods below, returns the schedules that it settled."""
+    def propose(self, now_s: float, claims: Sequence[Claim | Walk]) -> None:
         for start in range(0, len(claims), ROWS_PER_MESSAGE):
             self._number += 1
             part = tuple(claims[start : start + ROWS_PER_MESSAGE])
             sched = Sched(proposer=self._name, number=self._number, state="proposed", claims=part)
             self._tallies[sched.number] = Tally(sched, self._retry_s(now_s))
             self._outbox.send(LEADERS, sched)
-        return self._settle()
+            self.deadline_s = min(self.deadline_s, self._retry_s(now_s) if self._needed else now_s)
 
     def on_ack(self, witness: str, ack: SchedAck) -> list[Sched]:
+        """Like `on_deadline`, returns the schedules that this settled."""
         tally = self._tallies.get(ack.number)
         if tally is None or ack.proposer != self._name or witness not in self._witnesses:
             return []

@@ -39,7 +39,11 @@ class Keeper:
         self.ticket = max(self.ticket + 1, round(now_s * 1000))
 
     def request(self, reading: RoadsideReading) -> WalkRequest | None:
-        if self.window is not None or not reading.walkers or self._vehicle_in_the_way(reading, stalled_only=True):
+        if (
+            self.window is not None
+            or not reading.walkers
+            or self._vehicle_in_the_way(reading, stalled_only=True)
+        ):
             return None
         first_s = min(walker.kerb_in_s for walker in reading.walkers)
         group = [walker for walker in reading.walkers if walker.kerb_in_s <= first_s + JOIN_S]
@@ -84,7 +88,9 @@ class Keeper:
             return True
         if any(busy.crosswalk == self.index for busy in reading.crosswalks):
             return False
-        return not any(self._may_start(walker, window, now_s + walker.kerb_in_s) for walker in reading.walkers)
+        return not any(
+            self._may_start(walker, window, now_s + walker.kerb_in_s) for walker in reading.walkers
+        )
 
     @property
     def _longest_s(self) -> float:
@@ -111,6 +117,8 @@ class Keeper:
             if stalled_only:
                 if seen.hazard and seen.speed_mps < 0.5:
                     return True
-            elif seen.hazard or (seen.position_m > span[0] and (seen.speed_mps > 0.1 or seen.position_m > 0.1)):
+            elif seen.hazard or (
+                seen.position_m > span[0] and (seen.speed_mps > 0.1 or seen.position_m > 0.1)
+            ):
                 return True
         return False

@@ -22,10 +22,16 @@ def closed_movements(junction: Junction, reading: RoadsideReading, ledger: Ledge
             meets = junction.meets[junction.sweep(seen.movement, sizes - 1 if size is None else size)]
             tail_m = seen.position_m - seen.length_m
             closed.add(seen.movement)
-            closed.update(other // sizes for other, span in meets.items() if other % sizes == 0 and tail_m < span[1])
+            closed.update(
+                other // sizes for other, span in meets.items() if other % sizes == 0 and tail_m < span[1]
+            )
     for busy in reading.crosswalks:
-        windows = (h for h in ledger.holds.values() if isinstance(h, Closure) and h.crosswalk == busy.crosswalk)
+        windows = (
+            h for h in ledger.holds.values() if isinstance(h, Closure) and h.crosswalk == busy.crosswalk
+        )
         until_s = max((window.end_s for window in windows), default=reading.at_s)
         if reading.at_s + busy.clear_in_s > max(until_s, reading.at_s) + OVERDUE_S:
-            closed.update(row.movement for row in junction.passages if row.crosswalk == busy.crosswalk and not row.size)
+            closed.update(
+                row.movement for row in junction.passages if row.crosswalk == busy.crosswalk and not row.size
+            )
     return closed

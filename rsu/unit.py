@@ -117,7 +117,9 @@ class Unit:
         if now_s >= self._beacon_s:
             self._beacon_s = now_s + BEACON_PERIOD_S * self._rng.uniform(0.95, 1.05)
             self._beacons += 1
-            beacon = Beacon(count=self._beacons, witnessing=self._is_witnessing(now_s), loss=self._outbox.loss)
+            beacon = Beacon(
+                count=self._beacons, witnessing=self._is_witnessing(now_s), loss=self._outbox.loss
+            )
             self._outbox.send_once(EVERYONE, beacon)
             self._ledger.prune(now_s)
         if now_s >= self._proposer.deadline_s:
@@ -160,16 +162,24 @@ class Unit:
             return None, None
         street = Street(reading.at_s, reading.exits, closed_movements(self._junction, reading, self._ledger))
         accepted, blockers, journal = self._witness.judge(now_s, sched.claims, street)
-        return SchedAck(proposer=sched.proposer, number=sched.number, accepted=accepted, blockers=blockers), journal
+        return SchedAck(
+            proposer=sched.proposer, number=sched.number, accepted=accepted, blockers=blockers
+        ), journal
 
     def _on_settled(self, now_s: float, scheds: list[Sched]) -> None:
         keeper = self._keeper
         for sched in scheds:
             holds = [self._rules.hold(claim) for claim in sched.claims]
             if sched.state == "in_force":
-                self._ledger.add(now_s, (h for h in holds if h.end_s <= now_s + self._settings.max_claim_s + 1))
+                self._ledger.add(
+                    now_s, (h for h in holds if h.end_s <= now_s + self._settings.max_claim_s + 1)
+                )
             for claim in sched.claims:
-                if keeper and isinstance(claim, Walk) and claim[:3] == (self.name, keeper.ticket, keeper.index):
+                if (
+                    keeper
+                    and isinstance(claim, Walk)
+                    and claim[:3] == (self.name, keeper.ticket, keeper.index)
+                ):
                     if sched.state == "in_force":
                         keeper.window = claim
                     elif keeper.window is None:
@@ -195,7 +205,9 @@ class Unit:
             request=self._request(now_s),
             missing=tuple((missing[start:] + missing[:start])[:MISSING_PER_ANSWER]),
         )
-        self._outbox.send(LEADERS if self._settings.policy == "paper" else inbox_topic(request.round.opener), answer)
+        self._outbox.send(
+            LEADERS if self._settings.policy == "paper" else inbox_topic(request.round.opener), answer
+        )
 
     # The crosswalk
 
@@ -209,7 +221,9 @@ class Unit:
             return None
         first = self._junction.crosswalks[keeper.index].rsus[0]
         heard_s = self._peers.get(first, (0, self._started_s))[1]
-        first_serves = now_s - heard_s < SILENT_AFTER_S and request.longest_wait_s < self._settings.max_wait_s / 2
+        first_serves = (
+            now_s - heard_s < SILENT_AFTER_S and request.longest_wait_s < self._settings.max_wait_s / 2
+        )
         if first != self.name and first_serves:
             return None
         return request
@@ -238,14 +252,16 @@ class Unit:
         start_s = max(request.ready_ms / 1000, now_s + 3 * self._outbox.hop_s + WITNESS_S)
         while True:
             from_ms = round(start_s * 1000)
-            window = Closure(Walk(self.name, keeper.ticket, keeper.index, from_ms, from_ms + round(request.walk_s * 1000)))
+            window = Closure(
+                Walk(self.name, keeper.ticket, keeper.index, from_ms, from_ms + round(request.walk_s * 1000))
+            )
             rivals = [hold for hold in self._ledger.holds.values() if self._rules.conflict(hold, window)]
             if not rivals:
                 break
             start_s += max(self._rules.too_early_s(hold, window) for hold in rivals) + 0.01
         if window.end_s > now_s + self._settings.max_claim_s - 1:
             return None
-        self._on_settled(now_s, self._proposer.propose(now_s, [window.claim]))
+        self._proposer.propose(now_s, [window.claim])
         journal = None
         for sched in self._proposer.pending():
             # It does not hear its own packets, so it gives its own vote here, on the air like any other.

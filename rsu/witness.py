@@ -31,7 +31,9 @@ class Witness:
         self._rules, self._max_claim_s = rules, settings.max_claim_s
         if journal is None:
             # Whatever it promised and forgot ends within max_claim_s, and has a margin behind it.
-            journal = Journal(abstain_until_ms=round((now_s + settings.max_claim_s + 5 + rules.guard_s) * 1000))
+            journal = Journal(
+                abstain_until_ms=round((now_s + settings.max_claim_s + 5 + rules.guard_s) * 1000)
+            )
         self._abstain_until_ms = journal.abstain_until_ms
         self._stored = set(journal.promises)
         self.ledger.add(now_s, map(rules.hold, journal.promises))
@@ -55,7 +57,9 @@ class Witness:
         known = [*ledger.holds.values(), *new]
         blockers = [other.claim for other in known if any(self._clash(hold, other) for hold in unpromised)]
         if blockers:
-            return Verdict(False, tuple(claim for claim in blockers if claim in ledger.holds)[:ROWS_PER_MESSAGE])
+            return Verdict(
+                False, tuple(claim for claim in blockers if claim in ledger.holds)[:ROWS_PER_MESSAGE]
+            )
         if not self._street_allows(new, street):
             return Verdict(False)
         if not unpromised:
@@ -77,6 +81,9 @@ class Witness:
         for hold in new:
             if isinstance(hold, Crossing):
                 promised_m[hold.exit] += exit_need_m(hold.claim.body, self._rules.junction.exits[hold.exit])
-                if hold.claim.movement in street.closed or promised_m[hold.exit] > street.exits[hold.exit].room_m:
+                if (
+                    hold.claim.movement in street.closed
+                    or promised_m[hold.exit] > street.exits[hold.exit].room_m
+                ):
                     return False
         return True

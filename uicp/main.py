@@ -29,7 +29,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="uicp", description="Cross a junction with no traffic light.")
     parser.add_argument("--version", action="version", version=importlib.metadata.version("uicp"))
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    parsers = {name: subparsers.add_parser(name, help=text, description=text) for name, text in COMMANDS.items()}
+    parsers = {
+        name: subparsers.add_parser(name, help=text, description=text) for name, text in COMMANDS.items()
+    }
     try:
         if not words or words[0] not in COMMANDS:
             parser.parse_args(words)

@@ -22,6 +22,8 @@ class Checkers:
         """The first cases of each kind."""
         self.counts: Counter[str] = findings.counts
         """All cases, by kind."""
+        self.report = findings.report
+        """For what SUMO itself reports."""
         self._bodies = BodyChecker(junction, findings)
         self._blocking = BlockingChecker(junction, findings)
         self._motion = MotionChecker(findings)

@@ -12,6 +12,8 @@ KINDS = {
     "unclaimed_entry": "a vehicle entered without a claim in force",
     "unclaimed_walk": "someone was let onto a crosswalk without a claim in force",
     "acceleration": "a vehicle changed speed faster than it can",
+    "sumo_collision": "SUMO reports a collision at the junction",
+    "teleport": "SUMO moved a stuck vehicle on",
 }
 MAX_LISTED_PER_KIND = 100
 MAX_REMEMBERED = 4096

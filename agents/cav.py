@@ -1,0 +1,227 @@
+"""The CAV's state machine. It routes each event to the part that it concerns.
+
+    approaching --enters the zone--> follower <--election--> leader --passes the line--> approaching
+
+Holding a claim is apart from all that: see `journey`.
+"""
+
+from random import Random
+
+from agents.collection import Collection
+from agents.context import Context
+from agents.election import Election
+from agents.journey import Journey
+from agents.roster import Roster
+from agents.rounds import Rounds
+from common.claims import Crossing, Rules
+from common.core import Output, Status
+from common.errors import Refused
+from common.junction import Junction
+from common.ledger import Ledger
+from common.messages import (
+    EVERYONE,
+    LEADERS,
+    Beacon,
+    Claim,
+    CrossAck,
+    CrossReq,
+    DataAck,
+    DataReq,
+    Envelope,
+    LeadAck,
+    LeadReq,
+    Overrun,
+    PedsReq,
+    Release,
+    RoadsideAck,
+    Sched,
+    SchedAck,
+    SessionAck,
+    inbox_topic,
+    lane_topic,
+)
+from common.outbox import Outbox
+from common.port import Drive, Reading, VehicleReading
+from common.proposal import Proposer
+from common.settings import ALL_GUARDS, Guards, Settings
+
+PRUNE_PERIOD_S = 1.0
+
+
+class Cav:
+    def __init__(
+        self,
+        name: str,
+        priority: int,
+        junction: Junction,
+        settings: Settings,
+        rng: Random,
+        now_s: float,
+        guards: Guards = ALL_GUARDS,
+    ) -> None:
+        self.name = name
+        rules = Rules(junction, settings, guards.guard_time)
+        ledger = Ledger(rules)
+        outbox = Outbox(settings.hop_latency_s)
+        self._context = context = Context(
+            name, junction, settings, rng, rules, outbox, ledger, Roster(junction, ledger)
+        )
+        self._needed = junction.majority * guards.majority
+        self._proposer = Proposer(name, junction, outbox, now_s, self._needed)
+        self._journey = Journey(context, priority, now_s, guards)
+        self._election = Election(context)
+        self._collection = Collection(context)
+        self._rounds = Rounds(context, self._collection, self._proposer)
+        self._in_force: dict[str, Sched] = {}
+        """The schedules to repeat for a follower that missed its own."""
+        self._prune_s = now_s
+        self._listening: tuple[int | None, bool] | None = None
+        self.topics: frozenset[str] = frozenset()
+        self.deadline_s = now_s
+        self._finish()
+
+    def status(self, now_s: float) -> Status:
+        context = self._context
+        state = (
+            "approaching" if context.entry is None else "leader" if self._election.is_leader else "follower"
+        )
+        reachable = len(context.outbox.live_witnesses(now_s)) >= context.junction.majority
+        times_s, self._rounds.round_times_s = self._rounds.round_times_s, []
+        return Status(state, reachable, self._journey.grants, times_s)
+
+    def on_reading(self, now_s: float, reading: Reading) -> Output | None:
+        if not isinstance(reading, VehicleReading):
+            raise Refused("absurd", "a roadside reading at a vehicle's port")
+        context = self._context
+        if context.settings.policy == "uncoordinated":
+            return Output(command=Drive(reading.at_s, None))
+        if abs(now_s - self._prune_s) >= PRUNE_PERIOD_S:
+            self._prune_s = now_s
+            context.ledger.prune(now_s)
+            context.freshen_roster(now_s)
+            self._in_force = {
+                name: s for name, s in self._in_force.items() if context.ledger.of(name) is not None
+            }
+        command = self._journey.step(now_s, reading)
+        if (own := context.entry) is None:
+            self._election.leave()
+        else:
+            self._election.on_entry(now_s, own)
+            if self._election.is_leader:
+                self._rounds.on_step(now_s, own)
+        return self._finish(command)
+
+    def on_deadline(self, now_s: float) -> Output | None:
+        if now_s >= self._election.deadline_s:
+            self._election.on_deadline(now_s)
+        if now_s >= self._collection.deadline_s:
+            self._collection.on_deadline(now_s)
+            self._rounds.on_collected(now_s)
+        if now_s >= self._rounds.deadline_s:
+            self._rounds.on_deadline(now_s, self._election.is_leader)
+        if now_s >= self._proposer.deadline_s:
+            self._on_settled(now_s, self._proposer.on_deadline(now_s))
+        return self._finish()
+
+    def on_message(self, now_s: float, envelope: Envelope) -> Output | None:
+        context, message = self._context, envelope.message
+        if type(message) is Beacon:
+            context.outbox.hear(now_s, envelope, message)
+            context.outbox.loss += 0.3 * (message.loss - context.outbox.loss)
+            return None
+        match message:
+            case LeadReq():
+                self._on_lead_req(now_s, message)
+            case Sched():
+                self._on_sched(now_s, envelope.topic, message)
+            case LeadAck():
+                self._election.on_ack()
+            case CrossReq() if self._election.is_leader or self._rounds.is_active:
+                self._rounds.on_cross_req(now_s, message)
+            case CrossAck():
+                context.roster.note(now_s, (entry for entry in message.entries if entry.name != self.name))
+                self._rounds.on_cross_ack(now_s, message)
+            case RoadsideAck():
+                self._rounds.on_roadside_ack(now_s, envelope.sender, message)
+            case SchedAck():
+                context.ledger.add(now_s, [context.rules.hold(claim) for claim in message.blockers])
+                self._on_settled(now_s, self._proposer.on_ack(envelope.sender, message))
+            case DataReq():
+                context.roster.note(now_s, (message.entry,))
+                self._collection.on_request(now_s, message)
+            case DataAck():
+                context.roster.note(now_s, (entry for entry in message.entries if entry.name != self.name))
+                self._collection.on_ack(message)
+                self._rounds.on_collected(now_s)
+            case Release():
+                context.ledger.note_ticket(now_s, envelope.sender, message.ticket)
+            case Overrun():
+                self._journey.note_overrun(message.claim)
+            case PedsReq():
+                self._rounds.on_walkers(now_s)
+            case SessionAck():
+                self._rounds.on_session_ack(now_s, message.busy_until_ms / 1000)
+        return self._finish()
+
+    def _on_lead_req(self, now_s: float, request: LeadReq) -> None:
+        context, asker = self._context, request.entry
+        context.roster.note(now_s, (asker,))
+        self._election.on_request(asker)
+        sched = self._in_force.get(asker.name)
+        if sched is not None and self._election.is_leader and not asker.granted:
+            missed = asker.at_ms / 1000 > context.ledger.heard_s(asker.name) + context.outbox.hop_s
+            if missed and context.ledger.of(asker.name) is not None:
+                context.outbox.send(lane_topic(asker.lane), sched)
+
+    def _on_sched(self, now_s: float, topic: str, sched: Sched) -> None:
+        context = self._context
+        holds = [context.rules.hold(claim) for claim in sched.claims]
+        if any(hold.end_s > now_s + context.settings.max_claim_s + 1 for hold in holds):
+            raise Refused("absurd", "a claim that lasts too long")
+        witnesses = {index for index in sched.witnesses if index < len(context.junction.rsus)}
+        if sched.state == "in_force" and len(witnesses) < self._needed:
+            raise Refused("absurd", "a schedule in force without a majority")
+        if sched.state != "withdrawn":
+            context.ledger.add(now_s, holds)
+        if sched.state == "proposed":
+            self._rounds.on_rival_sched(now_s)
+        self._apply(now_s, sched, forward=topic == EVERYONE)
+
+    def _on_settled(self, now_s: float, scheds: list[Sched]) -> None:
+        for sched in scheds:
+            self._rounds.on_settled(now_s, sched)
+            self._apply(now_s, sched, forward=True)
+
+    def _apply(self, now_s: float, sched: Sched, forward: bool) -> None:
+        context, own = self._context, self._context.entry
+        followers = False
+        for claim in sched.claims:
+            if not isinstance(claim, Claim):
+                continue
+            if claim.holder == self.name:
+                if sched.state == "in_force":
+                    self._journey.offer(now_s, claim)
+                elif sched.state == "withdrawn":
+                    self._journey.withdraw(now_s, claim)
+            elif sched.state == "in_force" and own is not None:
+                hold = context.ledger.holds.get(claim)
+                if isinstance(hold, Crossing) and hold.lane == own.lane:
+                    self._in_force[claim.holder] = sched
+                    followers = True
+        if followers and forward and self._election.is_leader and own is not None:
+            context.outbox.send_once(lane_topic(own.lane), sched)
+
+    def _finish(self, command: Drive | None = None) -> Output | None:
+        own, rounds = self._context.entry, self._rounds
+        listening = (None if own is None else own.lane, self._election.is_leader or rounds.is_active)
+        if listening != self._listening:
+            self._listening = lane, leads = listening
+            topics = [EVERYONE, inbox_topic(self.name), *([LEADERS] * leads)]
+            self.topics = frozenset(topics if lane is None else [*topics, lane_topic(lane)])
+        self.deadline_s = min(
+            self._election.deadline_s,
+            self._collection.deadline_s,
+            rounds.deadline_s,
+            self._proposer.deadline_s,
+        )
+        return self._context.outbox.take(command)

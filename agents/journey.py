@@ -1,0 +1,233 @@
+"""One vehicle's way through the junction: without a claim, holding one, and past."""
+
+from math import inf
+
+from agents.context import Context
+from agents.driving import LINE_MARGIN_M, Driver, waiting_speed
+from agents.kinematics import comfort_decel
+from agents.paper import advised_speed
+from agents.timetable import single
+from common.claims import Crossing
+from common.errors import Refused
+from common.messages import EVERYONE, Body, Claim, Entry, Overrun, Release
+from common.port import Ahead, Drive, VehicleReading
+from common.settings import Guards
+
+OVERRUN_PERIOD_S = 0.3
+MAX_OVERRUNS = 64
+SHORT_LANE_M = 60.0
+"""On a lane this short there is no room to wait back from the line."""
+CHANGE_LANE_AFTER_S = 8.0
+
+
+class Journey:
+    def __init__(self, context: Context, priority: int, now_s: float, guards: Guards) -> None:
+        self._context, self._priority, self._guards = context, priority, guards
+        self.ticket = round(now_s * 1000)
+        self.grants = 0
+        self._driver: Driver | None = None
+        self._last: VehicleReading | None = None
+        self._waited_s = self._standing_s = 0.0
+        self._misses = 0
+        self._body: tuple[Body, int, Body] | None = None
+        self._ahead_going_s = self._overrun_told_s = -inf
+        self._overruns: dict[str, Crossing] = {}
+        self._started_s = now_s
+
+    def offer(self, now_s: float, claim: Claim) -> None:
+        """A claim of this vehicle's has come into force. The next reading shows whether it can be met."""
+        if claim.ticket == self.ticket and self._driver is None:
+            self._driver = Driver(self._context.junction, self._context.rules.crossing(claim))
+            self._ahead_going_s = now_s
+            self.grants += 1
+
+    def withdraw(self, now_s: float, claim: Claim) -> None:
+        if claim.ticket == self.ticket and self._driver is None:
+            self._give_back(now_s)
+
+    def note_overrun(self, claim: Claim) -> None:
+        self._overruns.pop(claim.holder, None)
+        self._overruns[claim.holder] = self._context.rules.crossing(claim)
+        if len(self._overruns) > MAX_OVERRUNS:
+            del self._overruns[next(iter(self._overruns))]
+
+    def step(self, now_s: float, reading: VehicleReading) -> Drive:
+        """Gives the command, and sets `context.entry`."""
+        context = self._context
+        size = self._check(reading)
+        if self._last is None and reading.crossing is not None and reading.crossing.holder == context.name:
+            self.ticket = reading.crossing.ticket  # an earlier incarnation left the vehicle on this claim
+            self.offer(now_s, reading.crossing)
+        self._count_waiting(reading)
+        command = None if self._driver is None else self._cross(now_s, reading, self._driver)
+        lane, line_m = reading.lane, self._line_m(reading)
+        rest_m = self._rest_m(now_s, reading, line_m)
+        context.entry = None
+        if lane is not None and -self._zone_m() <= reading.position_m <= line_m and size is not None:
+            context.entry = self._entry(reading, lane, size, rest_m)
+        return command or self._wait(now_s, reading, rest_m, line_m)
+
+    def _check(self, reading: VehicleReading) -> int | None:
+        junction = self._context.junction
+        lane, movement = reading.lane, reading.movement
+        if (
+            (lane is not None and lane >= len(junction.lanes))
+            or (
+                movement is not None
+                and (movement >= len(junction.movements) or junction.movements[movement].lane != lane)
+            )
+            or any(other.movement >= len(junction.movements) for other in reading.hazards)
+            or reading.step_s <= 0
+        ):
+            raise Refused("absurd", "a reading that does not fit this junction")
+        return junction.size_of(reading.body.length_m, reading.width_m)
+
+    def _zone_m(self) -> float:
+        """Where it joins its lane's queue. `pipelined` plans for the approach zone too, but grants later."""
+        settings = self._context.settings
+        return settings.decision_zone_m + (0 if settings.policy == "paper" else settings.approach_zone_m)
+
+    def _line_m(self, reading: VehicleReading) -> float:
+        """The line; or, for a vehicle that set out just past it, the place where it stands."""
+        if (
+            reading.lane is not None
+            and reading.speed_mps < 0.01
+            and self._driver is None
+            and reading.position_m > 0
+        ):
+            return min(reading.position_m, self._context.junction.lanes[reading.lane].setback_m + 0.01)
+        return 0.0 if self._driver is None else self._driver.crossing.claim.from_m
+
+    def _count_waiting(self, reading: VehicleReading) -> None:
+        last, self._last = self._last, reading
+        if last is not None and reading.position_m > -self._context.settings.decision_zone_m:
+            passed_s = min(max(reading.at_s - last.at_s, 0.0), 5.0)
+            self._waited_s += passed_s * max(1 - reading.speed_mps / reading.limit_mps, 0.0)
+            self._standing_s = self._standing_s + passed_s if reading.speed_mps < 0.5 else 0.0
+
+    # With a claim
+
+    def _cross(self, now_s: float, reading: VehicleReading, driver: Driver) -> Drive | None:
+        context, ahead = self._context, reading.ahead
+        if driver.is_through(reading):
+            return Drive(reading.at_s, reading.exit_mps, driver.crossing.claim, keep_lane=True)
+        ahead_is_going = ahead is None or self._is_going(reading, ahead)
+        if ahead_is_going or (ahead is not None and not ahead.before_line):
+            self._ahead_going_s = now_s
+        command = driver.drive(reading, self._goes_before, ahead_is_going, self._guards.feasibility)
+        # Behind a vehicle that has no claim, the sooner it gives its own back the less is wasted.
+        stuck = now_s - self._ahead_going_s > 0.2 + 3 * context.outbox.hop_s and self._guards.feasibility
+        if command is None or (stuck and driver.can_stop(reading)):
+            self._misses += (
+                ahead_is_going and not reading.broken and not reading.hazards and not reading.crosswalks
+            )
+            self._give_back(now_s)
+            return None
+        if command.hazard and now_s >= self._overrun_told_s + OVERRUN_PERIOD_S:
+            self._overrun_told_s = now_s
+            context.outbox.send(EVERYONE, Overrun(claim=driver.crossing.claim))
+        return command
+
+    def _is_going(self, reading: VehicleReading, ahead: Ahead) -> bool:
+        """Whether the vehicle ahead is keeping to a claim, which this one's was planned behind."""
+        if ahead.before_line:
+            return self._context.roster.is_going(ahead.name)
+        hold = self._context.ledger.of(ahead.name)
+        late = any(other.name == ahead.name for other in reading.hazards)
+        return hold is not None and hold.end_s > reading.at_s and not late
+
+    def _goes_before(self, name: str) -> bool | None:
+        """Only the other's own word counts: a claim that was merely heard of may have been given back."""
+        other = self._overruns.get(name)
+        if other is None or self._driver is None:
+            return None
+        early_s = self._context.rules.too_early_s
+        return early_s(self._driver.crossing, other) < early_s(other, self._driver.crossing)
+
+    def _give_back(self, now_s: float) -> None:
+        self._driver = None
+        self.ticket = max(self.ticket + 1, round(now_s * 1000))
+        self._context.ledger.note_ticket(now_s, self._context.name, self.ticket)
+        self._context.outbox.send(EVERYONE, Release(ticket=self.ticket))
+
+    # Without one
+
+    def _rest_m(self, now_s: float, reading: VehicleReading, line_m: float) -> float:
+        """Where to wait: back from the line, for a run-up, and behind whoever waits already."""
+        context, ahead = self._context, reading.ahead
+        rest_m = line_m - LINE_MARGIN_M
+        if self._driver is not None or reading.movement is None or reading.lane is None:
+            return rest_m
+        if context.settings.policy == "pipelined" and self._expects_grants(now_s):
+            spare_m = (context.junction.lanes[reading.lane].length_m - SHORT_LANE_M / 2) / 2
+            useful_m = reading.box_mps**2 / (2 * reading.body.accel_mps2)
+            rest_m -= max(min(context.settings.runup_m, spare_m, useful_m), 0.0)
+        if ahead is not None and ahead.before_line:
+            other = context.roster.entries.get(ahead.name)
+            if other is not None and not context.roster.is_going(ahead.name):
+                tail_m = max(other.rest_m - other.body.length_m, reading.position_m + ahead.gap_m)
+                rest_m = min(rest_m, tail_m - reading.body.min_gap_m)
+        return max(
+            rest_m, min(reading.position_m + reading.speed_mps**2 / (2 * comfort_decel(reading.body)), line_m)
+        )
+
+    def _expects_grants(self, now_s: float) -> bool:
+        """With no majority in reach it waits at the line itself, to be off at once when one returns."""
+        context = self._context
+        return (
+            now_s < self._started_s + 3
+            or len(context.outbox.live_witnesses(now_s)) >= context.junction.majority
+        )
+
+    def _wait(self, now_s: float, reading: VehicleReading, rest_m: float, line_m: float) -> Drive:
+        context, body = self._context, reading.body
+        speed = waiting_speed(reading, rest_m, line_m)
+        if context.settings.policy == "paper" and context.entry is not None:
+            left_s = context.ledger.busy_until_s() - now_s
+            if left_s > 0.5 and reading.movement is not None:
+                ahead = reading.ahead
+                if ahead is not None and (not ahead.before_line or context.roster.is_going(ahead.name)):
+                    ahead = None
+                advised = advised_speed(context.settings, line_m - reading.position_m, ahead, left_s)
+                speed = min(speed, max(advised, reading.speed_mps - comfort_decel(body) * reading.step_s))
+        keep_lane = (
+            context.entry is not None
+            and reading.movement is not None
+            and self._standing_s < CHANGE_LANE_AFTER_S
+        )
+        unbound = speed >= min(reading.speed_mps + body.accel_mps2 * reading.step_s, reading.limit_mps + 0.5)
+        stray = reading.position_m > line_m + 0.01 and reading.movement is not None
+        return Drive(reading.at_s, None if unbound else speed, keep_lane=keep_lane, hazard=stray)
+
+    def _entry(self, reading: VehicleReading, lane: int, size: int, rest_m: float) -> Entry:
+        ahead = reading.ahead
+        return Entry(
+            self._context.name,
+            self.ticket,
+            lane,
+            None if reading.broken else reading.movement,
+            ahead.name if ahead is not None and ahead.before_line else "",
+            round(reading.at_s * 1000),
+            reading.position_m,
+            reading.speed_mps,
+            rest_m,
+            self._waited_s,
+            self._priority,
+            self._driver is not None,
+            size,
+            self._promised_body(reading.body),
+            reading.limit_mps,
+            reading.box_mps,
+            reading.exit_mps,
+        )
+
+    def _promised_body(self, body: Body) -> Body:
+        """A vehicle that keeps missing its claims promises less, until it can keep them."""
+        doubt = min(max(self._misses - 1, 0), 6)
+        if self._body is None or self._body[:2] != (body, doubt):
+            modest = body._replace(
+                accel_mps2=max(body.accel_mps2 * 0.8**doubt, 0.1),
+                headway_s=min(body.headway_s + 0.3 * doubt, 19),
+            )
+            self._body = (body, doubt, Body(*map(single, modest)))
+        return self._body[2]

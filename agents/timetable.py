@@ -1,0 +1,227 @@
+"""Turning an order of passage into timed claims that fit those already made. Both policies use it."""
+
+import struct
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from math import ceil, inf, sqrt
+
+from agents.kinematics import (
+    PLANNED_ACCEL_SHARE,
+    arrival_speed,
+    coast,
+    comfort_decel,
+    following_gap_m,
+    soonest,
+)
+from common.claims import Closure, Crossing, Hold, Rules, exit_need_m
+from common.ledger import Ledger
+from common.messages import Body, Claim, Entry, ExitRoom, Walk, WalkRequest
+
+SLACK_S = 0.15
+CRAWL_MPS = 2.0
+"""The slowest that a vehicle is planned across, toward a queue on its exit."""
+FOLLOWING_MARGIN_M = 0.5
+MAX_PUSHES = 60
+_SINGLE = struct.Struct("f")
+
+
+def single(value: float) -> float:
+    """As the wire carries it, so that a claim equals its own copy."""
+    rounded: float = _SINGLE.unpack(_SINGLE.pack(value))[0]
+    return rounded
+
+
+@dataclass(slots=True)
+class Picture:
+    """All that a leader knows when it schedules."""
+
+    now_s: float
+    usable_s: float
+    """When the holders will have learnt of their claims."""
+    queues: Sequence[Sequence[Entry]]
+    """For each lane, the unbroken front part of those who hold no claim."""
+    requests: Sequence[WalkRequest]
+    exits: Sequence[ExitRoom]
+    sensed_s: float
+    closed: frozenset[int]
+    ledger: Ledger
+
+
+class Approach:
+    """One vehicle's choices: when it can reach the line, and how fast."""
+
+    __slots__ = (
+        "accel",
+        "box_mps",
+        "decel",
+        "distance_m",
+        "entry",
+        "exit_mps",
+        "from_m",
+        "speed",
+        "usable_s",
+    )
+
+    def __init__(self, entry: Entry, usable_s: float, cap_mps: float = inf) -> None:
+        position_m, self.speed = coast(entry, usable_s)
+        self.entry, self.usable_s = entry, usable_s
+        self.from_m = single(max(entry.position_m, 0.0))
+        self.distance_m = max(-position_m, 0.0)
+        self.accel = single(max(entry.body.accel_mps2 * PLANNED_ACCEL_SHARE, 0.06))
+        self.decel = comfort_decel(entry.body)
+        self.exit_mps = single(min(entry.exit_mps, cap_mps))
+        self.box_mps = single(min(entry.box_mps, self.exit_mps))
+
+    def soonest_s(self, line_mps: float = inf) -> float:
+        top = min(self.box_mps, line_mps)
+        return (
+            self.usable_s
+            + soonest(self.distance_m, self.speed, self.accel, self.decel, self.entry.limit_mps, top)[0]
+        )
+
+    def line_speed(self, at_s: float) -> float:
+        speed = arrival_speed(self.distance_m, self.speed, self.accel, self.decel, at_s - self.usable_s)
+        return min(speed, self.box_mps, max(self.entry.limit_mps, self.speed))
+
+    def claim(self, at_s: float, line_mps: float, slack_s: float) -> Claim:
+        entry = self.entry
+        assert entry.movement is not None
+        speed = single(min(self.line_speed(at_s), line_mps))
+        return Claim(
+            entry.name, entry.ticket, entry.movement, entry.size, entry.body, ceil(at_s * 1000),
+            self.from_m, speed, self.accel, self.box_mps, self.exit_mps, single(slack_s),
+        )  # fmt: skip
+
+
+def tailgating_s(rules: Rules, first: Crossing, second: Crossing) -> float:
+    """How much later `second` must come for car-following never to hold it back from its claim."""
+    same_lane, same_exit = first.lane == second.lane, first.exit == second.exit
+    if same_lane:
+        lane_left_s = first.at(rules.junction.lanes[first.lane].setback_m + first.length_m)[0]
+        offset_m, times = 0.0, [first.start_s, lane_left_s]
+        if same_exit:
+            times += (second.start_s, second.at(second.path_m)[0], second.end_s)
+    elif same_exit:
+        offset_m, merged_s = second.path_m - first.path_m, first.at(first.path_m)[0]
+        times = [merged_s, max(second.at(second.path_m)[0], merged_s), max(second.end_s, merged_s)]
+    else:
+        return -inf
+    body, ahead_decel, worst_s = second.claim.body, first.claim.body.decel_mps2, -inf
+    for time_s in times:
+        ahead_m, ahead_speed = first.when(time_s)
+        position_m, speed = second.when(time_s)
+        if speed > 0:
+            gap_m = ahead_m + offset_m - first.length_m - position_m - FOLLOWING_MARGIN_M
+            short_m = following_gap_m(body, speed, ahead_speed, ahead_decel) - gap_m
+            worst_s = max(worst_s, short_m / (max(speed, ahead_speed) + body.headway_s * second.accel))
+    return worst_s
+
+
+def too_soon_s(rules: Rules, first: Hold, second: Hold) -> float:
+    """How much later `second` must come to pass after `first`, safely and unhindered."""
+    early_s = rules.too_early_s(first, second)
+    if isinstance(first, Crossing) and isinstance(second, Crossing):
+        return max(early_s, tailgating_s(rules, first, second) - 0.005)
+    return early_s
+
+
+def related(rules: Rules, hold: Hold, sweep: int, lane: int, exit: int) -> bool:
+    if isinstance(hold, Closure):
+        return hold.crosswalk in rules.junction.passes[sweep]
+    return hold.lane == lane or hold.exit == exit or sweep in rules.junction.meets[hold.sweep]
+
+
+class Room:
+    """The room left on each exit as vehicles are granted it (Eq. 7)."""
+
+    def __init__(self, picture: Picture) -> None:
+        self._exits = picture.ledger.rules.junction.exits
+        self._sensed = picture.exits
+        self._taken_m = picture.ledger.promised_room_m(picture.sensed_s)
+
+    def left_m(self, exit: int) -> float:
+        return self._sensed[exit].room_m - self._taken_m[exit]
+
+    def top_speed(self, exit: int, body: Body) -> float | None:
+        """How fast a vehicle may cross and still stop behind the exit's queue. None if it does not fit."""
+        if exit_need_m(body, self._exits[exit]) > self.left_m(exit):
+            return None
+        if (queue_m := self._sensed[exit].queue_m) is None:
+            return inf
+        spare_m = max(queue_m - self._taken_m[exit] - body.length_m - body.min_gap_m - 1, 0.0)
+        lag = body.decel_mps2 * body.headway_s
+        speed = sqrt(lag * lag + 2 * body.decel_mps2 * spare_m) - lag
+        if speed >= CRAWL_MPS:
+            return speed
+        return CRAWL_MPS if self.left_m(exit) > self._exits[exit].room_m - 0.1 else None
+
+    def take(self, exit: int, body: Body) -> None:
+        self._taken_m[exit] += exit_need_m(body, self._exits[exit])
+
+
+class Timetable:
+    def __init__(self, picture: Picture, until_s: float, slack_s: float = SLACK_S) -> None:
+        self._rules, self._picture = picture.ledger.rules, picture
+        self._holds = list(picture.ledger.holds.values())
+        self._until_s, self._slack_s = until_s, slack_s
+        self.room = Room(picture)
+
+    def add(self, hold: Hold) -> None:
+        self._holds.append(hold)
+        if isinstance(hold, Crossing):
+            self.room.take(hold.exit, hold.claim.body)
+
+    def fit_vehicle(self, entry: Entry) -> Crossing | None:
+        """The earliest crossing after those of its lane (Eq. 14, from kinematics), or None."""
+        assert entry.movement is not None
+        rules = self._rules
+        movement = rules.junction.movements[entry.movement]
+        if (cap_mps := self.room.top_speed(movement.exit, entry.body)) is None:
+            return None
+        approach = Approach(entry, self._picture.usable_s, cap_mps)
+        sweep = rules.junction.sweep(entry.movement, entry.size)
+        holds = [hold for hold in self._holds if related(rules, hold, sweep, movement.lane, movement.exit)]
+        best = self._fit(approach, holds, inf)
+        in_lane = [hold for hold in holds if isinstance(hold, Crossing) and hold.lane == movement.lane]
+        if best is not None and in_lane:
+            # Behind a slower vehicle, keeping its pace and staying close can beat hanging back.
+            ahead = max(in_lane, key=lambda hold: hold.start_s)
+            pace = ahead.at(ahead.length_m + entry.body.min_gap_m)[1]
+            if pace < best.claim.speed_mps - 1:
+                paced = self._fit(approach, holds, pace)
+                if paced is not None and paced.end_s < best.end_s - 0.1:
+                    return paced
+        return best
+
+    def _fit(self, approach: Approach, holds: Sequence[Hold], line_mps: float) -> Crossing | None:
+        rules, at_s = self._rules, approach.soonest_s(line_mps)
+        for _ in range(MAX_PUSHES):
+            crossing = Crossing(rules.junction, approach.claim(at_s, line_mps, self._slack_s))
+            if crossing.end_s > self._until_s:
+                return None
+            if (push_s := self._push_s(crossing, holds)) <= 0:
+                return crossing
+            at_s += push_s + 0.01
+        return None
+
+    def fit_walk(self, request: WalkRequest) -> Closure | None:
+        start_s = max(request.ready_ms / 1000, self._picture.usable_s)
+        while start_s + request.walk_s <= self._until_s:
+            from_ms = ceil(start_s * 1000)
+            until_ms = from_ms + ceil(request.walk_s * 1000)
+            closure = Closure(Walk(request.holder, request.ticket, request.crosswalk, from_ms, until_ms))
+            if (push_s := self._push_s(closure, self._holds)) <= 0:
+                return closure
+            start_s += push_s + 0.01
+        return None
+
+    def _push_s(self, new: Hold, holds: Iterable[Hold]) -> float:
+        rules, push_s = self._rules, 0.0
+        lane = new.lane if isinstance(new, Crossing) else None
+        for hold in holds:
+            after_s = too_soon_s(rules, hold, new)
+            if after_s > push_s and (
+                (isinstance(hold, Crossing) and hold.lane == lane) or too_soon_s(rules, new, hold) > 0
+            ):
+                push_s = after_s
+        return push_s

@@ -1,0 +1,92 @@
+"""The RSUs' lane-occupancy sensors on the exits."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import libsumo
+
+from common.claims import exit_need_m
+from common.junction import Junction
+from common.messages import Body, ExitRoom
+from testbed.network import MAX_EXIT_ROOM_M, Net, exit_chain
+from testbed.world.locator import RIGHT_OF_WAY_STATES
+from testbed.world.vehicle import Vehicle
+
+SLOW_MPS = 2.0
+
+
+class Hindmost(NamedTuple):
+    """The last vehicle on an exit."""
+
+    id: str
+    tail_m: float
+    speed_mps: float
+
+
+class Exits:
+    def __init__(self, junction: Junction, net: Net) -> None:
+        self._junction = junction
+        self._chains: list[list[tuple[str, float]]] = []
+        for exit in junction.exits:
+            chain, offset_m = [], 0.0
+            for lane in exit_chain(net, exit.id):
+                chain.append((lane, offset_m))
+                offset_m += libsumo.lane.getLength(lane)
+            self._chains.append(chain)
+        lanes = [net.getLane(exit.id) for exit in junction.exits]
+        self._beside = [
+            [
+                index
+                for index, other in enumerate(lanes)
+                if other.getEdge() is lane.getEdge() and abs(other.getIndex() - lane.getIndex()) == 1
+            ]
+            for lane in lanes
+        ]
+        self._bodies: dict[str, Body] = {}
+        self.rooms: tuple[ExitRoom, ...] = ()
+        self.hindmost: list[Hindmost | None] = []
+
+    def sense(self, crossing: Iterable[Vehicle]) -> None:
+        """`crossing` are the vehicles past their line."""
+        junction = self._junction
+        coming_m = [0.0] * len(junction.exits)
+        for vehicle in crossing:
+            assert vehicle.view.movement is not None
+            movement = junction.movements[vehicle.view.movement]
+            if vehicle.view.position_m <= movement.length_m:
+                coming_m[movement.exit] += exit_need_m(vehicle.body, junction.exits[movement.exit])
+        known, self._bodies = self._bodies, {}
+        found = [self._scan(index, known) for index in range(len(junction.exits))]
+        self.hindmost = [hindmost for _, _, hindmost in found]
+        own_m = [room_m - coming for (room_m, _, _), coming in zip(found, coming_m, strict=True)]
+        rooms = []
+        for index, (_, queued, _) in enumerate(found):
+            # Those who queue in a fuller lane beside it will move over until the two are level.
+            excess_m = sum(
+                max(own_m[index] - own_m[other], 0) / 2 for other in self._beside[index] if found[other][1]
+            )
+            room_m = max(own_m[index] - excess_m, -1000)
+            rooms.append(ExitRoom(room_m, room_m if queued or self._may_stop_at_end(index) else None))
+        self.rooms = tuple(rooms)
+
+    def _scan(self, index: int, known: dict[str, Body]) -> tuple[float, bool, Hindmost | None]:
+        exit, sumo = self._junction.exits[index], libsumo.vehicle
+        taken_m, hindmost = 0.0, None
+        for lane, offset_m in self._chains[index]:
+            for id in libsumo.lane.getLastStepVehicleIDs(lane):  # hindmost first
+                body = known.get(id) or Body(sumo.getLength(id), sumo.getMinGap(id), 1, 1, 1, 1)
+                self._bodies[id] = body
+                speed = sumo.getSpeed(id)
+                if hindmost is None or speed < SLOW_MPS:
+                    tail_m = offset_m + sumo.getLanePosition(id) - body.length_m
+                    hindmost = hindmost or Hindmost(id, tail_m, speed)
+                    if speed < SLOW_MPS and tail_m < exit.room_m:
+                        return tail_m - taken_m, True, hindmost
+                taken_m += exit_need_m(body, exit)
+        return exit.room_m - taken_m, False, hindmost
+
+    def _may_stop_at_end(self, index: int) -> bool:
+        if self._junction.exits[index].room_m >= MAX_EXIT_ROOM_M:
+            return False
+        links = libsumo.lane.getLinks(self._chains[index][-1][0])
+        return not links or any(link[5] not in RIGHT_OF_WAY_STATES for link in links)

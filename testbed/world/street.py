@@ -1,0 +1,265 @@
+"""The world's step: move, sense, and carry out the boxes' commands."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from math import sqrt
+from pathlib import Path
+
+import libsumo
+
+from agents.driving import LINE_MARGIN_M
+from common.errors import InputError
+from common.junction import Junction
+from common.port import Ahead, Command, Drive, Reading, RoadsideReading, VehicleReading, WalkSignal
+from common.settings import Settings
+from testbed.scenario import Scenario
+from testbed.scene import Scene
+from testbed.world import simulator
+from testbed.world.exits import Exits
+from testbed.world.locator import Locator
+from testbed.world.vehicle import Vehicle, priority_of, radio_name
+from testbed.world.walkers import Walkers
+
+EXIT_SCAN_S = 0.3
+LOOK_AGAIN_S = 2.0
+"""A route may change, so a vehicle that is far off or bound elsewhere is looked at this often."""
+FASTEST_MPS = 40.0
+STRANDED_S = 60.0
+"""Whoever has stood this long when the run ends is stranded, not just under way."""
+
+
+class World:
+    def __init__(self, scenario: Scenario, junction: Junction, settings: Settings, scratch: Path) -> None:
+        self._scenario, self._junction = scenario, junction
+        self._zone_m = settings.approach_zone_m + settings.decision_zone_m
+        self._queue_zone_m = settings.decision_zone_m if settings.policy == "paper" else self._zone_m
+        self.trips_file = simulator.start(scenario, scratch)
+        self._open = True
+        simulator.take_over_signal(junction.id)
+        self.step_s: float = libsumo.simulation.getDeltaT()
+        self.steps = 0
+        self._locator = Locator(junction)
+        self._exits = Exits(junction, scenario.net)
+        self._walkers = Walkers(junction, scenario.net)
+        self._kept = {rsu: index for index, walk in enumerate(junction.crosswalks) for rsu in walk.rsus}
+        self._walk_until_s: dict[str, float] = {}
+        self._walk = [False] * len(junction.crosswalks)
+        self._clock_s: dict[str, float] = {}
+        self._far: dict[str, float] = {}
+        """When to look again at each vehicle that is not near."""
+        self._look_s = self._scanned_s = -EXIT_SCAN_S
+        self.vehicles: dict[str, Vehicle] = {}
+        """Those near the junction, by radio name."""
+        self.priorities: dict[str, int] = {}
+        """By vehicle type."""
+        self.counts: Counter[str] = Counter()
+        self.mishaps: list[tuple[str, tuple[str, ...], str]] = []
+        """Kind, who and detail of what SUMO itself reported of near vehicles in this step."""
+
+    @property
+    def now_s(self) -> float:
+        return round(self.steps * self.step_s, 6)
+
+    @property
+    def walkers_crossed(self) -> int:
+        return self._walkers.crossed
+
+    def is_over(self) -> bool:
+        end_s = self._scenario.end_s
+        if end_s is not None and self._scenario.begin_s + self.now_s >= end_s - 1e-6:
+            return True
+        return not libsumo.simulation.getMinExpectedNumber()
+
+    def stranded(self) -> list[str]:
+        vehicles = [vehicle.id for vehicle in self.vehicles.values() if vehicle.standing_s >= STRANDED_S]
+        return vehicles + [
+            id for id, person in self._walkers.people.items() if person.view.waited_s >= STRANDED_S
+        ]
+
+    def longest_stand_s(self) -> float:
+        stands = [vehicle.standing_s for vehicle in self.vehicles.values()]
+        return max([0.0, *stands, *(person.view.waited_s for person in self._walkers.people.values())])
+
+    def close(self) -> None:
+        if self._open:
+            self._open = False
+            prefix, suffix = map(libsumo.simulation.getOption, ("output-prefix", "output-suffix"))
+            libsumo.close()
+            self.trips_file = simulator.written_file(self.trips_file, prefix, suffix)
+
+    # Moving and sensing
+
+    def step(self) -> tuple[Scene, list[str]]:
+        """Returns the street, and the names of the vehicles that have left the junction's care."""
+        self.steps += 1
+        try:
+            libsumo.simulation.executeMove()
+            gone = self._note_comings_and_goings()
+            libsumo.simulationStep()
+        except (libsumo.TraCIException, libsumo.FatalTraCIError) as error:
+            raise InputError(f"{self._scenario.config}: SUMO stopped at {self.now_s:g} s: {error}") from None
+        for vehicle in list(self.vehicles.values()):
+            if not vehicle.sense(self.step_s):
+                vehicle.release()
+                gone.append(self._drop(vehicle))
+                self._far[vehicle.id] = self._look_s = 0.0
+        if self.now_s >= self._look_s:
+            self._look_at_far_vehicles(gone)
+        self._walkers.sense(self.step_s)
+        views = [vehicle.view for vehicle in self.vehicles.values()]
+        return Scene(
+            self.now_s, views, [person.view for person in self._walkers.people.values()], self._walk
+        ), gone
+
+    def _note_comings_and_goings(self) -> list[str]:
+        simulation, gone = libsumo.simulation, []
+        self.mishaps = []
+        if simulation.getCollidingVehiclesNumber():
+            for crash in simulation.getCollisions():
+                if crash.lane.startswith(f":{self._junction.id}_") or crash.lane in self._locator.lanes:
+                    self.mishaps.append(
+                        ("sumo_collision", (crash.collider, crash.victim), f"{crash.type} on {crash.lane}")
+                    )
+        for id in simulation.getStartingTeleportIDList():
+            if radio_name(id) in self.vehicles:
+                self.mishaps.append(("teleport", (id,), "SUMO moved it on, which hides a jam or a collision"))
+        for id in simulation.getDepartedIDList():
+            self._far[id] = self._look_s = 0.0
+            self.priorities.setdefault(libsumo.vehicle.getTypeID(id), priority_of(id))
+            self._slow_if_too_near(id)
+        for id in simulation.getArrivedIDList():
+            self._far.pop(id, None)
+            if (vehicle := self.vehicles.get(radio_name(id))) is not None:
+                gone.append(self._drop(vehicle))
+        return gone
+
+    def _slow_if_too_near(self, id: str) -> None:
+        """A vehicle sets out no faster than it can stop for the line, as it would have come from further off."""
+        lane_id, speed = libsumo.vehicle.getLaneID(id), libsumo.vehicle.getSpeed(id)
+        if speed and lane_id and (place := self._locator.locate(id, lane_id)) is not None:
+            decel = libsumo.vehicle.getDecel(id)
+            safe = sqrt(1.8 * decel * max(place.to_line_m - LINE_MARGIN_M, 0))
+            if speed > safe:
+                libsumo.vehicle.setPreviousSpeed(id, safe, 0)
+                self.counts["slowed_on_entry"] += 1
+
+    def _drop(self, vehicle: Vehicle) -> str:
+        del self.vehicles[vehicle.name]
+        self.counts["vehicles_crossed"] += vehicle.has_entered
+        self.counts["overruns"] += vehicle.overran
+        self.counts["hard_stops"] += vehicle.braked_hard
+        return vehicle.name
+
+    def _look_at_far_vehicles(self, just_gone: list[str]) -> None:
+        now_s = self.now_s
+        for id in [id for id, due_s in self._far.items() if due_s <= now_s]:
+            lane_id = libsumo.vehicle.getLaneID(id)
+            place = self._locator.locate(id, lane_id) if lane_id else None
+            if place is None:
+                self._far[id] = now_s + (LOOK_AGAIN_S if lane_id else 0)
+                continue
+            zone_m = max(self._zone_m, libsumo.vehicle.getSpeed(id) ** 2 / libsumo.vehicle.getDecel(id))
+            if place.to_line_m > zone_m:
+                self._far[id] = now_s + min((place.to_line_m - zone_m) / FASTEST_MPS, LOOK_AGAIN_S)
+            elif radio_name(id) not in just_gone:
+                vehicle = Vehicle(id, self._junction, self._locator, place)
+                if vehicle.sense(self.step_s):
+                    del self._far[id]
+                    self.vehicles[vehicle.name] = vehicle
+        self._look_s = min(self._far.values(), default=now_s + LOOK_AGAIN_S)
+
+    def readings(self, clock_s: Callable[[str], float]) -> dict[str, Reading]:
+        """What each box senses now, stamped by its own clock."""
+        lanes: dict[int, list[Vehicle]] = {}
+        crossing, occupied = [], set()
+        for vehicle in self.vehicles.values():
+            view = vehicle.view
+            if view.lane is not None:
+                lanes.setdefault(view.lane, []).append(vehicle)
+                if view.movement is not None and (view.hazard or self._is_past_line(vehicle)):
+                    crossing.append(vehicle)
+                elif view.position_m > 5 - self._queue_zone_m:
+                    occupied.add(view.lane)
+        if self.now_s >= self._scanned_s + EXIT_SCAN_S - 1e-6:
+            self._scanned_s = self.now_s
+            self._exits.sense(vehicle for vehicle in crossing if self._is_past_line(vehicle))
+        seen = tuple(vehicle.sighting() for vehicle in crossing)
+        hazards, busy = tuple(one for one in seen if one.hazard), self._walkers.busy
+        ahead: dict[str, Ahead | None] = {}
+        for queue in lanes.values():
+            queue.sort(key=lambda vehicle: vehicle.view.position_m)
+            for place, vehicle in enumerate(queue):
+                ahead[vehicle.name] = self._ahead_of(vehicle, queue[place + 1 :])
+        readings: dict[str, Reading] = {}
+        for name, vehicle in self.vehicles.items():
+            view = vehicle.view
+            vehicle.reading = VehicleReading(
+                clock_s(name), self.step_s, vehicle.body, view.width_m, view.lane, view.movement,
+                max(view.position_m, -2999), view.speed_mps, *vehicle.speeds, ahead.get(name),
+                hazards and tuple(one for one in hazards if one.name != name), busy, view.broken, view.crossing,
+            )  # fmt: skip
+            if vehicle.has_daemon:
+                readings[name] = vehicle.reading
+        lanes_in_use, waiting = tuple(sorted(occupied)), self._walkers.waiting
+        for rsu in self._junction.witnesses:
+            self._clock_s[rsu] = at_s = clock_s(rsu)
+            walkers = waiting.get(self._kept.get(rsu, -1), ())
+            readings[rsu] = RoadsideReading(at_s, self._exits.rooms, lanes_in_use, seen, busy, walkers)
+        return readings
+
+    @staticmethod
+    def _is_past_line(vehicle: Vehicle) -> bool:
+        view = vehicle.view
+        return vehicle.has_entered or (
+            view.position_m > 0 and view.speed_mps > 0.01 and view.crossing is not None
+        )
+
+    def _ahead_of(self, vehicle: Vehicle, further: list[Vehicle]) -> Ahead | None:
+        view = vehicle.view
+        for other in further:
+            front = other.view
+            tail_m = front.position_m - front.length_m
+            if front.movement == view.movement or tail_m < 0 or not other.has_entered:
+                return Ahead(
+                    other.name, tail_m - view.position_m, front.speed_mps, not self._is_past_line(other)
+                )
+        if view.movement is None:
+            return None
+        movement = self._junction.movements[view.movement]
+        if (last := self._exits.hindmost[movement.exit]) is None or view.position_m > movement.length_m:
+            return None
+        tail_m = movement.length_m + last.tail_m + last.speed_mps * (self.now_s - self._scanned_s)
+        return Ahead(radio_name(last.id), min(tail_m - view.position_m, 2999), last.speed_mps, False)
+
+    # Actuating
+
+    def apply(self, commands: Mapping[str, Command]) -> None:
+        for name, command in commands.items():
+            if isinstance(command, WalkSignal):
+                self._walk_until_s[name] = command.walk_until_s
+            elif isinstance(command, Drive) and name in self.vehicles:
+                self.vehicles[name].command = command
+        for vehicle in self.vehicles.values():
+            vehicle.drive()
+        if self._walkers.people or any(self._walk):
+            self._walk = [
+                any(self._clock_s[rsu] < self._walk_until_s.get(rsu, 0.0) for rsu in crosswalk.rsus)
+                for crosswalk in self._junction.crosswalks
+            ]
+            self._walkers.obey(self._walk, self.step_s)
+
+    # Street faults
+
+    def break_down(self, name: str) -> None:
+        if name in self.vehicles:
+            self.vehicles[name].view.broken = True
+
+    def repair(self, name: str) -> None:
+        if name in self.vehicles:
+            self.vehicles[name].view.broken = False
+
+    def slow_walker(self, id: str, speed_mps: float) -> None:
+        self._walkers.slow(id, speed_mps)
+
+    def restore_walker(self, id: str) -> None:
+        self._walkers.slow(id, None)

@@ -1,0 +1,159 @@
+"""People at the crosswalks: what the RSUs see of them, and their obeying the walk signal."""
+
+from dataclasses import dataclass
+from math import dist, hypot
+
+import libsumo
+import networkx
+
+from common.junction import Crosswalk, Junction, Point
+from common.port import BusyCrosswalk, Walker
+from testbed.network import Net
+from testbed.scene import WalkerView
+
+SEEN_WITHIN_M = 30.0
+WAIT_BACK_M = 0.7
+HELD_MPS = 1e-4
+"""SUMO takes a speed of zero for "as before"."""
+_sumo = libsumo.person
+
+
+@dataclass(slots=True)
+class Person:
+    view: WalkerView
+    pace_mps: float
+    road: str = ""
+    kerb_m: float = 0.0
+    forward: bool = True
+    own_mps: float = -1.0
+    """What restores its own speed."""
+    slowed_mps: float | None = None
+    set_mps: float | None = None
+    fastest_mps: float = 0.0
+
+
+def _to_kerb_m(crosswalk: Crosswalk, at: Point) -> float:
+    """The distance to the nearer end of a crosswalk, anywhere across its width."""
+    shape = crosswalk.shape
+    end, inner = (shape[0], shape[1]) if dist(at, shape[0]) < dist(at, shape[-1]) else (shape[-1], shape[-2])
+    length_m = max(dist(end, inner), 1e-6)
+    along_x, along_y = (inner[0] - end[0]) / length_m, (inner[1] - end[1]) / length_m
+    x, y = at[0] - end[0], at[1] - end[1]
+    return hypot(
+        min(x * along_x + y * along_y, 0), max(abs(x * along_y - y * along_x) - crosswalk.width_m / 2, 0)
+    )
+
+
+class Walkers:
+    def __init__(self, junction: Junction, net: Net) -> None:
+        self._junction = junction
+        self._crosswalks = {crosswalk.id: index for index, crosswalk in enumerate(junction.crosswalks)}
+        self._paths: networkx.Graph[str] = networkx.Graph()
+        node = net.getNode(junction.id)
+        self._corners = {edge.getID() for edge in node.getIncoming() if edge.getFunction() == "walkingarea"}
+        for corner in map(net.getEdge, sorted(self._corners)):
+            for other in (*corner.getIncoming(), *corner.getOutgoing()):
+                self._paths.add_edge(corner.getID(), other.getID())
+        self._roads = sorted(self._paths) if self._crosswalks else []
+        self.people: dict[str, Person] = {}
+        self.crossed = 0
+        self.busy: tuple[BusyCrosswalk, ...] = ()
+        self.waiting: dict[int, tuple[Walker, ...]] = {}
+
+    def sense(self, step_s: float) -> None:
+        before, self.people = self.people, {}
+        if self._roads and _sumo.getIDCount():
+            for road in self._roads:
+                for id in libsumo.edge.getLastStepPersonIDs(road):
+                    if (person := before.pop(id, None) or self._meet(id)) is not None:
+                        self.people[id] = person
+                        self._see(person, road, step_s)
+        if any(person.set_mps is not None for person in before.values()):
+            for id in sorted(before.keys() & _sumo.getIDList()):
+                self._set_speed(before[id], None)
+        clear_s: dict[int, float] = {}
+        waiting: dict[int, list[Walker]] = {}
+        for person in self.people.values():
+            view, index = person.view, person.view.crosswalk
+            if index is None:
+                continue
+            pace = max(person.pace_mps, 0.05)
+            if view.on_crosswalk:
+                done_m = _sumo.getLanePosition(view.id)
+                left_m = self._junction.crosswalks[index].length_m - done_m if person.forward else done_m
+                clear_s[index] = max(clear_s.get(index, 0.0), left_m / pace)
+            elif person.kerb_m < SEEN_WITHIN_M:
+                kerb_in_s = 0.0 if person.set_mps == HELD_MPS else max(person.kerb_m - WAIT_BACK_M, 0) / pace
+                waiting.setdefault(index, []).append(Walker(kerb_in_s, max(pace, 0.25), view.waited_s))
+        self.busy = tuple(BusyCrosswalk(index, time_s) for index, time_s in clear_s.items())
+        self.waiting = {index: tuple(walkers) for index, walkers in waiting.items()}
+
+    def _meet(self, id: str) -> Person | None:
+        if _sumo.getVehicle(id):
+            return None
+        return Person(WalkerView(id, 0, 0, None, False, 0, False), _sumo.getMaxSpeed(id))
+
+    def _see(self, person: Person, road: str, step_s: float) -> None:
+        view, id = person.view, person.view.id
+        view.x_m, view.y_m = _sumo.getPosition(id)
+        if road != person.road or (view.crosswalk is None and road in self._corners):
+            self.crossed += view.on_crosswalk
+            view.waited_s = 0.0 if view.on_crosswalk else view.waited_s
+            person.road, view.on_crosswalk = road, road in self._crosswalks
+            view.crosswalk = self._crosswalks[road] if view.on_crosswalk else self._wanted(id, road)
+            if view.on_crosswalk and view.crosswalk is not None:
+                person.forward = (
+                    _sumo.getLanePosition(id) < self._junction.crosswalks[view.crosswalk].length_m / 2
+                )
+        if view.crosswalk is None:
+            return
+        speed = _sumo.getSpeed(id)
+        # Being held, or stepping round others at the kerb, says nothing of its pace.
+        if view.on_crosswalk or view.slowed or (speed > 0.3 and road not in self._corners):
+            person.pace_mps += (
+                min(2 * step_s, 1) * (speed - person.pace_mps) * (speed > 0.01 or view.on_crosswalk)
+            )
+        if person.set_mps is None:
+            person.fastest_mps = max(person.fastest_mps, speed)
+        if not view.on_crosswalk:
+            person.kerb_m = _to_kerb_m(self._junction.crosswalks[view.crosswalk], (view.x_m, view.y_m))
+            view.waited_s += step_s * (speed < 0.1 and person.kerb_m < 5)
+
+    def _wanted(self, id: str, road: str) -> int | None:
+        """The crosswalk that it is making for, as a request button or an app would tell."""
+        next_road = _sumo.getNextEdge(id)
+        if road in self._corners or next_road not in self._corners:
+            return self._crosswalks.get(next_road)
+        route = _sumo.getEdges(id)
+        goal = next(iter(route[route.index(road) + 1 :]), None) if road in route else None
+        if goal is None or goal not in self._paths:
+            return None
+        try:
+            firsts = {path[1] for path in networkx.all_shortest_paths(self._paths, next_road, goal)}
+        except networkx.NetworkXNoPath:
+            return None
+        return self._crosswalks.get(firsts.pop()) if len(firsts) == 1 else None
+
+    def obey(self, walk: list[bool], step_s: float) -> None:
+        for person in self.people.values():
+            view = person.view
+            held = (
+                view.crosswalk is not None
+                and not view.on_crosswalk
+                and not walk[view.crosswalk]
+                and person.kerb_m <= WAIT_BACK_M + 1.2 * max(person.pace_mps, person.fastest_mps) * step_s
+            )
+            self._set_speed(person, HELD_MPS if held else person.slowed_mps)
+
+    def slow(self, id: str, speed_mps: float | None) -> None:
+        if (person := self.people.get(id)) is not None:
+            person.slowed_mps, person.view.slowed = speed_mps, speed_mps is not None
+
+    def _set_speed(self, person: Person, speed_mps: float | None) -> None:
+        if speed_mps == person.set_mps:
+            return
+        id = person.view.id
+        if person.set_mps is None and person.fastest_mps > 1.01 * _sumo.getMaxSpeed(id):
+            person.own_mps = person.fastest_mps  # its walk has a speed of its own
+        person.set_mps = speed_mps
+        _sumo.setSpeed(id, person.own_mps if speed_mps is None else speed_mps)
