@@ -68,7 +68,6 @@ KINDS = (
     Kind("police", "emergency", 8, 0.5, 2),
     Kind("fire_brigade", "emergency", 8, 0.1, 4),
 )
-PRIORITIES = {kind.name: kind.priority for kind in KINDS}
 
 NOTHING_HIDDEN = {
     # By default SUMO looks for no collision inside a junction, and removes those that it finds.

@@ -1,0 +1,1 @@
+"""The study: controllers compared over demands, seeds and radio conditions."""

@@ -1,0 +1,97 @@
+"""One figure as inline SVG: a mean against the demand for each controller, with its interval."""
+
+import math
+from collections.abc import Mapping, Sequence
+from html import escape
+from typing import NamedTuple
+
+from testbed.campaign.estimates import Estimate
+
+_WIDTH, _HEIGHT = 500, 300
+_LEFT, _RIGHT, _TOP, _BOTTOM = 54, 490, 12, 254
+_MAX_ALPHA_LABELS = 11
+
+
+class Style(NamedTuple):
+    label: str
+    colour: str
+    dashes: str
+    marker: str
+    """A path around the origin. Shapes and dashes keep the lines apart without colour."""
+
+
+class Series(NamedTuple):
+    style: Style
+    by_alpha: Mapping[float, Estimate]
+
+
+def key(style: Style) -> str:
+    """A legend's entry."""
+    sample = _line(style, [(0, 7), (34, 7)]) + _marker(style, 17, 7, style.label)
+    return f'<span><svg width="34" height="14" aria-hidden="true">{sample}</svg> {escape(style.label)}</span>'
+
+
+def chart(title: str, unit: str, alphas: Sequence[float], series: Sequence[Series], top: float | None) -> str:
+    """The vertical axis runs from 0 to `top`, or to what the data need."""
+    ticks = _ticks(top or _reach([e for one in series for e in one.by_alpha.values()]))
+
+    def x_of(alpha: float) -> float:
+        share = (alpha - alphas[0]) / (alphas[-1] - alphas[0]) if len(alphas) > 1 else 0.5
+        return _LEFT + 28 + share * (_RIGHT - _LEFT - 56)
+
+    def y_of(value: float) -> float:
+        return _BOTTOM - min(max(value / ticks[-1], 0), 1) * (_BOTTOM - _TOP)
+
+    parts = []
+    for tick in ticks:
+        parts.append(f'<path class="grid" d="M{_LEFT} {y_of(tick):.1f}H{_RIGHT}"/>')
+        parts.append(f'<text x="{_LEFT - 6}" y="{y_of(tick) + 4:.1f}" text-anchor="end">{tick:g}</text>')
+    for alpha in alphas[:: math.ceil(len(alphas) / _MAX_ALPHA_LABELS)]:
+        parts.append(f'<text x="{x_of(alpha):.1f}" y="{_BOTTOM + 18}">{alpha:g}</text>')
+    parts.append(f'<text x="{(_LEFT + _RIGHT) / 2}" y="{_HEIGHT - 6}">Demand scale α</text>')
+    parts.append(f'<text transform="translate(13 {(_TOP + _BOTTOM) / 2}) rotate(-90)">{escape(unit)}</text>')
+    for number, (style, by_alpha) in enumerate(series):
+        # Side by side, so that one interval does not hide another.
+        shift = 5 * (number - (len(series) - 1) / 2)
+        spots = [(x_of(alpha) + shift, alpha, found) for alpha, found in sorted(by_alpha.items())]
+        parts.append(_line(style, [(x, y_of(found.mean)) for x, _, found in spots]))
+        for x, alpha, found in spots:
+            if found.margin is not None:
+                ends = (found.mean - found.margin, found.mean + found.margin)
+                caps = "".join(f"M{x - 3:.1f} {y_of(end):.1f}h6" for end in ends if 0 <= end <= ticks[-1])
+                bar = f"M{x:.1f} {y_of(ends[0]):.1f}V{y_of(ends[1]):.1f}{caps}"
+                parts.append(f'<path class="interval" stroke="{style.colour}" d="{bar}"/>')
+            parts.append(_marker(style, x, y_of(found.mean), f"{style.label}, α = {alpha:g}: {text(found)}"))
+    if not any(one.by_alpha for one in series):
+        parts.append(f'<text x="{(_LEFT + _RIGHT) / 2}" y="{_BOTTOM / 2 - 10}">Nobody to measure</text>')
+    frame = f'viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{escape(title)}" text-anchor="middle"'
+    return f'<svg class="chart" {frame}>{"".join(parts)}</svg>'
+
+
+def text(found: Estimate) -> str:
+    digits = 2 if found.mean <= 1 else 1
+    margin = "" if found.margin is None else f" ± {found.margin:.{digits}f}"
+    return f"{found.mean:.{digits}f}{margin} (n={found.seeds})"
+
+
+def _reach(found: Sequence[Estimate]) -> float:
+    """Two or three seeds give huge intervals. Those are cut off, so that the means stay readable."""
+    highest_mean = max((one.mean for one in found), default=0)
+    highest_end = max((one.mean + (one.margin or 0) for one in found), default=0)
+    return min(highest_end, 1.5 * highest_mean) or 1
+
+
+def _ticks(reach: float) -> list[float]:
+    magnitude = 10.0 ** math.floor(math.log10(reach / 6))
+    step = next(magnitude * factor for factor in (1, 2, 5, 10, 20) if magnitude * factor * 6 >= reach)
+    return [step * n for n in range(math.ceil(reach / step - 1e-9) + 1)]
+
+
+def _line(style: Style, spots: Sequence[tuple[float, float]]) -> str:
+    points = " ".join(f"{x:.1f},{y:.1f}" for x, y in spots)
+    return f'<polyline stroke="{style.colour}" stroke-dasharray="{style.dashes}" points="{points}"/>'
+
+
+def _marker(style: Style, x: float, y: float, tip: str) -> str:
+    place = f'transform="translate({x:.1f} {y:.1f})"'
+    return f'<path fill="{style.colour}" {place} d="{style.marker}"><title>{escape(tip)}</title></path>'

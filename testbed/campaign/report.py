@@ -1,0 +1,166 @@
+"""The campaign's report: one page that needs no script and no network."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from html import escape
+from typing import NamedTuple
+
+from testbed.campaign.chart import Series, Style, chart, key, text
+from testbed.campaign.estimates import Estimate, Point
+from testbed.campaign.plan import POLICIES, Controller, Outcome, Radio, Sweep
+
+MAX_LISTED = 50
+
+STYLES: dict[Controller, Style] = {
+    "pipelined": Style("UICP, pipelined", "#0072b2", "none", "M-4 0a4 4 0 1 0 8 0a4 4 0 1 0-8 0"),
+    "paper": Style("UICP, paper", "#d55e00", "none", "M-4-4h8v8h-8z"),
+    "fixed": Style("Fixed-time signal", "#555555", "2 3", "M0-5l5 9h-10z"),
+    "actuated": Style("Actuated signal", "#009e73", "7 3", "M0-5l5 5-5 5-5-5z"),
+    "delay_based": Style("Delay-based signal", "#b0508c", "7 3 2 3", "M0 5l5-9h-10z"),
+}
+
+
+class Figure(NamedTuple):
+    number: int
+    """In the paper."""
+    title: str
+    queued: str
+    per_trip: str
+
+
+FIGURES = (
+    Figure(5, "Vehicle delay", "queued_vehicle_wait_s", "vehicle_delay_s"),
+    Figure(6, "Emergency vehicle delay", "queued_emergency_wait_s", "emergency_delay_s"),
+    Figure(7, "Pedestrian and other VRU delay", "queued_vru_wait_s", "vru_delay_s"),
+    Figure(8, "Fairness", "queued_jain", "trip_jain"),
+)
+_TROUBLES = {
+    "violation": "had a safety violation",
+    "stranded": "left road users stranded",
+    "failed": "failed",
+}
+
+_CSS = """
+body{font:15px/1.5 system-ui,sans-serif;color:#1c2127;background:#fff;max-width:1080px;margin:2em auto;
+padding:0 1em;overflow-wrap:anywhere}
+h3{margin:1.6em 0 .2em} h3 small,.note{color:#59636e;font-weight:400}
+.verdict{padding:.6em 1em;border-left:5px solid #009e73;background:#eef8f4}
+.verdict.bad{border-color:#c62828;background:#fdf0ef}
+.legend{position:sticky;top:0;background:#fff;padding:.5em 0;border-bottom:1px solid #dde1e6;
+display:flex;flex-wrap:wrap;gap:.2em 1.5em}
+.pair{display:grid;grid-template-columns:repeat(auto-fit,minmax(min(340px,100%),1fr));gap:1.5em}
+figure{margin:0} summary{cursor:pointer;color:#59636e} details{overflow-x:auto}
+.chart{width:100%;font-size:12px;fill:#39424c} .grid{stroke:#e3e6ea} .interval{fill:none;opacity:.7}
+polyline{fill:none;stroke-width:2}
+table{border-collapse:collapse;font-size:13px;font-variant-numeric:tabular-nums;overflow-wrap:normal}
+th,td{padding:.2em .6em;border-bottom:1px solid #dde1e6;text-align:left}
+"""
+
+
+def verdict(sweep: Sweep, outcomes: Sequence[Outcome]) -> str:
+    counts, planned = Counter(outcome.status for outcome in outcomes), len(sweep.runs())
+    troubles = [f"{count} {_TROUBLES[status]}" for status, count in counts.items() if status != "ok"]
+    done = f"{len(outcomes) - counts['failed']} of {planned} runs are done"
+    return (
+        f"{done}; {', '.join(troubles)}." if troubles else f"{done}, with no violation and nobody stranded."
+    )
+
+
+def report_html(sweep: Sweep, outcomes: Sequence[Outcome], points: Mapping[Point, Estimate]) -> str:
+    troubled = [outcome for outcome in outcomes if outcome.status != "ok"]
+    whole = not troubled and len(outcomes) == len(sweep.runs())
+    legend = "".join(key(style) for name, style in STYLES.items() if name in sweep.controllers)
+    has_policy = any(name in POLICIES for name in sweep.controllers)
+    sections = (
+        (_radio_heading(sweep, radio) if has_policy else "")
+        + "".join(_figure(sweep, radio, figure, points) for figure in FIGURES)
+        for radio in (sweep.radios if has_policy else sweep.radios[:1])
+    )
+    return f"""<!doctype html>
+<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+<title>UICP study</title><style>{_CSS}</style></head><body>
+<h1>UICP study</h1>
+<p class="verdict{"" if whole else " bad"}">{verdict(sweep, outcomes)}</p>
+{_troubles(troubled)}
+<p>{escape(_scope(sweep))}</p>
+<p class="note">Each point is a mean over seeds, and its bar a 95% confidence interval; a bar with no cap runs
+off the chart. The paper's measure looks only at those who have had to stop, so it does not reward a
+controller that spares most road users a stop. Delay per trip counts everyone. Signals are not checked
+for safety.</p>
+<div class="legend">{legend}</div>
+{"".join(sections)}
+<p class="note">uicp {escape(sweep.version)}. The numbers are in summary.csv and runs.csv.</p>
+</body></html>
+"""
+
+
+def _scope(sweep: Sweep) -> str:
+    if sweep.site:
+        place = f"Junction {sweep.site.junction} of {sweep.site.sumocfg}; α scales its demand."
+    else:
+        place = (
+            f"The paper's junction, with {sweep.duration_s:g} s of arrivals; α = 1 is 2,700 vehicles an hour."
+        )
+    room = " The policies draw each exit's room at random; the signals meet no such limit."
+    room = room if sweep.settings.random_exit_room else ""
+    return f"{place} Seeds for each point: {sweep.seeds}. The first {sweep.warmup_s:g} s are left out.{room}"
+
+
+def _radio_heading(sweep: Sweep, radio: Radio) -> str:
+    latency = f"{radio.latency_ms:g} ms latency, {sweep.jitter_ms:g} ms jitter"
+    return f"<h2>Radio: {latency}, {radio.loss * 100:g}% loss</h2>"
+
+
+def _troubles(troubled: Sequence[Outcome]) -> str:
+    if not troubled:
+        return ""
+    rows = [(outcome.run.name, outcome.status, outcome.error) for outcome in troubled[:MAX_LISTED]]
+    note = "Delay per trip leaves out those who never arrived, so it flatters a run that stranded any."
+    return f'{_table(("Run", "Status", "Cause"), rows)}<p class="note">{note} runs.csv lists every run.</p>'
+
+
+def _figure(sweep: Sweep, radio: Radio, figure: Figure, points: Mapping[Point, Estimate]) -> str:
+    fairness = figure is FIGURES[-1]
+    if fairness:
+        unit = "Jain's index (1 is fairest)"
+        panels = [
+            (figure.queued, "The paper's way: among those queued, before each session or phase", unit),
+            (figure.per_trip, "Per completed trip: among all trips", unit),
+        ]
+    else:
+        panels = [
+            (figure.queued, "The paper's way: those queued, every 1.5 s", "Mean wait so far (s)"),
+            (figure.per_trip, "Per completed trip", "Mean time lost (s)"),
+        ]
+    parts = []
+    for name, caption, unit in panels:
+        series = [
+            Series(style, _by_alpha(sweep, controller, radio, name, points))
+            for controller, style in STYLES.items()
+            if controller in sweep.controllers
+        ]
+        rows = [
+            (style.label, *(text(found[alpha]) if alpha in found else "–" for alpha in sweep.alphas))
+            for style, found in series
+        ]
+        table = _table(("", *(f"α = {alpha:g}" for alpha in sweep.alphas)), rows)
+        svg = chart(f"{figure.title}. {caption}", unit, sweep.alphas, series, top=1 if fairness else None)
+        numbers = f"<details><summary>Numbers</summary>{table}</details>"
+        parts.append(f"<figure><figcaption>{caption}</figcaption>{svg}{numbers}</figure>")
+    heading = f"<h3>{figure.title} <small>(the paper's Figure {figure.number})</small></h3>"
+    return f'{heading}<div class="pair">{"".join(parts)}</div>'
+
+
+def _by_alpha(
+    sweep: Sweep, controller: Controller, radio: Radio, figure: str, points: Mapping[Point, Estimate]
+) -> dict[float, Estimate]:
+    line = (Point(controller, radio if controller in POLICIES else None, a, figure) for a in sweep.alphas)
+    return {point.alpha: points[point] for point in line if point in points}
+
+
+def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    def row(tag: str, cells: Sequence[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    return f"<table>{row('th', header)}{''.join(row('td', cells) for cells in rows)}</table>"

@@ -1,0 +1,60 @@
+"""The results as CSV."""
+
+import csv
+import io
+from collections.abc import Iterable, Mapping, Sequence
+
+from testbed.campaign.estimates import Estimate, Point
+from testbed.campaign.plan import Outcome, Radio, Sweep
+from testbed.paper_junction import JUNCTION_ID
+
+_POINT = ("junction", "controller", "alpha", "latency_ms", "loss")
+_NO_RADIO = (None,) * len(Radio._fields)
+
+
+def runs_csv(sweep: Sweep, outcomes: Sequence[Outcome]) -> str:
+    """One row for each run."""
+    figures = list(dict.fromkeys(figure for outcome in outcomes for figure in outcome.figures))
+    rows = (
+        (
+            *(_junction(sweep), o.run.controller, o.run.alpha, *(o.run.radio or _NO_RADIO), o.run.seed),
+            *(o.status, *map(o.figures.get, figures), o.wall_s, o.error),
+        )
+        for o in outcomes
+    )
+    return _csv((*_POINT, "seed", "status", *figures, "wall_s", "error"), rows)
+
+
+def summary_csv(sweep: Sweep, points: Mapping[Point, Estimate]) -> str:
+    """One row for each figure at each point of the sweep."""
+    rows = (
+        (
+            *(_junction(sweep), point.controller, point.alpha, *(point.radio or _NO_RADIO), point.figure),
+            *(seeds, mean, *((None, None) if margin is None else (mean - margin, mean + margin))),
+        )
+        for point, (mean, margin, seeds) in points.items()
+    )
+    return _csv((*_POINT, "figure", "seeds", "mean", "ci95_low", "ci95_high"), rows)
+
+
+def _junction(sweep: Sweep) -> str:
+    return sweep.site.junction if sweep.site else JUNCTION_ID
+
+
+def _csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(header)
+    writer.writerows(map(_cell, row) for row in rows)
+    return text.getvalue()
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float):
+        return round(value, 6)
+    # A spreadsheet would run such text as a formula.
+    if isinstance(value, str) and (
+        value.lstrip().startswith(tuple("=+-@")) or value.startswith(("\t", "\r"))
+    ):
+        return f"'{value}"
+    return value

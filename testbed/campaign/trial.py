@@ -1,0 +1,126 @@
+"""One run of a campaign. `python -m testbed.campaign.trial FOLDER` is the process that `workers` starts."""
+
+import math
+import os
+import shutil
+import sys
+import threading
+from collections import OrderedDict
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Literal
+
+from common.errors import InputError
+from common.messages import Sched
+from testbed.campaign.plan import Outcome, Run, Sweep
+from testbed.campaign.queues import QueueMeter
+from testbed.campaign.staging import Stage, stage
+from testbed.campaign.workers import ORDER_FILE, OUTCOME_FILE, Order
+from testbed.faults import BaseRadio
+from testbed.fleet import Sent
+from testbed.run import RunOptions, Watcher, execute
+from testbed.scene import Scene
+from testbed.signals import SIGNAL_TYPES, run_signal
+from testbed.trips import read_trips, summarise
+
+SAME_SESSION_S = 0.5
+"""A long schedule takes several messages. Those from one proposer within this time are one session."""
+_REMEMBERED_SCHEDULES = 1024
+
+Status = Literal["ok", "violation", "stranded"]
+_STATUSES: dict[str, Status] = {"safe": "ok", "unsafe": "violation", "stranded": "stranded"}
+
+
+class SessionWatcher(Watcher):
+    """Steps the meter from a policy's run, and tells it when a session starts."""
+
+    def __init__(self, meter: QueueMeter) -> None:
+        self._meter = meter
+        self._seen: OrderedDict[tuple[str, int], None] = OrderedDict()
+        self._proposer, self._started_s = "", -math.inf
+
+    def step(self, scene: Scene, sent: Iterable[Sent]) -> None:
+        starts = [self._starts_session(packet) for packet in sent]
+        self._meter.step(any(starts))
+
+    def _starts_session(self, packet: Sent) -> bool:
+        sched = packet.envelope.message
+        if not isinstance(sched, Sched) or sched.state != "in_force":
+            return False
+        if (sched.proposer, sched.number) in self._seen:  # Repeated, or passed down a lane.
+            return False
+        self._seen[sched.proposer, sched.number] = None
+        if len(self._seen) > _REMEMBERED_SCHEDULES:
+            self._seen.popitem(last=False)
+        if sched.proposer == self._proposer and packet.at_s - self._started_s < SAME_SESSION_S:
+            return False
+        self._proposer, self._started_s = sched.proposer, packet.at_s
+        return True
+
+
+def measure(sweep: Sweep, run: Run, folder: Path) -> Outcome:
+    staged = stage(sweep, run, folder)
+    from_s = staged.scenario.begin_s + sweep.warmup_s
+    meter = QueueMeter(staged.scenario.net, staged.junction_id, from_s, sweep.duration_s or math.inf)
+    status: Status
+    if run.controller in SIGNAL_TYPES:
+        status = "ok" if run_signal(staged.sumocfg, meter.step) else "stranded"
+    else:
+        status = _run_policy(sweep, run, staged, meter)
+
+    # A single vehicle may have a priority of its own, so its type does not tell.
+    trips = [
+        trip._replace(user_class="emergency")
+        if trip.user_class == "vehicle" and trip.id in meter.emergency_ids
+        else trip
+        for trip in read_trips(staged.tripinfo, {})
+    ]
+    # A user's scenario may well end with traffic on the road. The paper's has time to drain.
+    if status == "ok" and not sweep.site and not all(trip.finished for trip in trips):
+        status = "stranded"
+    summary, figures = summarise(trips, from_s), meter.figures()
+    figures["trip_jain"] = summary.pop("jain")
+    for name, found in summary.items():
+        figures |= {
+            f"{name}_delay_s": found["mean_s"],
+            f"{name}_delay_p99_s": found["p99_s"],
+            f"{name}_trips": found["count"],
+            f"{name}_unfinished": found["unfinished"],
+        }
+    return Outcome(run=run, status=status, figures=figures)
+
+
+def _run_policy(sweep: Sweep, run: Run, staged: Stage, meter: QueueMeter) -> Status:
+    assert run.radio is not None
+    options = RunOptions(
+        sumocfg=staged.sumocfg,
+        junction=staged.junction_id,
+        settings=sweep.settings.model_copy(update={"policy": run.controller}),
+        transport="sim",
+        seed=run.seed,
+        radio=BaseRadio(run.radio.latency_ms, sweep.jitter_ms, run.radio.loss),
+    )
+    summary = execute(options, [SessionWatcher(meter)])
+    return _STATUSES[summary["verdict"]]
+
+
+def _end_with_parent(folder: Path) -> None:
+    """The parent holds our input open, so it ends when the parent does, however that dies."""
+    while os.read(sys.stdin.fileno(), 1):
+        pass
+    shutil.rmtree(folder, ignore_errors=True)
+    os._exit(1)
+
+
+def _main(folder: Path) -> None:
+    threading.Thread(target=_end_with_parent, args=(folder,), daemon=True).start()
+    order = Order.model_validate_json((folder / ORDER_FILE).read_bytes())
+    try:
+        outcome = measure(order.sweep, order.run, folder)
+    except InputError as error:
+        sys.exit(str(error))
+    (folder / OUTCOME_FILE).write_text(outcome.model_dump_json(), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    _main(Path(sys.argv[1]))

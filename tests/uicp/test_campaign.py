@@ -1,0 +1,107 @@
+import csv
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from uicp.main import main
+
+TINY = ["--alpha", "1", "--duration", "20", "--warmup", "0"]
+
+
+def campaign(folder, *options):
+    return main(["campaign", "--out", str(folder), *TINY, *options])
+
+
+def runs(folder):
+    with (folder / "runs.csv").open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def wait_for(condition):
+    deadline_s = time.monotonic() + 60
+    while not (found := condition()):
+        assert time.monotonic() < deadline_s
+        time.sleep(0.02)
+    return found
+
+
+def children_of(pid):
+    return [int(n) for path in Path(f"/proc/{pid}/task").glob("*/children") for n in path.read_text().split()]
+
+
+def test_policies_and_signals_serve_the_same_road_users(tmp_path):
+    busy = ["--alpha", "2", "--duration", "40", "--seeds", "1"]
+    assert campaign(tmp_path, *busy, "--controllers", "pipelined", "paper", "actuated") == 0
+    rows = runs(tmp_path)
+    assert [row["controller"] for row in rows] == ["actuated", "paper", "pipelined"]
+    assert len({(row["vehicle_trips"], row["vru_trips"]) for row in rows}) == 1
+    assert len({row["vehicle_delay_s"] for row in rows}) == 3
+    assert 0 < float(rows[1]["queued_jain"]) <= 1
+
+
+@pytest.mark.skipif(not Path("/proc/thread-self/children").exists(), reason="finds its children in /proc")
+def test_a_crash_costs_one_run_and_an_interruption_none(tmp_path):
+    options = ["--seeds", "4", "--controllers", "fixed", "--jobs", "1"]
+    command = [sys.executable, "-m", "uicp", "campaign", "--out", str(tmp_path), *TINY, *options]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            wait_for((tmp_path / "campaign.json").exists)
+            os.kill(wait_for(lambda: children_of(process.pid))[0], signal.SIGKILL)
+            wait_for((tmp_path / "runs/fixed-alpha1.0-seed2.json").exists)
+        finally:
+            process.terminate()
+        assert " left" in process.communicate()[1]
+    assert process.returncode == 130
+    crashed, survivor = runs(tmp_path)[:2]
+    assert (crashed["status"], crashed["error"], survivor["status"]) == ("failed", "died of signal 9.", "ok")
+
+    kept = (tmp_path / "runs/fixed-alpha1.0-seed2.json").stat().st_ino
+    assert campaign(tmp_path, *options[:-1], "2") == 0
+    assert [(row["seed"], row["status"]) for row in runs(tmp_path)] == [(seed, "ok") for seed in "1234"]
+    assert (tmp_path / "runs/fixed-alpha1.0-seed2.json").stat().st_ino == kept
+
+
+def test_a_run_that_overruns_fails(tmp_path):
+    assert campaign(tmp_path, "--seeds", "1", "--controllers", "fixed", "--timeout", "0.01") == 1
+    assert "stopped after" in runs(tmp_path)[0]["error"]
+
+
+def test_a_dask_cluster_gives_the_same_results_as_local_cores(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    options = ["--seeds", "2", "--controllers", "fixed"]
+    loopback = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
+    }
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster:
+        assert campaign(tmp_path / "dask", *options, "--cluster", cluster.scheduler_address) == 0
+        with distributed.Client(cluster) as client:
+            executed = client.run(lambda dask_worker: dask_worker.state.executed_count)
+    assert list(executed.values()) == [1, 1]
+    assert campaign(tmp_path / "local", *options) == 0
+    assert (tmp_path / "dask/summary.csv").read_text() == (tmp_path / "local/summary.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--warmup", "20"], "lower --warmup"),
+        (["--loss", "10"], "less than or equal to 1"),
+        (["--alpha", "nan"], "finite"),
+        (["--seeds", "0"], "seeds"),
+        (["--seeds", "90000"], "limit"),
+        (["--jobs", "0"], "--jobs"),
+        (["--junction", "A"], "needs a scenario"),
+        (["--seeds", "1", "town.sumocfg"], "--duration is for"),
+    ],
+)
+def test_a_senseless_sweep_is_refused_before_anything_is_written(tmp_path, capsys, options, cause):
+    assert campaign(tmp_path / "out", *options) == 2
+    assert cause in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
