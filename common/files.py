@@ -171,10 +171,10 @@ def _known_keys(model: type[BaseModel], steps: tuple[int | str, ...]) -> list[st
 
     nodes = list(branches(schema))
     for step in steps:
-        tagged = [
+        tagged: list[Any] = [
             {"$ref": ref} for n in nodes if (ref := n.get("discriminator", {}).get("mapping", {}).get(step))
         ]
-        inner = tagged or [
+        inner: list[Any] = tagged or [
             node.get("properties", {}).get(step) or node.get("items") or node.get("additionalProperties")
             for node in nodes
         ]

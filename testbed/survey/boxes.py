@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.floating]
-Ints = NDArray[np.intp]
 
 BLOCK = 8
 BATCH = 1024
@@ -41,7 +40,8 @@ class Cloud:
     """Tracks in blocks. Each track has a label below `labels`, and answers come by label."""
 
     def __init__(self, tracks: Sequence[tuple[int, Track]], labels: int) -> None:
-        rows, owners = [np.empty((8, 0, BLOCK))], [np.empty(0, np.intp)]
+        rows: list[Floats] = [np.empty((8, 0, BLOCK))]
+        owners = [np.empty(0, np.intp)]
         for label, track in tracks:
             count = len(track.front_m)
             blocks = np.minimum(np.arange(-(-count // BLOCK) * BLOCK), count - 1).reshape(-1, BLOCK)

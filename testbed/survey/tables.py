@@ -104,10 +104,14 @@ class Sweeps:
         )
         waiting, needed_m = Cloud([(0, track) for track in strip], 1), 0.0
         for way, cloud in zip(self._ways, self._clouds, strict=True):
-            if way.lane.getEdge() is not lane.getEdge():
-                depths_m = Contact(waiting, cloud, 0.0).highest(-waiting.front_m) + STEP_M
-                # No setback escapes a body that touches the lane all along.
-                needed_m = max(needed_m, float(depths_m[depths_m < search_m].max(initial=0.0)))
+            if way.lane is lane:
+                continue
+            depths_m = Contact(waiting, cloud, 0.0).highest(-waiting.front_m) + STEP_M
+            # No setback escapes a body that touches the lane all along, or a neighbour's tail where
+            # two short lanes fork.
+            beside = way.lane.getEdge() is lane.getEdge()
+            hopeless_m = min(search_m, lane.getLength()) if beside else search_m
+            needed_m = max(needed_m, float(depths_m[depths_m < hopeless_m].max(initial=0.0)))
         return _up(min(needed_m, MAX_SETBACK_M, lane.getLength() / 2))
 
     def _span(self, index: int, enter_m: float, leave_m: float) -> tuple[float, float]:
