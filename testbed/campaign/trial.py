@@ -20,12 +20,13 @@ from testbed.faults import BaseRadio
 from testbed.fleet import Sent
 from testbed.run import RunOptions, Watcher, execute
 from testbed.scene import Scene
-from testbed.signals import SIGNAL_TYPES, run_signal
+from testbed.signals import SIGNAL_TYPES, STALL_S, run_signal
 from testbed.trips import read_trips, summarise
 
 SAME_SESSION_S = 0.5
 """A long schedule takes several messages. Those from one proposer within this time are one session."""
 _REMEMBERED_SCHEDULES = 1024
+_CAUSES_KEPT = 3
 
 Status = Literal["ok", "violation", "stranded"]
 _STATUSES: dict[str, Status] = {"safe": "ok", "unsafe": "violation", "stranded": "stranded"}
@@ -62,11 +63,12 @@ def measure(sweep: Sweep, run: Run, folder: Path) -> Outcome:
     staged = stage(sweep, run, folder)
     from_s = staged.scenario.begin_s + sweep.warmup_s
     meter = QueueMeter(staged.scenario.net, staged.junction_id, from_s, sweep.duration_s or math.inf)
-    status: Status
-    if run.controller in SIGNAL_TYPES:
-        status = "ok" if run_signal(staged.sumocfg, meter.step) else "stranded"
-    else:
-        status = _run_policy(sweep, run, staged, meter)
+    status: Status = "ok"
+    cause = ""
+    if run.controller not in SIGNAL_TYPES:
+        status, cause = _run_policy(sweep, run, staged, meter)
+    elif not run_signal(staged.sumocfg, meter.step):
+        status, cause = "stranded", f"nobody arrived for {STALL_S} s"
 
     # A single vehicle may have a priority of its own, so its type does not tell.
     trips = [
@@ -77,7 +79,7 @@ def measure(sweep: Sweep, run: Run, folder: Path) -> Outcome:
     ]
     # A user's scenario may well end with traffic on the road. The paper's has time to drain.
     if status == "ok" and not sweep.site and not all(trip.finished for trip in trips):
-        status = "stranded"
+        status, cause = "stranded", "some trips had not ended when time ran out"
     summary, figures = summarise(trips, from_s), meter.figures()
     figures["trip_jain"] = summary.pop("jain")
     for name, found in summary.items():
@@ -87,10 +89,10 @@ def measure(sweep: Sweep, run: Run, folder: Path) -> Outcome:
             f"{name}_trips": found["count"],
             f"{name}_unfinished": found["unfinished"],
         }
-    return Outcome(run=run, status=status, figures=figures)
+    return Outcome(run=run, status=status, error=cause, figures=figures)
 
 
-def _run_policy(sweep: Sweep, run: Run, staged: Stage, meter: QueueMeter) -> Status:
+def _run_policy(sweep: Sweep, run: Run, staged: Stage, meter: QueueMeter) -> tuple[Status, str]:
     assert run.radio is not None
     options = RunOptions(
         sumocfg=staged.sumocfg,
@@ -101,7 +103,11 @@ def _run_policy(sweep: Sweep, run: Run, staged: Stage, meter: QueueMeter) -> Sta
         radio=BaseRadio(run.radio.latency_ms, sweep.jitter_ms, run.radio.loss),
     )
     summary = execute(options, [SessionWatcher(meter)])
-    return _STATUSES[summary["verdict"]]
+    causes = [
+        f"{case['at_s']:.1f} s: {case['kind']}: {', '.join(case['who'])}: {case['detail']}"
+        for case in summary["violations"]
+    ]
+    return _STATUSES[summary["verdict"]], "; ".join((causes or summary["stranded"])[:_CAUSES_KEPT])
 
 
 def _end_with_parent(folder: Path) -> None:

@@ -1,5 +1,6 @@
 """The meter and the signals, on SUMO."""
 
+import re
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -151,3 +152,11 @@ def test_a_scenario_that_changes_under_a_campaign_is_noticed(town, tmp_path):
     Path(town.parent, "r.xml").write_text("<routes/>")
     with pytest.raises(InputError, match="not those that the campaign began with"):
         stage(sweep, sweep.runs()[0], tmp_path)
+
+
+def test_a_violation_is_recorded_with_its_cause(tmp_path):
+    sweep = Sweep(version="1", controllers=["paper"], alphas=[3], seeds=1, duration_s=15, warmup_s=0)
+    control = sweep.runs()[0].model_copy(update={"controller": "uncoordinated"})
+    outcome = measure(sweep, control, tmp_path)
+    assert outcome.status == "violation"
+    assert re.match(r"[\d.]+ s: \w+: ", outcome.error)
