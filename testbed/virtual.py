@@ -12,7 +12,6 @@ from math import inf
 from random import Random
 
 from agents.cav import Cav
-
 from common.codec import Codec, Encoder
 from common.core import Core, Journal, Output
 from common.errors import Refused

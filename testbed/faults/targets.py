@@ -120,4 +120,4 @@ class Selection:
 
 
 def _means(target: str, vehicle: VehicleView) -> bool:
-    return target in ("cav:*", "cav:any", f"cav:{vehicle.id}", f"edge:{vehicle.edge}", vehicle.name)
+    return target in ("cav:*", "cav:any", f"cav:{vehicle.id}", f"edge:{vehicle.edge}")

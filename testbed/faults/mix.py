@@ -1,0 +1,73 @@
+"""A seeded mix of faults, all within what the safety rule assumes, and all healed by a set time."""
+
+from collections.abc import Sequence
+from random import Random
+from typing import Any
+
+from common.messages import MESSAGES
+from testbed.faults.fault import KINDS, Fault
+
+MAX_FAULTS = 10
+MAX_FOR_S = 20.0
+MAX_WAIT_S = 10.0
+MAX_CLOCK_FAULTS = 2
+
+_RSUS = ("rsu:any", "rsu:minority", "rsu:majority", "rsu:*")
+_VEHICLES = ("leader", "leaders", "cav:any", "cav:*")
+
+
+def draw_faults(rng: Random, edges: Sequence[str], last_start_s: float, clock_error_s: float) -> list[Fault]:
+    """Each has ended by `last_start_s + MAX_WAIT_S + MAX_FOR_S`."""
+    # Crashes have the most variants, and partitions are what a majority is for.
+    kinds = rng.choices([*KINDS, "crash", "crash", "partition", "breakdown"], k=rng.randint(3, MAX_FAULTS))
+    clock_kinds = [kind for kind in kinds if KINDS[kind].family == "clock"][:MAX_CLOCK_FAULTS]
+    kinds = [kind for kind in kinds if KINDS[kind].family != "clock"] + clock_kinds
+    # Errors add up, so the clock faults share the bound.
+    error_ms = 1000 * clock_error_s / max(len(clock_kinds), 1)
+    faults = []
+    for kind in kinds:
+        brief = kind in ("crash", "pause", "blackout") and rng.random() < 0.5
+        for_s = round(rng.uniform(0.1, 2) if brief else rng.uniform(2, MAX_FOR_S), 1)
+        entry = {
+            "kind": kind,
+            "at_s": round(rng.uniform(5, last_start_s), 1),
+            "for_s": for_s,
+            "wait_s": MAX_WAIT_S,
+            "targets": _targets(rng, kind, edges),
+        }
+        faults.append(Fault.model_validate(entry | _parameters(rng, kind, for_s, error_ms)))
+    return sorted(faults, key=lambda fault: fault.at_s)
+
+
+def _targets(rng: Random, kind: str, edges: Sequence[str]) -> list[str]:
+    edge = f"edge:{rng.choice(edges)}"
+    if kind == "slow_vru":
+        return ["vru:*"]
+    if kind == "breakdown":
+        return [rng.choice(("cav:*", "cav:*", edge))]
+    rsus, vehicles = rng.choice(_RSUS), rng.choice((*_VEHICLES, edge))
+    if kind != "partition" and KINDS[kind].family != "process" and rng.random() < 0.6:
+        return ["all"]
+    return rng.choice(([rsus], [vehicles], [rsus, vehicles]))
+
+
+def _parameters(rng: Random, kind: str, for_s: float, error_ms: float) -> dict[str, Any]:
+    error_ms *= rng.choice((-1, 1))
+    latency_ms = rng.choice((50, 100, 300, 1000))
+    drawn = {
+        "direction": rng.choice(("both", "both", "in", "out")),
+        "latency_ms": latency_ms,
+        "jitter_ms": rng.choice((0, latency_ms / 2)) if kind == "latency" else latency_ms,
+        "delay_ms": rng.choice((20, 200, 1000, 4000)),
+        "probability": 1 if kind == "message_loss" else round(rng.uniform(0.1, 0.7), 2),
+        "burst_s": rng.choice((0.1, 0.5, 2)),
+        "message": rng.choice([*MESSAGES, "SCHED", "SCHED_ACK", "RELEASE"]),
+        "journal": rng.choice(("kept", "kept", "torn", "missing")),
+        "offset_ms": error_ms,
+        "drift_ppm": int(1000 * error_ms / (for_s + 0.2)),
+        "every_s": rng.choice((0.5, 2, 5)),
+        "scatter": rng.random() < 0.5,
+        "where": rng.choice(("lane", "junction")),
+        "speed_mps": round(rng.uniform(0.1, 0.6), 2),
+    }
+    return {key: value for key, value in drawn.items() if key in KINDS[kind].defaults}
