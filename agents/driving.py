@@ -3,16 +3,17 @@
 from collections.abc import Callable
 from math import inf
 
-from agents.kinematics import comfort_decel, following_gap_m, soonest, stopping_speed
+from agents.kinematics import LINE_MARGIN_M, comfort_decel, following_gap_m, soonest, stopping_speed
 from agents.yielding import give_way
 from common.claims import EARLY_S, Crossing
 from common.junction import Junction
 from common.port import Drive, VehicleReading
 
-LINE_MARGIN_M = 0.3
 FINAL_S = 0.25
 """For this long before the line a vehicle follows its claim's curve rather than its time of arrival."""
 LAGGING_MPS = 1.5
+ROLLING_MPS = 3.0
+"""Below this, a few centimetres are a long time, and say little of how late it will be."""
 DECIDE_S = 0.7
 """What blocks the way is given until this long before the last chance to stop."""
 
@@ -26,7 +27,7 @@ def can_stop(reading: VehicleReading, line_m: float) -> bool:
 
 
 def waiting_speed(reading: VehicleReading, rest_m: float, line_m: float) -> float:
-    """The fastest next step for a vehicle without a claim: it makes for `rest_m`, and never passes the line."""
+    """The fastest next step without a claim: make for `rest_m`, and never pass the line."""
     body, speed, step_s, position_m = reading.body, reading.speed_mps, reading.step_s, reading.position_m
     gentle = comfort_decel(body)
     wanted = max(stopping_speed(rest_m - position_m, gentle, step_s), speed - gentle * step_s)
@@ -51,23 +52,22 @@ def claimed_speed(reading: VehicleReading, crossing: Crossing) -> float:
     fastest = min(
         fastest,
         max(reading.limit_mps, speed),
-        stopping_speed(to_line_m + end_mps**2 / (2 * gentle), gentle, step_s),
+        stopping_speed(to_line_m + end_mps**2 / (2 * body.decel_mps2), body.decel_mps2, step_s),
     )
     slowest = max(speed - gentle * step_s, 0.0)
+    cruise_mps = min(end_mps, reading.limit_mps)
     fastest = max(fastest, speed - body.decel_mps2 * step_s)
 
     def early_s(next_mps: float) -> float:
         rest_m = to_line_m - next_mps * step_s
-        return (
-            left_s - step_s - soonest(rest_m, next_mps, crossing.accel, gentle, reading.limit_mps, end_mps)[0]
-        )
+        return left_s - step_s - soonest(rest_m, next_mps, crossing.accel, gentle, cruise_mps, end_mps)[0]
 
     if (fast_early_s := early_s(fastest)) <= 0 or fastest <= slowest:
         return fastest
     if (slow_early_s := early_s(slowest)) < 0:
         return slowest + (fastest - slowest) * slow_early_s / (slow_early_s - fast_early_s)
     if slow_early_s > EARLY_S:  # too early to pass, so it stays able to stop
-        slowest = min(slowest, stopping_speed(to_line_m - 0.05, body.decel_mps2, step_s))
+        slowest = min(slowest, stopping_speed(to_line_m - LINE_MARGIN_M, body.decel_mps2, step_s))
     return max(slowest, speed - body.decel_mps2 * step_s)
 
 
@@ -85,11 +85,12 @@ def lateness_s(reading: VehicleReading, crossing: Crossing) -> float:
             reading.limit_mps,
             reading.box_mps,
         )
-        late_s = time_s + took_s - crossing.start_s
+        late_s = time_s + took_s - crossing.start_s if claim.speed_mps > ROLLING_MPS else -inf
         time_s, position_m = max(time_s + took_s, crossing.start_s - EARLY_S), claim.from_m
-    else:
+    elif position_m > claim.from_m + 1:
         late_s = time_s - crossing.at(position_m)[0]
     for point_m, top in (
+        (min(body.length_m, crossing.path_m), reading.box_mps),
         (crossing.path_m, reading.box_mps),
         (crossing.path_m + body.length_m, reading.exit_mps),
     ):

@@ -3,8 +3,8 @@
 from math import inf
 
 from agents.context import Context
-from agents.driving import LINE_MARGIN_M, Driver, waiting_speed
-from agents.kinematics import comfort_decel
+from agents.driving import Driver, waiting_speed
+from agents.kinematics import LINE_MARGIN_M, comfort_decel
 from agents.paper import advised_speed
 from agents.timetable import single
 from common.claims import Crossing
@@ -29,7 +29,7 @@ class Journey:
         self._last: VehicleReading | None = None
         self._waited_s = self._standing_s = 0.0
         self._misses = 0
-        self._body: tuple[Body, int, Body] | None = None
+        self._body: tuple[Body, Body] | None = None
         self._ahead_going_s = self._overrun_told_s = -inf
         self._overruns: dict[str, Crossing] = {}
         self._started_s = now_s
@@ -167,9 +167,8 @@ class Journey:
             if other is not None and not context.roster.is_going(ahead.name):
                 tail_m = max(other.rest_m - other.body.length_m, reading.position_m + ahead.gap_m)
                 rest_m = min(rest_m, tail_m - reading.body.min_gap_m)
-        return max(
-            rest_m, min(reading.position_m + reading.speed_mps**2 / (2 * comfort_decel(reading.body)), line_m)
-        )
+        gentle_stop_m = reading.position_m + reading.speed_mps**2 / (2 * comfort_decel(reading.body))
+        return max(rest_m, min(gentle_stop_m, line_m - LINE_MARGIN_M))
 
     def _expects_grants(self, now_s: float) -> bool:
         """With no majority in reach it waits at the line itself, to be off at once when one returns."""
@@ -215,19 +214,14 @@ class Journey:
             self._priority,
             self._driver is not None,
             size,
-            self._promised_body(reading.body),
+            self._wire_body(reading.body),
             reading.limit_mps,
             reading.box_mps,
             reading.exit_mps,
+            min(self._misses, 8),
         )
 
-    def _promised_body(self, body: Body) -> Body:
-        """A vehicle that keeps missing its claims promises less, until it can keep them."""
-        doubt = min(max(self._misses - 1, 0), 6)
-        if self._body is None or self._body[:2] != (body, doubt):
-            modest = body._replace(
-                accel_mps2=max(body.accel_mps2 * 0.8**doubt, 0.1),
-                headway_s=min(body.headway_s + 0.3 * doubt, 19),
-            )
-            self._body = (body, doubt, Body(*map(single, modest)))
-        return self._body[2]
+    def _wire_body(self, body: Body) -> Body:
+        if self._body is None or self._body[0] != body:
+            self._body = (body, Body(*map(single, body)))
+        return self._body[1]

@@ -7,6 +7,7 @@ from common.messages import Body, Entry
 PLANNED_ACCEL_SHARE = 0.95
 """Plans leave the rest of the engine for catching up."""
 COMFORT_DECEL_MPS2 = 3.0
+LINE_MARGIN_M = 0.3
 
 
 def comfort_decel(body: Body) -> float:
@@ -35,10 +36,10 @@ def soonest(
 
 
 def arrival_speed(distance_m: float, speed: float, accel: float, decel: float, time_s: float) -> float:
-    """The highest speed at which a vehicle can arrive after just `time_s`: it brakes first, then speeds up."""
+    """The highest speed at which a vehicle can arrive after just `time_s`, by braking first."""
     if distance_m <= 0:
         return 0.0
-    decel = max(decel, speed * speed / (2 * distance_m))
+    decel = max(decel, speed * speed / (2 * max(distance_m - LINE_MARGIN_M, distance_m / 2)))
     spare_m = distance_m - speed * time_s + decel * time_s * time_s / 2
     speeding_s = min(sqrt(max(2 * spare_m / (accel + decel), 0.0)), time_s)
     lowest = speed - decel * (time_s - speeding_s)
@@ -51,8 +52,8 @@ def stopping_speed(distance_m: float, decel: float, step_s: float) -> float:
     """The fastest next step after which braking at `decel` still ends within the distance."""
     if distance_m <= 0:
         return 0.0
-    lag = decel * step_s
-    return sqrt(lag * lag + 2 * decel * distance_m) - lag
+    lag = decel * step_s / 2
+    return min(sqrt(lag * lag + 2 * decel * distance_m) - lag, distance_m / step_s)
 
 
 def following_gap_m(body: Body, speed: float, ahead_speed: float, ahead_decel: float) -> float:
@@ -80,6 +81,6 @@ def coast(entry: Entry, at_s: float) -> tuple[float, float]:
         position_m += speed * cruise_s
         left_s -= cruise_s
     elif position_m < 0:
-        decel = max(decel, speed * speed / (-2 * position_m))
+        decel = max(decel, speed * speed / (2 * max(-position_m - LINE_MARGIN_M, -position_m / 2)))
     braking_s = min(speed / decel, left_s)
     return position_m + speed * braking_s - decel * braking_s * braking_s / 2, speed - decel * braking_s

@@ -21,6 +21,8 @@ SLACK_S = 0.15
 CRAWL_MPS = 2.0
 """The slowest that a vehicle is planned across, toward a queue on its exit."""
 FOLLOWING_MARGIN_M = 0.5
+QUEUED_S = 0.15
+BUNCHING_S_PER_MPS = 0.08
 MAX_PUSHES = 60
 _SINGLE = struct.Struct("f")
 
@@ -52,12 +54,14 @@ class Approach:
 
     __slots__ = (
         "accel",
+        "body",
         "box_mps",
         "decel",
         "distance_m",
         "entry",
         "exit_mps",
         "from_m",
+        "spare_s",
         "speed",
         "usable_s",
     )
@@ -67,17 +71,25 @@ class Approach:
         self.entry, self.usable_s = entry, usable_s
         self.from_m = single(max(entry.position_m, 0.0))
         self.distance_m = max(-position_m, 0.0)
-        self.accel = single(max(entry.body.accel_mps2 * PLANNED_ACCEL_SHARE, 0.06))
+        doubt = max(entry.misses - 1, 0)
+        self.accel = single(max(entry.body.accel_mps2 * PLANNED_ACCEL_SHARE * 0.8**doubt, 0.06))
+        self.body = (
+            entry.body._replace(headway_s=single(min(entry.body.headway_s + 0.3 * doubt, 20)))
+            if doubt
+            else entry.body
+        )
+        # Behind a queue, car-following lets it close up more slowly than `coast` has it.
+        self.spare_s = 0.1 * entry.misses + (
+            QUEUED_S if entry.ahead and entry.speed_mps < entry.limit_mps - 1 else 0
+        )
         self.decel = comfort_decel(entry.body)
         self.exit_mps = single(min(entry.exit_mps, cap_mps))
         self.box_mps = single(min(entry.box_mps, self.exit_mps))
 
     def soonest_s(self, line_mps: float = inf) -> float:
         top = min(self.box_mps, line_mps)
-        return (
-            self.usable_s
-            + soonest(self.distance_m, self.speed, self.accel, self.decel, self.entry.limit_mps, top)[0]
-        )
+        took_s, _ = soonest(self.distance_m, self.speed, self.accel, self.decel, self.entry.limit_mps, top)
+        return self.usable_s + took_s + self.spare_s
 
     def line_speed(self, at_s: float) -> float:
         speed = arrival_speed(self.distance_m, self.speed, self.accel, self.decel, at_s - self.usable_s)
@@ -88,7 +100,7 @@ class Approach:
         assert entry.movement is not None
         speed = single(min(self.line_speed(at_s), line_mps))
         return Claim(
-            entry.name, entry.ticket, entry.movement, entry.size, entry.body, ceil(at_s * 1000),
+            entry.name, entry.ticket, entry.movement, entry.size, self.body, ceil(at_s * 1000),
             self.from_m, speed, self.accel, self.box_mps, self.exit_mps, single(slack_s),
         )  # fmt: skip
 
@@ -99,6 +111,10 @@ def tailgating_s(rules: Rules, first: Crossing, second: Crossing) -> float:
     if same_lane:
         lane_left_s = first.at(rules.junction.lanes[first.lane].setback_m + first.length_m)[0]
         offset_m, times = 0.0, [first.start_s, lane_left_s]
+        if second.accel < first.accel and first.claim.speed_mps < first.claim.box_mps:
+            # It needs a longer run-up than the one ahead, which may still be standing.
+            launch_s = first.start_s - first.claim.speed_mps / first.accel
+            times += (launch_s, launch_s + 1)
         if same_exit:
             times += (second.start_s, second.at(second.path_m)[0], second.end_s)
     elif same_exit:
@@ -199,7 +215,12 @@ class Timetable:
             crossing = Crossing(rules.junction, approach.claim(at_s, line_mps, self._slack_s))
             if crossing.end_s > self._until_s:
                 return None
-            if (push_s := self._push_s(crossing, holds)) <= 0:
+            # A queue that slows for the line bunches up, and then falls behind its ideal spacing.
+            slowing_mps = (
+                min(approach.speed, approach.distance_m / (at_s - approach.usable_s + 0.1) + 1)
+                - crossing.claim.speed_mps
+            )
+            if (push_s := self._push_s(crossing, holds, BUNCHING_S_PER_MPS * max(slowing_mps, 0))) <= 0:
                 return crossing
             at_s += push_s + 0.01
         return None
@@ -215,13 +236,13 @@ class Timetable:
             start_s += push_s + 0.01
         return None
 
-    def _push_s(self, new: Hold, holds: Iterable[Hold]) -> float:
+    def _push_s(self, new: Hold, holds: Iterable[Hold], bunching_s: float = 0.0) -> float:
         rules, push_s = self._rules, 0.0
         lane = new.lane if isinstance(new, Crossing) else None
         for hold in holds:
             after_s = too_soon_s(rules, hold, new)
-            if after_s > push_s and (
-                (isinstance(hold, Crossing) and hold.lane == lane) or too_soon_s(rules, new, hold) > 0
-            ):
+            if isinstance(hold, Crossing) and hold.lane == lane:
+                push_s = max(push_s, after_s + bunching_s)
+            elif after_s > push_s and too_soon_s(rules, new, hold) > 0:
                 push_s = after_s
         return push_s

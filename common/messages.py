@@ -74,6 +74,8 @@ class Entry(NamedTuple):
     limit_mps: TopSpeed
     box_mps: TopSpeed
     exit_mps: TopSpeed
+    misses: Annotated[int, Field(ge=0, le=8)] = 0
+    """How many claims it has failed to keep. It is planned for with that much more to spare."""
 
 
 class Claim(NamedTuple):

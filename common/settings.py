@@ -14,38 +14,38 @@ class Settings(BaseModel):
     policy: Policy = "pipelined"
 
     # Safety
-    clock_error_s: float = Field(0.05, ge=0, le=2)
-    max_claim_s: float = Field(60, ge=20, le=300)
-    max_message_age_s: float = Field(3, gt=0, le=30)
+    clock_error_s: float = Field(default=0.05, ge=0, le=2)
+    max_claim_s: float = Field(default=60, ge=20, le=300)
+    max_message_age_s: float = Field(default=3, gt=0, le=30)
 
     # Zones and timers
-    approach_zone_m: float = Field(75, ge=0, le=1000)
-    decision_zone_m: float = Field(125, ge=30, le=1000)
-    period_min_s: float = Field(0.8, ge=0.1, le=10)
-    period_max_s: float = Field(1.2, ge=0.1, le=10)
-    hop_latency_s: float = Field(0.03, gt=0, le=5)
-    bit_rate_bps: float = Field(6e6, gt=0)
-    competition_s: float = Field(0.05, ge=0, le=10)
-    competition_spread_s: float = Field(0.3, ge=0, le=10)
+    approach_zone_m: float = Field(default=75, ge=0, le=1000)
+    decision_zone_m: float = Field(default=125, ge=30, le=1000)
+    period_min_s: float = Field(default=0.8, ge=0.1, le=10)
+    period_max_s: float = Field(default=1.2, ge=0.1, le=10)
+    hop_latency_s: float = Field(default=0.03, gt=0, le=5)
+    bit_rate_bps: float = Field(default=6e6, gt=0)
+    competition_s: float = Field(default=0.05, ge=0, le=10)
+    competition_spread_s: float = Field(default=0.3, ge=0, le=10)
 
     # Both policies
-    max_wait_s: float = Field(300, ge=30, le=3600)
-    safety_gap_m: float = Field(2.5, ge=0, le=20)
+    max_wait_s: float = Field(default=300, ge=30, le=3600)
+    safety_gap_m: float = Field(default=2.5, ge=0, le=20)
     random_exit_room: bool = False
 
     # The paper's walk time (Eq. 18)
-    walk_start_s: float = Field(3, ge=0, le=10)
-    walk_row_gap_m: float = Field(1, ge=0, le=5)
-    walk_first_row_m: float = Field(0.7, ge=0, le=5)
+    walk_start_s: float = Field(default=3, ge=0, le=10)
+    walk_row_gap_m: float = Field(default=1, ge=0, le=5)
+    walk_first_row_m: float = Field(default=0.7, ge=0, le=5)
 
     # The pipelined policy
-    grant_horizon_s: float = Field(4.5, ge=1, le=15)
-    round_gap_s: float = Field(0.6, ge=0.1, le=5)
-    runup_m: float = Field(18, ge=0, le=60)
-    search_steps: int = Field(200, ge=0, le=100_000)
-    ageing_s: float = Field(40, gt=0)
-    emergency_weight: float = Field(15, ge=1, le=1000)
-    vru_weight: float = Field(1.5, gt=0, le=1000)
+    grant_horizon_s: float = Field(default=4.5, ge=1, le=15)
+    round_gap_s: float = Field(default=0.6, ge=0.1, le=5)
+    runup_m: float = Field(default=18, ge=0, le=60)
+    search_steps: int = Field(default=200, ge=0, le=100_000)
+    ageing_s: float = Field(default=40, gt=0)
+    emergency_weight: float = Field(default=15, ge=1, le=1000)
+    vru_weight: float = Field(default=1.5, gt=0, le=1000)
 
     @model_validator(mode="after")
     def _period_is_a_range(self) -> Self:

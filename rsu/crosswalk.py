@@ -10,12 +10,16 @@ from common.settings import Settings
 
 SIGNAL_LEASE_S = 0.25
 """The walk signal is renewed with each reading, so it falls dark if this daemon stops."""
-KERB_M = 1.5
-"""From where people wait to the crosswalk's edge, and a step beyond its far one."""
-STEP_OFF_S = 0.4
+KERB_M = 1.2
+"""People wait within this distance of the crosswalk's edge."""
+SPARE_S = 0.5
 JOIN_S = 3.0
 """Someone who reaches the kerb this soon after the first shares the window."""
 ROW_PLACE_M = 0.75
+
+
+def _at_kerb_in_s(walker: Walker) -> float:
+    return max(walker.kerb_in_s - KERB_M / walker.speed_mps, 0.0)
 
 
 def paper_walk_s(settings: Settings, length_m: float, speed_mps: float, rows: int) -> float:
@@ -45,8 +49,8 @@ class Keeper:
             or self._vehicle_in_the_way(reading, stalled_only=True)
         ):
             return None
-        first_s = min(walker.kerb_in_s for walker in reading.walkers)
-        group = [walker for walker in reading.walkers if walker.kerb_in_s <= first_s + JOIN_S]
+        first_s = min(map(_at_kerb_in_s, reading.walkers))
+        group = [walker for walker in reading.walkers if _at_kerb_in_s(walker) <= first_s + JOIN_S]
         if self._settings.policy == "paper":
             if first_s > self._settings.walk_start_s:
                 return None
@@ -54,10 +58,8 @@ class Keeper:
             speed_mps = fmean(walker.speed_mps for walker in group)
             ready_s, walk_s = 0.0, paper_walk_s(self._settings, self._crosswalk.length_m, speed_mps, rows)
         else:
-            # The window opens no earlier than those who set its length need it to.
-            walk_s = max(map(self._needs_s, group))
-            ready_s = max(walker.kerb_in_s for walker in group)
-            walk_s += STEP_OFF_S + 0.1 * len(group)
+            ready_s = max(map(_at_kerb_in_s, group))
+            walk_s = max(map(self._needs_s, group)) + SPARE_S + 0.2 * (len(group) - 1)
         return WalkRequest(
             holder=self.name,
             ticket=self.ticket,
@@ -74,7 +76,7 @@ class Keeper:
         window, now_s = self.window, reading.at_s
         if window is None or now_s * 1000 < window.from_ms or self._vehicle_in_the_way(reading):
             return 0.0
-        near = [walker for walker in reading.walkers if walker.kerb_in_s <= SIGNAL_LEASE_S + 0.1]
+        near = [walker for walker in reading.walkers if _at_kerb_in_s(walker) <= SIGNAL_LEASE_S]
         if near and all(self._may_start(walker, window, now_s) for walker in near):
             return now_s + SIGNAL_LEASE_S
         return 0.0
@@ -89,7 +91,7 @@ class Keeper:
         if any(busy.crosswalk == self.index for busy in reading.crosswalks):
             return False
         return not any(
-            self._may_start(walker, window, now_s + walker.kerb_in_s) for walker in reading.walkers
+            self._may_start(walker, window, now_s + _at_kerb_in_s(walker)) for walker in reading.walkers
         )
 
     @property
@@ -98,7 +100,8 @@ class Keeper:
         return self._settings.max_claim_s * 0.6
 
     def _needs_s(self, walker: Walker) -> float:
-        return (self._crosswalk.length_m + KERB_M) / walker.speed_mps
+        """From where it waits, or will, to the far side."""
+        return walker.kerb_in_s - _at_kerb_in_s(walker) + self._crosswalk.length_m / walker.speed_mps
 
     def _may_start(self, walker: Walker, window: Walk, start_s: float) -> bool:
         opened_s = start_s - window.from_ms / 1000

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import libsumo
 
-from agents.driving import LINE_MARGIN_M
+from agents.kinematics import LINE_MARGIN_M
 from common.errors import InputError
 from common.junction import Junction
 from common.port import Ahead, Command, Drive, Reading, RoadsideReading, VehicleReading, WalkSignal

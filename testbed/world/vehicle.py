@@ -5,7 +5,8 @@ from math import inf, sqrt
 
 import libsumo
 
-from agents.driving import LINE_MARGIN_M, Driver, can_stop, waiting_speed
+from agents.driving import Driver, can_stop, waiting_speed
+from agents.kinematics import LINE_MARGIN_M
 from common.claims import Crossing
 from common.junction import Junction
 from common.messages import MAX_NAME_BYTES, Body

@@ -1,18 +1,20 @@
 """People at the crosswalks: what the RSUs see of them, and their obeying the walk signal."""
 
 from dataclasses import dataclass
-from math import dist, hypot
+from math import dist
 
 import libsumo
 import networkx
 
-from common.junction import Crosswalk, Junction, Point
+from common.junction import Junction
 from common.port import BusyCrosswalk, Walker
 from testbed.network import Net
 from testbed.scene import WalkerView
 
 SEEN_WITHIN_M = 30.0
 WAIT_BACK_M = 0.7
+CORNER_M = 3.0
+"""For this far before the kerb, people already keep to the crosswalk's speed limit."""
 HELD_MPS = 1e-4
 """SUMO takes a speed of zero for "as before"."""
 _sumo = libsumo.person
@@ -22,7 +24,9 @@ _sumo = libsumo.person
 class Person:
     view: WalkerView
     pace_mps: float
+    factor: float
     road: str = ""
+    came_from: str = ""
     kerb_m: float = 0.0
     forward: bool = True
     own_mps: float = -1.0
@@ -30,18 +34,6 @@ class Person:
     slowed_mps: float | None = None
     set_mps: float | None = None
     fastest_mps: float = 0.0
-
-
-def _to_kerb_m(crosswalk: Crosswalk, at: Point) -> float:
-    """The distance to the nearer end of a crosswalk, anywhere across its width."""
-    shape = crosswalk.shape
-    end, inner = (shape[0], shape[1]) if dist(at, shape[0]) < dist(at, shape[-1]) else (shape[-1], shape[-2])
-    length_m = max(dist(end, inner), 1e-6)
-    along_x, along_y = (inner[0] - end[0]) / length_m, (inner[1] - end[1]) / length_m
-    x, y = at[0] - end[0], at[1] - end[1]
-    return hypot(
-        min(x * along_x + y * along_y, 0), max(abs(x * along_y - y * along_x) - crosswalk.width_m / 2, 0)
-    )
 
 
 class Walkers:
@@ -54,6 +46,10 @@ class Walkers:
         for corner in map(net.getEdge, sorted(self._corners)):
             for other in (*corner.getIncoming(), *corner.getOutgoing()):
                 self._paths.add_edge(corner.getID(), other.getID())
+        self._corner_m: dict[tuple[str, int], float] = {}
+        """The way across a corner from a pavement to a crosswalk, never overstated. It is learnt by watching."""
+        self._net = net
+        self._limits_mps = [net.getEdge(crosswalk.id).getSpeed() for crosswalk in junction.crosswalks]
         self._roads = sorted(self._paths) if self._crosswalks else []
         self.people: dict[str, Person] = {}
         self.crossed = 0
@@ -81,43 +77,68 @@ class Walkers:
             if view.on_crosswalk:
                 done_m = _sumo.getLanePosition(view.id)
                 left_m = self._junction.crosswalks[index].length_m - done_m if person.forward else done_m
+                pace = min(pace, self._limits_mps[index] * person.factor) if person.own_mps < 0 else pace
                 clear_s[index] = max(clear_s.get(index, 0.0), left_m / pace)
             elif person.kerb_m < SEEN_WITHIN_M:
-                kerb_in_s = 0.0 if person.set_mps == HELD_MPS else max(person.kerb_m - WAIT_BACK_M, 0) / pace
-                waiting.setdefault(index, []).append(Walker(kerb_in_s, max(pace, 0.25), view.waited_s))
+                crossing_mps = max(min(pace, self._limits_mps[index] * person.factor), 0.25)
+                slow_m = min(person.kerb_m, CORNER_M)
+                kerb_in_s = slow_m / crossing_mps + (person.kerb_m - slow_m) / max(pace, 0.25)
+                waiting.setdefault(index, []).append(Walker(kerb_in_s, crossing_mps, view.waited_s))
         self.busy = tuple(BusyCrosswalk(index, time_s) for index, time_s in clear_s.items())
         self.waiting = {index: tuple(walkers) for index, walkers in waiting.items()}
 
     def _meet(self, id: str) -> Person | None:
         if _sumo.getVehicle(id):
             return None
-        return Person(WalkerView(id, 0, 0, None, False, 0, False), _sumo.getMaxSpeed(id))
+        return Person(
+            WalkerView(id, 0, 0, None, False, 0, False), _sumo.getMaxSpeed(id), _sumo.getSpeedFactor(id)
+        )
 
     def _see(self, person: Person, road: str, step_s: float) -> None:
         view, id = person.view, person.view.id
         view.x_m, view.y_m = _sumo.getPosition(id)
-        if road != person.road or (view.crosswalk is None and road in self._corners):
+        if road != person.road:
             self.crossed += view.on_crosswalk
             view.waited_s = 0.0 if view.on_crosswalk else view.waited_s
+            person.came_from = person.road
             person.road, view.on_crosswalk = road, road in self._crosswalks
             view.crosswalk = self._crosswalks[road] if view.on_crosswalk else self._wanted(id, road)
-            if view.on_crosswalk and view.crosswalk is not None:
-                person.forward = (
-                    _sumo.getLanePosition(id) < self._junction.crosswalks[view.crosswalk].length_m / 2
-                )
+            # Positions run either way along a crosswalk or across a corner; it has just stepped onto one end.
+            person.forward = (
+                _sumo.getLanePosition(id) <= max(person.pace_mps, _sumo.getSpeed(id)) * step_s + 0.01
+            )
         if view.crosswalk is None:
             return
         speed = _sumo.getSpeed(id)
         # Being held, or stepping round others at the kerb, says nothing of its pace.
         if view.on_crosswalk or view.slowed or (speed > 0.3 and road not in self._corners):
             person.pace_mps += (
-                min(2 * step_s, 1) * (speed - person.pace_mps) * (speed > 0.01 or view.on_crosswalk)
+                min(step_s, 1) * (speed - person.pace_mps) * (speed > 0.01 or view.on_crosswalk)
             )
         if person.set_mps is None:
             person.fastest_mps = max(person.fastest_mps, speed)
         if not view.on_crosswalk:
-            person.kerb_m = _to_kerb_m(self._junction.crosswalks[view.crosswalk], (view.x_m, view.y_m))
+            person.kerb_m = self._to_kerb_m(person, view.crosswalk)
             view.waited_s += step_s * (speed < 0.1 and person.kerb_m < 5)
+
+    def _to_kerb_m(self, person: Person, crosswalk: int) -> float:
+        view, on_corner = person.view, person.road in self._corners
+        shape = self._junction.crosswalks[crosswalk].shape
+        along_m = _sumo.getLanePosition(view.id)
+        origin = person.came_from if on_corner else person.road
+        if origin not in self._paths:  # it set out on the corner itself
+            return max(min(dist((view.x_m, view.y_m), end) for end in (shape[0], shape[-1])) - 2, 0)
+        lane = next(lane for lane in self._net.getEdge(origin).getLanes() if lane.allows("pedestrian"))
+        ends = lane.getShape()[0], lane.getShape()[-1]
+        if (origin, crosswalk) not in self._corner_m:
+            self._corner_m[origin, crosswalk] = min(
+                dist(end, kerb) for end in ends for kerb in (shape[0], shape[-1])
+            )
+        if on_corner:
+            self._corner_m[origin, crosswalk] = max(self._corner_m[origin, crosswalk], along_m)
+            return self._corner_m[origin, crosswalk] - along_m if person.forward else along_m
+        inbound = lane.getEdge().getToNode().getID() == self._junction.id
+        return self._corner_m[origin, crosswalk] + (float(lane.getLength()) - along_m if inbound else along_m)
 
     def _wanted(self, id: str, road: str) -> int | None:
         """The crosswalk that it is making for, as a request button or an app would tell."""
