@@ -1,7 +1,6 @@
 """The vehicle port as bytes: one msgpack map a frame. docs/vehicle-port.md gives the fields."""
 
 from dataclasses import dataclass, field
-from types import GenericAlias
 from typing import Annotated, Any
 
 import msgpack
@@ -83,7 +82,8 @@ _NAMES = {model: name for name, model in TYPES.items()}
 # applies a config to a plain dataclass only from outside, hence the tuple.
 _RULES = ConfigDict(allow_inf_nan=False, extra="forbid")
 _VALIDATORS: dict[type[Note], TypeAdapter[tuple[Note]]] = {
-    model: TypeAdapter(GenericAlias(tuple, (model,)), config=_RULES) for model in TYPES.values()
+    model: TypeAdapter(tuple[model], config=_RULES)  # type: ignore[valid-type]
+    for model in TYPES.values()
 }
 
 
