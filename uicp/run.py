@@ -5,7 +5,8 @@ import math
 import signal
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, get_args
 
@@ -45,23 +46,47 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--loss", type=float, default=0, metavar="P", help="for each message and receiver")
     add("--faults", metavar="FILE", help=f"a fault file, or one of: {', '.join(faults.scenario_names())}")
     add("--settings", type=Path, metavar="FILE", help="a TOML file of protocol settings")
+    add_watcher_arguments(parser)
+
+
+def add_watcher_arguments(parser: argparse.ArgumentParser) -> None:
+    """The flags that `watchers_from` reads."""
+    add = parser.add_argument
     add("--out", type=Path, metavar="DIR", help="gets summary.json and report.html")
     add("--trace", action="store_true", help="also write every packet to trace.txt there")
     add("--overwrite", action="store_true", help="replace an earlier run's results there")
+    view = parser.add_mutually_exclusive_group().add_argument
+    view("--view", default="127.0.0.1:0", metavar="HOST:PORT", help="default: a free port on 127.0.0.1")
+    view("--no-view", action="store_true", help="serve no live view")
+    add(
+        "--pace",
+        type=float,
+        nargs="?",
+        const=1.0,
+        metavar="X",
+        help="hold virtual time to X times real time, to watch it (default X: 1)",
+    )
 
 
 def execute(args: argparse.Namespace) -> int:
     options = options_from(args)
+    with watchers_from(args) as watchers:
+        summary = execute_run(options, watchers, stop_on_signal())
+    print(readable(summary))
+    if args.out:
+        print(f"  results     {args.out}")
+    return EXIT_STATUS[summary["verdict"]]
+
+
+@contextmanager
+def watchers_from(args: argparse.Namespace) -> Iterator[list[Watcher]]:
+    """Progress, the results folder and the live view, whose server ends with the block."""
     if args.trace and not args.out:
         raise InputError("--trace needs --out DIR")
     watchers: list[Watcher] = [Progress()]
     if args.out:
         watchers.append(Results(args.out, args.trace, args.overwrite))
-    summary = execute_run(options, watchers, stop_on_signal())
-    print(readable(summary))
-    if args.out:
-        print(f"  results     {args.out}")
-    return EXIT_STATUS[summary["verdict"]]
+    yield watchers
 
 
 def options_from(args: argparse.Namespace) -> RunOptions:
@@ -113,7 +138,8 @@ class Progress(Watcher):
         self._next_s = time.monotonic() + (0.5 if self._live else 10)
         run = self._run
         line = (
-            f"{scene.at_s:6.0f} s: {len(scene.vehicles)} vehicles near, {run.world.counts['vehicles_crossed']} across, "
+            f"{scene.at_s:6.0f} s: {len(scene.vehicles)} vehicles near, "
+            f"{run.world.counts['vehicles_crossed']} across, "
             f"{run.world.walkers_crossed} VRUs across, {run.checkers.counts.total()} violations"
         )
         if run.waiting_for_daemon:
