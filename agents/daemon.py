@@ -1,5 +1,6 @@
 """A vehicle's daemon."""
 
+import importlib
 from random import Random
 
 from agents.cav import Cav
@@ -23,5 +24,12 @@ class _VehicleBox:
         """A CAV hosts no relay."""
 
 
+def preload(policy: str) -> None:
+    """The paper's policy imports networkx at its first schedule, which would stall the loop then."""
+    if policy == "paper":
+        importlib.import_module("networkx")
+
+
 def run(setup: Setup) -> int:
+    preload(setup.config.settings.policy)
     return daemon.run(setup, _VehicleBox(setup))

@@ -6,7 +6,6 @@ It answers one JSON line with another, and takes its children with it when its i
 import contextlib
 import ctypes
 import gc
-import importlib
 import json
 import os
 import signal
@@ -31,8 +30,7 @@ def main(junction_path: str, policy: str) -> None:
     junction = junction_file.load(Path(junction_path))
     for table in ("digest", "meets", "follows", "passes"):
         getattr(junction, table)
-    if policy == "paper":
-        importlib.import_module("networkx")
+    cav_daemon.preload(policy)
     # The collector would otherwise touch, and so copy, every page that the children share.
     gc.freeze()
     children: set[int] = set()
