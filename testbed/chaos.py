@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 from random import Random
-from typing import Any, TextIO
+from typing import TextIO
 
 from common.errors import InputError
 from common.settings import Policy, Settings
@@ -70,12 +70,7 @@ class _Arrivals(Watcher):
         self.left: list[str] = []
 
     def step(self, scene: Scene, sent: list[Sent]) -> None:
-        self._scene = scene
-
-    def finish(self, summary: dict[str, Any]) -> None:
-        self.left = [vehicle.id for vehicle in self._scene.vehicles] + [
-            each.id for each in self._scene.walkers
-        ]
+        self.left = [vehicle.id for vehicle in scene.vehicles] + [walker.id for walker in scene.walkers]
 
 
 class _Tracer(Watcher):
