@@ -82,7 +82,7 @@ _NAMES = {model: name for name, model in TYPES.items()}
 # applies a config to a plain dataclass only from outside, hence the tuple.
 _RULES = ConfigDict(allow_inf_nan=False, extra="forbid")
 _VALIDATORS: dict[type[Note], TypeAdapter[tuple[Note]]] = {
-    model: TypeAdapter(tuple[model], config=_RULES)  # type: ignore[valid-type]
+    model: TypeAdapter(tuple[model], config=_RULES)  # type: ignore[valid-type, arg-type]
     for model in TYPES.values()
 }
 
