@@ -10,6 +10,8 @@ from testbed.fleet import Sent
 from testbed.run import Run, Watcher
 from testbed.scene import Scene
 from testbed.trace import Trace
+from testbed.view.recorder import Recorder
+from testbed.view.report import report
 
 FILES = ("summary.json", "report.html", "trace.txt")
 
@@ -33,11 +35,13 @@ class Results(Watcher):
     def start(self, run: Run) -> None:
         for name in FILES:
             (self.folder / name).unlink(missing_ok=True)
+        self._recorder = Recorder(run)
         if self._wants_trace:
             file = (self.folder / "trace.txt").open("w", encoding="utf-8")
             self._trace = file, Trace(file, run.fleet.epoch_s)
 
     def step(self, scene: Scene, sent: list[Sent]) -> None:
+        self._recorder.step(scene, sent)
         if self._trace is not None:
             self._trace[1].write(sent)
 
@@ -45,3 +49,5 @@ class Results(Watcher):
         if self._trace is not None:
             self._trace[0].close()
         (self.folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+        self._recorder.cut()
+        (self.folder / "report.html").write_bytes(report(self._recorder, summary))

@@ -6,7 +6,7 @@ import signal
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any, get_args
 
@@ -20,6 +20,8 @@ from testbed.run import Run, RunOptions, Watcher
 from testbed.run import execute as execute_run
 from testbed.scene import Scene
 from testbed.summary import readable
+from testbed.view.live import LiveView
+from testbed.view.pace import Pace
 
 EXIT_STATUS = {"safe": 0, "unsafe": 1, "stranded": 1, "interrupted": 130}
 
@@ -46,6 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--loss", type=float, default=0, metavar="P", help="for each message and receiver")
     add("--faults", metavar="FILE", help=f"a fault file, or one of: {', '.join(faults.scenario_names())}")
     add("--settings", type=Path, metavar="FILE", help="a TOML file of protocol settings")
+    add("--pace", type=float, metavar="X", help="hold --transport sim to X times real time, to watch it")
     add_watcher_arguments(parser)
 
 
@@ -56,22 +59,22 @@ def add_watcher_arguments(parser: argparse.ArgumentParser) -> None:
     add("--trace", action="store_true", help="also write every packet to trace.txt there")
     add("--overwrite", action="store_true", help="replace an earlier run's results there")
     view = parser.add_mutually_exclusive_group().add_argument
-    view("--view", default="127.0.0.1:0", metavar="HOST:PORT", help="default: a free port on 127.0.0.1")
-    view("--no-view", action="store_true", help="serve no live view")
-    add(
-        "--pace",
-        type=float,
-        nargs="?",
-        const=1.0,
-        metavar="X",
-        help="hold virtual time to X times real time, to watch it (default X: 1)",
+    view(
+        "--view",
+        default="127.0.0.1:0",
+        metavar="HOST:PORT",
+        help="the live view (default: a free local port)",
     )
+    view("--no-view", action="store_true", help="serve no live view")
 
 
 def execute(args: argparse.Namespace) -> int:
     options = options_from(args)
+    if args.pace is not None and args.transport != "sim":
+        raise InputError("--pace needs --transport sim: real processes keep to the wall clock")
+    pace = [] if args.pace is None else [Pace(args.pace)]
     with watchers_from(args) as watchers:
-        summary = execute_run(options, watchers, stop_on_signal())
+        summary = execute_run(options, [*watchers, *pace], stop_on_signal())
     print(readable(summary))
     if args.out:
         print(f"  results     {args.out}")
@@ -84,9 +87,13 @@ def watchers_from(args: argparse.Namespace) -> Iterator[list[Watcher]]:
     if args.trace and not args.out:
         raise InputError("--trace needs --out DIR")
     watchers: list[Watcher] = [Progress()]
-    if args.out:
-        watchers.append(Results(args.out, args.trace, args.overwrite))
-    yield watchers
+    with ExitStack() as stack:
+        if not args.no_view:  # before the results, whose summary gets a note if a control was used
+            view = LiveView(args.view, lambda line: print(line, file=sys.stderr, flush=True))
+            watchers.append(stack.enter_context(closing(view)))
+        if args.out:
+            watchers.append(Results(args.out, args.trace, args.overwrite))
+        yield watchers
 
 
 def options_from(args: argparse.Namespace) -> RunOptions:

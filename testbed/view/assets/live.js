@@ -1,0 +1,140 @@
+// The live page: asks for news, draws a little behind the newest, and sends the person's orders.
+
+const ASK_EVERY_MS = 100, ASK_AGAIN_MS = 1000, CATCH_UP_MS = 200, DRAW_EVERY_MS = 30;
+const CLASS_NAMES = { vehicle: "Vehicles", emergency: "Emergency", vru: "People (at the kerb)" };
+const HEADERS = { "X-Token": DATA.token };
+
+const tape = new Tape();
+const map = new JunctionMap(byId("map"));
+const claimChart = new ClaimChart(byId("claims"));
+let lastPiece = 0, current = null, shownAt = null, drawnMs = 0, stale = true, shownEvents = "";
+
+async function ask() {
+  let waitMs = ASK_AGAIN_MS;
+  try {
+    const reply = await fetch(`news?after=${lastPiece}`, { headers: HEADERS });
+    if (reply.status === 403) return location.reload(); // another run has this port now
+    takeIn(await reply.json());
+    if (!current?.verdict) waitMs = ASK_EVERY_MS;
+  } catch (error) {
+    if (!(error instanceof TypeError)) throw error;
+    if (!current?.verdict) showVerdict("Out of touch: the run has ended or is unreachable", "interrupted", false);
+  }
+  setTimeout(ask, waitMs);
+}
+
+function takeIn(news) {
+  lastPiece = news.last;
+  news.pieces.forEach((piece) => tape.add(piece));
+  if (!news.status) return;
+  current = news.status;
+  Object.assign(tape, { faults: current.faults, violations: current.violations });
+  tape.forgetBefore((tape.frames.at(-1)?.at ?? 0) - PAST_S - 5);
+  const count = current.violation_count;
+  if (current.verdict) showVerdict(`Run ended: ${current.verdict}`, current.verdict, false);
+  else showVerdict(count ? `Violations: ${count}` : "Safe so far", count ? "unsafe" : "safe", true);
+  showFigures();
+  showEvents();
+  stale = true;
+}
+
+function showVerdict(text, kind, running) {
+  if (byId("verdict").textContent !== text) byId("verdict").textContent = text;
+  byId("verdict").className = `pill ${kind}`;
+  byId("controls").disabled = !running;
+}
+
+function showFigures() {
+  const rows = Object.entries(current.delays).map(([name, { count, mean_s, max_s }]) => {
+    const cells = [count, ...[mean_s, max_s].map((time) => (count ? seconds(time) : "–"))];
+    return html("tr", {}, html("th", {}, CLASS_NAMES[name]), ...cells.map((cell) => html("td", {}, cell)));
+  });
+  byId("delays").tBodies[0].replaceChildren(...rows);
+  const working = tape.frames.at(-1)?.rsus.filter((state) => state === "witnessing").length ?? 0;
+  const enough = working >= LAYOUT.majority;
+  byId("health").className = enough ? "muted" : "alarm";
+  byId("health").textContent =
+    `${working} of ${LAYOUT.rsus.length} RSUs work; a claim needs ${LAYOUT.majority}. ` +
+    (enough ? `${current.sent} messages sent.` : "Everyone else waits.");
+  const radio = { latency: current.radio.latency_ms, loss: Math.round(current.radio.loss * 100) };
+  for (const [name, value] of Object.entries(radio)) {
+    if (document.activeElement === byId(name)) continue;
+    byId(name).value = value;
+    showSlider(name, value);
+  }
+}
+
+function showSlider(name, value) {
+  byId(`${name}-shown`).textContent = name === "loss" ? `${value}%` : `${value} ms`;
+}
+
+function showEvents() {
+  const outcomes = { waiting: " waits for a target", missed: " found no target" };
+  const events = [
+    ...current.notices,
+    ...current.faults.map((fault) => [fault.from_s, `Fault: ${faultText(fault)}${outcomes[fault.state] ?? ""}`]),
+    ...current.faults.filter((fault) => fault.state === "ended").map((fault) => [fault.until_s, `Healed: ${faultText(fault)}`]),
+    ...current.violations.map((one) => [one.at_s, `Violation by ${one.who.join(", ")}: ${one.detail}`]),
+  ].sort((one, other) => other[0] - one[0]);
+  if (shownEvents === (shownEvents = JSON.stringify(events))) return;
+  const items = events.map(([at, text]) => html("li", {}, html("time", {}, `${Math.floor(at)} s`), html("span", {}, text)));
+  byId("events").replaceChildren(...(items.length ? items : [html("li", { class: "muted" }, "Only traffic, so far.")]));
+}
+
+function draw(nowMs) {
+  requestAnimationFrame(draw);
+  if (nowMs < drawnMs + DRAW_EVERY_MS) return;
+  const newest = tape.frames.at(-1)?.at;
+  if (newest !== undefined) {
+    const behind = newest - (shownAt ?? newest);
+    stale ||= behind > 0.001;
+    shownAt = behind > PAST_S ? newest : newest - behind * Math.exp((drawnMs - nowMs) / CATCH_UP_MS);
+  }
+  drawnMs = nowMs;
+  if (!stale) return;
+  stale = false;
+  map.draw(tape, tape.sceneAt(shownAt), (current?.radio.latency_ms ?? 0) / 1000);
+  claimChart.draw(tape, shownAt ?? 0);
+  byId("clock").textContent = seconds(shownAt ?? 0);
+}
+
+async function order(body) {
+  try {
+    const reply = await fetch("order", { method: "POST", headers: HEADERS, body: JSON.stringify(body) });
+    byId("refusal").textContent = await reply.text();
+  } catch {
+    byId("refusal").textContent = "The run did not answer.";
+  }
+}
+
+function setUpControls() {
+  const numbered = (names) => names.map((name, index) => [index, name]);
+  const choices = {
+    ambulance: numbered(APPROACH_NAMES),
+    cross: numbered(CROSSWALK_NAMES),
+    kill_rsu: [...numbered(LAYOUT.rsus.map((rsu) => rsu.id)), ["minority", "all that can be spared"], ["majority", "a majority"]],
+    cut: [["all", "for everyone"], ["split", "in two"], ...numbered(APPROACH_NAMES.map((name) => `for those ${name}`))],
+  };
+  const lasting = () => ({ for_s: Number(byId("for").value) });
+  for (const [name, options] of Object.entries(choices)) {
+    const select = byId(`${name}-which`);
+    select.append(...options.map(([value, text]) => html("option", { value }, text)));
+    if (!options.length) select.append(html("option", {}, "no crosswalk here"));
+    byId(name).disabled = select.disabled = !options.length;
+    const isFault = byId(name).classList.contains("harm");
+    byId(name).onclick = () => order({ do: name, which: options[select.selectedIndex][0], ...(isFault && lasting()) });
+  }
+  byId("kill_leader").onclick = () => order({ do: "kill_leader", ...lasting() });
+  byId("latency").onchange = ({ target }) => order({ do: "radio", latency_ms: Number(target.value) });
+  byId("loss").onchange = ({ target }) => order({ do: "radio", loss: target.value / 100 });
+  for (const name of ["latency", "loss"]) byId(name).oninput = ({ target }) => showSlider(name, target.value);
+}
+
+byId("name").textContent = `Junction ${LAYOUT.id}`;
+byId("mode").textContent = `UICP · policy ${DATA.policy} · ${DATA.virtual ? "virtual time" : "real processes"}`;
+map.onChange = window.onresize = () => (stale = true);
+map.onPick = (name) => (map.chosen = map.chosen === name ? null : name);
+drawLegend(byId("legend"));
+setUpControls();
+requestAnimationFrame(draw);
+ask();

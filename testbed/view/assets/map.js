@@ -1,0 +1,182 @@
+// The junction from above, at one moment of a tape.
+
+const FLIGHT_S = 0.5; // Real messages take milliseconds, too little to see.
+const MAX_FLYING = 150;
+
+class JunctionMap {
+  chosen = null;
+  onChange = () => {};
+  onPick = () => {};
+  #zoom = 1;
+  #ground = document.createElement("canvas");
+  #groundKey = "";
+  #pointer = null;
+  #pointedAt = null;
+
+  constructor(holder) {
+    this.canvas = html("canvas", { role: "img", "aria-label": "The junction from above" });
+    const button = (sign, name, factor) => {
+      const node = html("button", { "aria-label": name, title: name }, sign);
+      node.onclick = () => {
+        this.#zoom = clamp(this.#zoom * factor, 0.2, 4);
+        this.onChange();
+      };
+      return node;
+    };
+    const zoom = html("div", { class: "zoom" }, button("+", "Zoom in", 1.4), button("−", "Zoom out", 1 / 1.4));
+    this.banner = html("ul", { class: "banner" });
+    holder.append(this.canvas, zoom, this.banner);
+    this.canvas.onpointermove = this.canvas.onpointerleave = (event) => {
+      this.#pointer = event.type === "pointermove" ? [event.offsetX, event.offsetY] : null;
+      this.onChange();
+    };
+    this.canvas.onclick = () => this.#pointedAt && this.onPick(this.#pointedAt);
+  }
+
+  draw(tape, scene, latencyS) {
+    const { clientWidth: width, clientHeight: height } = this.canvas;
+    const scale = (this.#zoom * Math.min(width, height)) / (2 * (LAYOUT.radius_m + 26));
+    const [centreX, centreY] = LAYOUT.centre;
+    const place = ([x, y]) => [width / 2 + (x - centreX) * scale, height / 2 - (y - centreY) * scale];
+    const key = [width, height, scale, devicePixelRatio].join();
+    if (key !== this.#groundKey) drawStreets(freshContext(this.#ground, width, height), place, scale, width, height);
+    this.#groundKey = key;
+    const pen = freshContext(this.canvas);
+    pen.drawImage(this.#ground, 0, 0, width, height);
+    if (!scene) return;
+    const faults = tape.faultsAt(scene.at);
+    const view = { pen, place, scale, width, height, scene, cuts: cutsIn(scene, faults) };
+    const violations = tape.violations.filter((one) => scene.at >= one.at_s - 0.5 && scene.at < one.at_s + 2);
+    drawClaimedSpace(view, tape);
+    const spots = new Map(LAYOUT.rsus.map((rsu) => [rsu.id, place(rsu.at)]));
+    for (const vehicle of scene.vehicles) spots.set(vehicle.name, drawVehicle(view, vehicle));
+    for (const walker of scene.walkers) disc(pen, place([walker.x, walker.y]), Math.max(scale * 0.4, 4), WALK, "#fff");
+    const flightS = Math.max(FLIGHT_S, latencyS);
+    for (const message of tape.messagesBetween(scene.at - flightS, scene.at).slice(-MAX_FLYING)) {
+      drawMessage(view, spots, message, (scene.at - message.at) / flightS);
+    }
+    LAYOUT.rsus.forEach((rsu, index) => drawRsu(view, rsu, scene.rsus[index]));
+    this.#drawLabels(view, spots, new Set(violations.flatMap((one) => one.who)));
+    const lines = [...violations.map((one) => `Violation: ${one.detail}`), ...faults.map((one) => `Fault: ${faultText(one)}`)];
+    this.banner.replaceChildren(...lines.slice(0, 4).map((line) => html("li", {}, line)));
+  }
+
+  #drawLabels({ pen, place, scale, width, height, scene, cuts }, spots, culprits) {
+    const gap = (vehicle) => Math.hypot(...spots.get(vehicle.name).map((value, axis) => value - this.#pointer[axis]));
+    const near = this.#pointer ? scene.vehicles.filter((one) => gap(one) < 8 + (one.length * scale) / 2) : [];
+    this.#pointedAt = near.sort((one, other) => gap(one) - gap(other))[0]?.name ?? null;
+    for (const vehicle of scene.vehicles) {
+      const [x, y] = spots.get(vehicle.name);
+      const picked = vehicle.name === this.chosen || vehicle.name === this.#pointedAt;
+      const guilty = culprits.has(vehicle.id) || culprits.has(vehicle.name);
+      const radius = (vehicle.length * scale) / 2 + 5;
+      if (picked || guilty) disc(pen, [x, y], radius, null, guilty ? ALARM : INK);
+      const news = [
+        picked && `${shorten(vehicle.id, 40)}: ${vehicle.state}`,
+        vehicle.emergency && "emergency",
+        vehicle.state === "down" && !picked && "computer down",
+        vehicle.hazard && "hazard lights",
+      ].filter(Boolean).join(", ");
+      const inSight = x > 0 && x < width && y > 0 && y < height;
+      if (inSight && cuts.some((cut) => cut.names.has(vehicle.name))) label(pen, "✕", x + 9, y + 9, ALARM);
+      if (!news || !(inSight || vehicle.emergency)) continue;
+      const text = inSight ? news : `${news}, ${Math.round(Math.hypot(x - width / 2, y - height / 2) / scale)} m out`;
+      const half = pen.measureText(text).width / 2 + 6;
+      label(pen, text, clamp(x, half, width - half), clamp(y - 18, 12, height - 12), picked ? INK : ALARM);
+    }
+    for (const walker of scene.walkers) {
+      if (culprits.has(walker.id)) disc(pen, place([walker.x, walker.y]), 10, null, ALARM);
+    }
+  }
+}
+
+function disc(pen, [x, y], radius, fill, outline) {
+  pen.beginPath();
+  pen.arc(x, y, radius, 0, 2 * Math.PI);
+  if (fill) Object.assign(pen, { fillStyle: fill }).fill();
+  if (outline) Object.assign(pen, { strokeStyle: outline, lineWidth: 1.5 }).stroke();
+}
+
+// Who is cut off by each blackout or partition. Those inside a partition still hear each other.
+function cutsIn(scene, faults) {
+  return faults.filter(({ kind }) => kind === "blackout" || kind === "partition").map(({ kind, targets, victims }) => {
+    const edge = ({ lane }) => LAYOUT.approaches[LAYOUT.lanes[lane]?.approach]?.edge;
+    const meant = (vehicle) => ["all", "cav:*", `edge:${edge(vehicle)}`].some((target) => targets.includes(target));
+    const names = new Set([...victims, ...scene.vehicles.filter(meant).map((vehicle) => vehicle.name)]);
+    return { names, parts: (one, other) => (kind === "blackout" ? names.has(one) || names.has(other) : names.has(one) !== names.has(other)) };
+  });
+}
+
+function drawClaimedSpace({ pen, place, scale, scene }, tape) {
+  for (const claim of tape.claimsKnownAt(scene.at)) {
+    if (scene.at > Math.min(claim.until, claim.released) || scene.at < claim.from - 2) continue;
+    if (claim.movement !== null) {
+      strokeShape(pen, place, LAYOUT.movements[claim.movement].shape, `${VEHICLE_STATES.granted[0]}38`, 2 * scale);
+    } else if (scene.at >= claim.from) {
+      const walk = LAYOUT.crosswalks[claim.crosswalk];
+      strokeShape(pen, place, walk.shape, WALK + (scene.walk[claim.crosswalk] ? "70" : "38"), walk.width_m * scale);
+    }
+  }
+}
+
+// Returns the middle of its body, in pixels.
+function drawVehicle({ pen, place, scale }, vehicle) {
+  const [x, y] = place([vehicle.x, vehicle.y]);
+  const [length, width, angle] = [vehicle.length * scale, vehicle.width * scale, (vehicle.angle * Math.PI) / 180];
+  const colour = VEHICLE_STATES[vehicle.state][0];
+  pen.save();
+  pen.translate(x, y);
+  pen.rotate(angle);
+  pen.beginPath();
+  pen.roundRect(-width / 2, 0, width, length, [width / 2.5, width / 2.5, 1, 1]);
+  Object.assign(pen, { fillStyle: vehicle.emergency ? ALARM : colour }).fill();
+  Object.assign(pen, vehicle.hazard ? { strokeStyle: "#ff7a00", lineWidth: 3 } : { strokeStyle: "#0007", lineWidth: 1 });
+  pen.stroke();
+  pen.fillStyle = "#fffa";
+  pen.fillRect(-width * 0.35, Math.min(scale, length / 4), width * 0.7, scale * 0.5);
+  if (vehicle.emergency) disc(pen, [0, length * 0.6], width * 0.33, colour, "#fff");
+  pen.restore();
+  return [x - (Math.sin(angle) * length) / 2, y + (Math.cos(angle) * length) / 2];
+}
+
+function drawRsu({ pen, place, width, height, cuts }, rsu, state) {
+  const [x, y] = place(rsu.at);
+  const [colour, words] = RSU_STATES[state] ?? [MUTED, "starting"];
+  const cutOff = cuts.some((cut) => cut.names.has(rsu.id));
+  trace(pen, (point) => point, [[x, y - 9], [x + 9, y], [x, y + 9], [x - 9, y], [x, y - 9]]);
+  Object.assign(pen, { fillStyle: colour, strokeStyle: "#fff", lineWidth: 1.5 }).fill();
+  pen.stroke();
+  const trouble = state !== "witnessing" ? words : cutOff ? "cut off" : "";
+  const [right, below] = [x > width / 2, y > height / 2];
+  const text = trouble ? `${rsu.id} ${trouble}` : rsu.id;
+  label(pen, text, x + (right ? 9 : -9), y + (below ? 11 : -11), trouble ? ALARM : MUTED, right ? "left" : "right");
+}
+
+function addressees({ topic, kind, about }, scene) {
+  const names = (test) => scene.vehicles.filter(test).map((vehicle) => vehicle.name);
+  const rsus = LAYOUT.rsus.map((rsu) => rsu.id);
+  if (topic.startsWith("to/")) return [topic.slice(3)];
+  if (topic === "rsus") return rsus;
+  if (topic === "leaders") return [...rsus, ...names((vehicle) => vehicle.role === "leader")];
+  if (topic === "all" || kind === "DATA_ACK") return about;
+  return names((vehicle) => topic === `lane/${vehicle.lane}`);
+}
+
+function drawMessage({ pen, scene, cuts }, spots, message, share) {
+  const from = spots.get(message.sender);
+  if (!from) return;
+  const colour = messageColour(message.kind);
+  if (message.topic === "all") {
+    pen.globalAlpha = 1 - share;
+    disc(pen, from, 8 + 45 * share, null, colour);
+    pen.globalAlpha = 1;
+  }
+  for (const name of addressees(message, scene)) {
+    const to = spots.get(name);
+    if (!to || name === message.sender) continue;
+    if (share > 0.25 && cuts.some((cut) => cut.parts(message.sender, name))) continue;
+    const along = (part) => from.map((value, axis) => value + (to[axis] - value) * part);
+    strokeShape(pen, along, [Math.max(share - 0.15, 0), share], `${colour}66`, 1.2);
+    disc(pen, along(share), 2.3, colour);
+  }
+}

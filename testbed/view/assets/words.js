@@ -1,0 +1,87 @@
+// The colours, and the protocol in plain words.
+
+const INK = "#1c2733";
+const MUTED = "#5b6774";
+const ALARM = "#d62718";
+const WALK = "#8a3fc4";
+
+const VEHICLE_STATES = {
+  approaching: ["#aab2bb", "Approaching", "not yet in the queue"],
+  follower: ["#2f7fd0", "Follower", "queues behind its leader"],
+  leader: ["#f5a600", "Leader", "negotiates for its lane"],
+  granted: ["#14a05a", "Granted", "holds a claim to cross"],
+  emergency: [ALARM, "Emergency", "its dot shows its state"],
+  down: [INK, "Computer down", "stops by itself"],
+};
+
+const RSU_STATES = {
+  witnessing: ["#0b7a75", "working"],
+  abstaining: ["#c77700", "restarted, not voting yet"],
+  paused: [ALARM, "frozen"],
+  down: [ALARM, "down"],
+};
+
+const FAMILIES = {
+  election: ["#7c8794", "Who leads?"],
+  gathering: ["#00a3c4", "Who is waiting?"],
+  schedule: ["#e0359b", "Who goes when?"],
+};
+
+const MESSAGES = {
+  LEAD_REQ: ["election", "Is anyone ahead of me?"],
+  LEAD_ACK: ["election", "I am ahead of you"],
+  SESSION_REQ: ["gathering", "Is the junction busy?"],
+  SESSION_ACK: ["gathering", "It is busy until then"],
+  CROSS_REQ: ["gathering", "Let us plan: who is waiting?"],
+  DATA_REQ: ["gathering", "Who is behind me?"],
+  DATA_ACK: ["gathering", "These are behind you"],
+  CROSS_ACK: ["gathering", "This is my lane's queue"],
+  RSU_CROSS_ACK: ["gathering", "This is what the roadside sees"],
+  PEDS_REQ: ["gathering", "People want to cross"],
+  SCHED: ["schedule", "A schedule: who crosses when"],
+  SCHED_ACK: ["schedule", "A vote on a schedule"],
+  RELEASE: ["schedule", "I give my claim back"],
+  OVERRUN: ["schedule", "I am running late"],
+  BEACON: ["election", "This roadside unit is alive"],
+};
+
+const MESSAGE_DETAILS = {
+  proposed: "May these cross?",
+  in_force: "A majority agreed: go",
+  withdrawn: "Forget that proposal",
+  accepted: "Yes, it conflicts with nothing",
+  refused: "No",
+};
+
+const messageColour = (kind) => FAMILIES[MESSAGES[kind]?.[0] ?? "gathering"][0];
+const messageMeaning = (kind, detail) => MESSAGE_DETAILS[detail] ?? MESSAGES[kind]?.[1] ?? "";
+
+// Two approaches, or two crosswalks, may lie on the same side. Their ids then tell them apart.
+function sideName(part, parts) {
+  const shared = parts.some((other) => other !== part && other.side === part.side);
+  return shared ? `${part.side} (${part.edge ?? part.id})` : part.side;
+}
+
+const APPROACH_NAMES = LAYOUT.approaches.map((one) => `from the ${sideName(one, LAYOUT.approaches)}`);
+const CROSSWALK_NAMES = LAYOUT.crosswalks.map((one) => `${sideName(one, LAYOUT.crosswalks)} crosswalk`);
+
+function faultText(fault) {
+  const isGroup = fault.targets.some((target) => /^(all$|cav:\*$|edge:)/.test(target));
+  const names = isGroup || !fault.victims.length ? fault.targets : fault.victims;
+  const whom = names.includes("all") ? "everyone" : shorten(names.join(", "), 90);
+  return `${fault.kind.replaceAll("_", " ")} of ${whom}`;
+}
+
+function drawLegend(list) {
+  const key = (mark, name, meaning) =>
+    html("li", {}, svg("svg", { width: 22, height: 14 }, ...mark), html("b", {}, name), meaning && ` ${meaning}`);
+  const dot = (fill, r, cx = 11) => svg("circle", { cx, cy: 7, r, fill });
+  list.append(
+    ...Object.values(VEHICLE_STATES).map(([fill, ...words]) =>
+      key([svg("rect", { y: 2, width: 22, height: 10, rx: 3, fill })], ...words),
+    ),
+    key([dot(WALK, 5)], "Person", "on foot (VRU)"),
+    key([svg("path", { d: "M11 0l7 7l-7 7l-7 -7z", fill: RSU_STATES.witnessing[0] })], "RSU", "roadside unit; votes"),
+    ...Object.values(FAMILIES).map(([fill, words]) => key([dot(fill, 1.5, 5), dot(fill, 3, 13)], "Message", words)),
+  );
+}

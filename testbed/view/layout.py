@@ -1,0 +1,81 @@
+"""What never changes during a run: the streets round the junction, in the network's own metres."""
+
+from collections.abc import Iterable, Sequence
+from math import atan2, degrees, dist
+from typing import Any
+
+from common.junction import Junction, Point
+from testbed.network import Net
+
+REACH_M = 220.0
+MAX_EDGES = 1500
+COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
+
+
+def layout(net: Net, junction: Junction) -> dict[str, Any]:
+    points = [point for movement in junction.movements for point in movement.shape]
+    xs, ys = zip(*points, *(rsu.at for rsu in junction.rsus), strict=True)
+    centre = ((min(xs) + max(xs)) / 2, (min(ys) + max(ys)) / 2)
+    edges = _edges_near(net, centre)
+    nodes = dict.fromkeys(node for edge in edges for node in (edge.getFromNode(), edge.getToNode()))
+    corners = [one for one in net.getNode(junction.id).getIncoming() if one.getFunction() == "walkingarea"]
+    names = approaches(junction)
+    return {
+        "id": junction.id,
+        "centre": centre,
+        "radius_m": max(max(xs) - min(xs), max(ys) - min(ys)) / 2,
+        "majority": junction.majority,
+        "roads": [
+            {
+                "shape": _rounded(lane.getShape()),
+                "width_m": lane.getWidth(),
+                "pavement": lane.getPermissions() <= {"pedestrian"},
+            }
+            for edge in edges
+            for lane in edge.getLanes()
+        ],
+        "areas": [_rounded(node.getShape() or ()) for node in nodes],
+        "corners": [_rounded(corner.getLane(0).getShape()) for corner in corners],
+        "approaches": [{"edge": edge, "side": _side(net, junction, edge)} for edge in names],
+        "lanes": [
+            {"id": lane.id, "approach": names.index(lane.edge), "width_m": net.getLane(lane.id).getWidth()}
+            for lane in junction.lanes
+        ],
+        "movements": [{"lane": one.lane, "shape": _rounded(one.shape)} for one in junction.movements],
+        "crosswalks": [
+            {"id": one.id, "width_m": one.width_m, "shape": one.shape, "side": _place(centre, one.shape)}
+            for one in junction.crosswalks
+        ],
+        "rsus": [{"id": rsu.id, "at": rsu.at} for rsu in junction.rsus],
+    }
+
+
+def approaches(junction: Junction) -> list[str]:
+    return list(dict.fromkeys(lane.edge for lane in junction.lanes))
+
+
+def _edges_near(net: Net, centre: Point) -> list[Any]:
+    gaps_m = {
+        edge: min(dist(centre, point) for point in edge.getLane(0).getShape())
+        for edge in net.getEdges(withInternal=False)
+    }
+    near = [edge for edge, gap_m in gaps_m.items() if gap_m <= REACH_M]
+    return sorted(near, key=gaps_m.__getitem__)[:MAX_EDGES]
+
+
+def _side(net: Net, junction: Junction, edge: str) -> str:
+    lane = next(lane for lane in junction.lanes if lane.edge == edge)
+    before, end = net.getLane(lane.id).getShape()[-2:]
+    return _bearing(end, before)
+
+
+def _place(centre: Point, shape: Sequence[Point]) -> str:
+    return _bearing(centre, ((shape[0][0] + shape[-1][0]) / 2, (shape[0][1] + shape[-1][1]) / 2))
+
+
+def _bearing(start: Point, end: Point) -> str:
+    return COMPASS[round(degrees(atan2(end[0] - start[0], end[1] - start[1])) / 45) % 8]
+
+
+def _rounded(shape: Iterable[Sequence[float]]) -> list[Point]:
+    return [(round(point[0], 2), round(point[1], 2)) for point in shape]
