@@ -150,10 +150,11 @@ class Daemon:
             return
         self._stop()
         self._assignment, certificate = orders.assignment, self._setup.box.certificate
-        if orders.name is not None and certificate is None:
+        if orders.name is not None and (certificate is None or orders.certificate is not None):
             try:
                 certificate = Certificate.unpack(orders.name, orders.certificate or b"")
             except Refused:
+                certificate = None
                 self.drop(Refused("port", "the orders hold no certificate for this pooled CAV"))
         if orders.name is not None and certificate is not None:
             self._start(certificate, orders)

@@ -5,6 +5,7 @@ Times here are run time: seconds since the run began, by the true clock.
 
 from collections import Counter
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Literal, NamedTuple, Protocol
 
 from common.impairment import Conditions
@@ -12,6 +13,14 @@ from common.messages import Envelope
 from common.port import Command, Reading
 
 JournalFate = Literal["kept", "torn", "missing"]
+
+
+def damage_journal(path: Path, fate: JournalFate) -> None:
+    if fate == "missing":
+        path.unlink(missing_ok=True)
+    elif fate == "torn" and path.exists():
+        whole = path.read_bytes()
+        path.write_bytes(whole[: len(whole) // 2])
 
 
 class Sent(NamedTuple):

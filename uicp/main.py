@@ -19,6 +19,8 @@ COMMANDS = {
     "cav": "run a vehicle's daemon",
     "rsu": "run a roadside unit's daemon",
     "health": "ask a daemon whether it is well",
+    "world": "run the street for daemons in containers",
+    "box": "keep one daemon in a container",
 }
 TESTBED_PACKAGES = {"highspy", "libsumo", "numpy", "sumo", "sumolib", "traci"}
 SUMO_LIBRARIES = "apt-get install libgl1 libx11-6 libxext6 libxrender1 libatomic1"

@@ -14,7 +14,7 @@ from common.port import Command, Reading
 from common.settings import Settings
 from common.sockets import Address
 from rsu import provision
-from testbed.fleet import FleetFigures, JournalFate, Sent
+from testbed.fleet import FleetFigures, JournalFate, Sent, damage_journal
 from testbed.processes.launcher import LOOPBACK, Launcher, reserve_relay_address
 from testbed.processes.port_server import PortServer
 
@@ -94,15 +94,7 @@ class ProcessFleet:
         return self._server.take_sent()
 
     def states(self) -> dict[str, str]:
-        states = dict.fromkeys((*self._witnesses, *self._priorities), "down")
-        for name, member in self._server.by_name.items():
-            if name in self._server.absent:
-                states[name] = "paused"
-            elif member.state != "idle":
-                states[name] = member.state
-            elif name in self._priorities:
-                states[name] = "approaching"
-        return states
+        return self._server.states(self._priorities)
 
     def set_conditions(self, conditions: Conditions) -> None:
         self._server.set_conditions(conditions)
@@ -116,12 +108,7 @@ class ProcessFleet:
         self._launcher.signal(pid, signal.SIGKILL)
         self._bury(pid)
         if name in self._witnesses:
-            path = self._folder_of(name) / provision.JOURNAL
-            if journal == "missing":
-                path.unlink(missing_ok=True)
-            elif journal == "torn" and path.exists():
-                whole = path.read_bytes()
-                path.write_bytes(whole[: len(whole) // 2])
+            damage_journal(self._folder_of(name) / provision.JOURNAL, journal)
 
     def restart(self, name: str) -> None:
         if name in self._down:

@@ -149,6 +149,18 @@ class PortServer:
         sent, self._sent = self._sent, []
         return sorted(sent, key=lambda packet: packet.at_s)
 
+    def states(self, vehicles: Iterable[str]) -> dict[str, str]:
+        """Of the RSUs and these vehicles, with or without a daemon."""
+        states = dict.fromkeys((*self._witnesses, *vehicles), "down")
+        for name, member in self.by_name.items():
+            if name in self.absent:
+                states[name] = "paused"
+            elif member.state != "idle":
+                states[name] = member.state
+            elif member.hello.role == "cav":
+                states[name] = "approaching"
+        return states
+
     def set_conditions(self, conditions: Conditions) -> None:
         if conditions != self._conditions:
             self._conditions = conditions
