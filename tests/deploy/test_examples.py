@@ -1,0 +1,33 @@
+"""The systemd units and the example files."""
+
+import shutil
+import sys
+
+import pytest
+
+from common.config import load_config
+from testbed import faults
+from tests.deploy.engine import ROOT, shell
+
+ROLES = ("rsu", "cav")
+
+
+@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs systemd-analyze")
+@pytest.mark.parametrize("role", ROLES)
+def test_a_unit_is_valid_and_hardened(role, tmp_path):
+    text = (ROOT / f"deploy/systemd/uicp-{role}.service").read_text()
+    assert "Type=notify" in text and "WatchdogSec=" in text
+    unit = tmp_path / f"uicp-{role}.service"
+    unit.write_text(text.replace("/opt/uicp/bin/uicp", sys.executable))  # it must exist
+    assert unit.name not in shell("systemd-analyze", "verify", unit).stderr  # a wrong key only warns
+    shell("systemd-analyze", "security", "--offline=true", "--threshold=20", unit)
+
+
+@pytest.mark.parametrize("role", ROLES)
+def test_an_example_config_loads(role):
+    config = load_config(ROOT / f"deploy/examples/{role}.toml", {})
+    assert (config.journal is not None) == (role == "rsu") and not config.testbed
+
+
+def test_the_example_faults_load():
+    assert [fault.kind for fault in faults.load(ROOT / "deploy/examples/faults.toml")] == ["crash", "pause"]
