@@ -17,7 +17,6 @@ OVERRUN_PERIOD_S = 0.3
 MAX_OVERRUNS = 64
 SHORT_LANE_M = 60.0
 """On a lane this short there is no room to wait back from the line."""
-CHANGE_LANE_AFTER_S = 8.0
 
 
 class Journey:
@@ -27,7 +26,7 @@ class Journey:
         self.grants = 0
         self._driver: Driver | None = None
         self._last: VehicleReading | None = None
-        self._waited_s = self._standing_s = 0.0
+        self._waited_s = 0.0
         self._misses = 0
         self._body: tuple[Body, Body] | None = None
         self._ahead_going_s = self._overrun_told_s = -inf
@@ -103,7 +102,6 @@ class Journey:
         if last is not None and reading.position_m > -self._context.settings.decision_zone_m:
             passed_s = min(max(reading.at_s - last.at_s, 0.0), 5.0)
             self._waited_s += passed_s * max(1 - reading.speed_mps / reading.limit_mps, 0.0)
-            self._standing_s = self._standing_s + passed_s if reading.speed_mps < 0.5 else 0.0
 
     # With a claim
 
@@ -189,17 +187,15 @@ class Journey:
                     ahead = None
                 advised = advised_speed(context.settings, line_m - reading.position_m, ahead, left_s)
                 speed = min(speed, max(advised, reading.speed_mps - comfort_decel(body) * reading.step_s))
-        keep_lane = (
-            context.entry is not None
-            and reading.movement is not None
-            and self._standing_s < CHANGE_LANE_AFTER_S
-        )
         unbound = speed >= min(reading.speed_mps + body.accel_mps2 * reading.step_s, reading.limit_mps + 0.5)
         stray = reading.position_m > line_m + 0.01 and reading.movement is not None
-        return Drive(reading.at_s, None if unbound else speed, keep_lane=keep_lane, hazard=stray)
+        return Drive(reading.at_s, None if unbound else speed, hazard=stray)
 
     def _entry(self, reading: VehicleReading, lane: int, size: int, rest_m: float) -> Entry:
-        ahead = reading.ahead
+        ahead, body = reading.ahead, reading.body
+        if ahead is not None:  # even one that holds a claim may not have set off yet
+            onward_m = ahead.speed_mps * (1.5 + ahead.speed_mps / (2 * comfort_decel(body)))
+            rest_m = min(rest_m, reading.position_m + max(ahead.gap_m - body.min_gap_m, 0) + onward_m)
         return Entry(
             self._context.name,
             self.ticket,
@@ -214,7 +210,7 @@ class Journey:
             self._priority,
             self._driver is not None,
             size,
-            self._wire_body(reading.body),
+            self._wire_body(body),
             reading.limit_mps,
             reading.box_mps,
             reading.exit_mps,

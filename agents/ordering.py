@@ -27,11 +27,17 @@ class Job:
     """The cost of one tick of delay."""
     ageing: float
     """How much dearer each further tick gets."""
+    length: int = 0
+    unseen: float = 0.0
+    """Times the square of its ticks beyond sight: what it costs those who have yet to arrive.
+
+    Without it, putting a long job off until everyone in sight has passed would always look free.
+    """
 
 
 class Problem:
-    def __init__(self, jobs: Sequence[Job], kinds: int) -> None:
-        self.jobs, self.kinds = jobs, kinds
+    def __init__(self, jobs: Sequence[Job], kinds: int, sight: int) -> None:
+        self.jobs, self.kinds, self.sight = jobs, kinds, sight
         self._apart: list[tuple[int, int, int, int]] = []
         self._taken: list[tuple[int, int, int]] = []
 
@@ -45,7 +51,7 @@ class Problem:
 
     def solve(self, rng: Random, steps: int, hint: Sequence[int] = ()) -> list[int]:
         """Each job's tick. `hint` is an earlier solution's tick for each job."""
-        return _Search(self.jobs, self.kinds, self._apart, self._taken).run(rng, steps, hint)
+        return _Search(self.jobs, self.kinds, self.sight, self._apart, self._taken).run(rng, steps, hint)
 
 
 class _Search:
@@ -53,6 +59,7 @@ class _Search:
         self,
         jobs: Sequence[Job],
         kinds: int,
+        sight: int,
         apart: Sequence[tuple[int, int, int, int]],
         taken: Sequence[tuple[int, int, int]],
     ) -> None:
@@ -86,6 +93,7 @@ class _Search:
                 shadows[job.kind],
                 job.weight,
                 job.weight * job.ageing,
+                (job.unseen, sight - job.length, job.length) if job.unseen else None,
             )
             for index, job in enumerate(jobs)
         ]
@@ -95,7 +103,7 @@ class _Search:
         rows, kinds, comb, taken = self.rows, self.kinds, self.comb, self.fixed
         ticks, cost = [0] * len(rows), 0.0
         for index in order:
-            ahead, release, headway, bit, shadow, weight, ageing = rows[index]
+            ahead, release, headway, bit, shadow, weight, ageing, unseen = rows[index]
             tick = release
             if ahead >= 0 and ticks[ahead] + headway > tick:
                 tick = ticks[ahead] + headway
@@ -104,6 +112,8 @@ class _Search:
                 tick += ((free ^ (free - 1)).bit_length() - 1) // kinds if free else LOOKAHEAD_TICKS
             taken |= shadow << tick * kinds
             ticks[index] = tick
+            if unseen and tick > unseen[1]:
+                cost += unseen[0] * min(tick - unseen[1], unseen[2]) ** 2
             if delay := tick - release:
                 cost += delay * (weight + ageing * delay)
                 if cost > bound:

@@ -16,6 +16,9 @@ MAX_JOBS = 48
 """The search sees this many vehicles; those further back add their weight to the last one seen."""
 MAX_REMEMBERED_PAIRS = 20_000
 SPEED_STEP_MPS = 3.0
+BUSY_PER_S = 0.4
+WINDOW_MARGINS_S = 2.0
+"""A crosswalk window costs vehicles about this much more than its length."""
 
 
 class Wish(NamedTuple):
@@ -61,6 +64,8 @@ class Pipelined:
     def __init__(self, rules: Rules, settings: Settings, rng: Random) -> None:
         self._rules, self._settings, self._rng = rules, settings, rng
         self._spacing = _spacing_for(rules)
+        fastest_mps = max(lane.speed_mps for lane in rules.junction.lanes)
+        self._sight = round((settings.approach_zone_m + settings.decision_zone_m) / fastest_mps / TICK_S)
         self._planned_s: dict[str, float] = {}
         self.next_turn_s = inf
         """When the first of those left over from the last plan is due for a grant."""
@@ -157,7 +162,7 @@ class Pipelined:
                     room.take(exit, entry.body)
                 approach = Approach(entry, picture.usable_s, cap_mps)
                 soonest_s = approach.soonest_s()
-                nominal = self._spacing.nominal(_at_zero(approach.claim(soonest_s + 1.5, inf, SLACK_S)))
+                nominal = self._spacing.nominal(_at_zero(approach.claim(soonest_s + 1.5, SLACK_S)))
                 headway = self._spacing.ticks(wishes[-1].nominal, nominal) if wishes else 0
                 release = round((soonest_s - picture.usable_s) / TICK_S)
                 weight = self._weight(entry.priority, entry.waited_s)
@@ -173,7 +178,12 @@ class Pipelined:
             nominal = self._spacing.nominal(
                 Walk("", 0, request.crosswalk, 0, round(request.walk_s * 2 + 0.5) * 500)
             )
-            seen.append([Wish(request, Job(-1 - request.crosswalk, 0, release, 0, weight, ageing), nominal)])
+            job = Job(-1 - request.crosswalk, 0, release, 0, weight, ageing)
+            job.length = round((request.walk_s + WINDOW_MARGINS_S) / TICK_S)
+            # The busier the road, the longer its queue takes to clear and the more others it holds up.
+            knock_on = min(max(request.traffic_per_s / BUSY_PER_S, 0.5), 2.5)
+            job.unseen = settings.foresight * knock_on * request.traffic_per_s * TICK_S / 2
+            seen.append([Wish(request, job, nominal)])
         return [wish for wishes in seen for wish in wishes]
 
     def _problem(self, picture: Picture, wishes: Sequence[Wish]) -> Problem:
@@ -181,7 +191,7 @@ class Pipelined:
         kinds: dict[Hold, int] = {}
         for wish in wishes:
             wish.job.kind = kinds.setdefault(wish.nominal, len(kinds))
-        problem = Problem([wish.job for wish in wishes], len(kinds))
+        problem = Problem([wish.job for wish in wishes], len(kinds), self._sight)
         holds = [hold for hold in picture.ledger.holds.values() if hold.end_s > picture.usable_s - 1.5]
         origin_s = picture.usable_s
         for nominal, kind in kinds.items():

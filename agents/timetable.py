@@ -22,7 +22,9 @@ CRAWL_MPS = 2.0
 """The slowest that a vehicle is planned across, toward a queue on its exit."""
 FOLLOWING_MARGIN_M = 0.5
 QUEUED_S = 0.15
+SLOWING_S = 0.1
 BUNCHING_S_PER_MPS = 0.08
+RUNUP_ERROR_M = 0.4
 MAX_PUSHES = 60
 _SINGLE = struct.Struct("f")
 
@@ -79,26 +81,28 @@ class Approach:
             else entry.body
         )
         # Behind a queue, car-following lets it close up more slowly than `coast` has it.
-        self.spare_s = 0.1 * entry.misses + (
-            QUEUED_S if entry.ahead and entry.speed_mps < entry.limit_mps - 1 else 0
-        )
+        queued = entry.ahead and entry.speed_mps < entry.limit_mps - 1
+        slowing = entry.speed_mps > entry.box_mps + 1
+        self.spare_s = 0.1 * entry.misses + (QUEUED_S if queued else SLOWING_S if slowing else 0)
         self.decel = comfort_decel(entry.body)
         self.exit_mps = single(min(entry.exit_mps, cap_mps))
         self.box_mps = single(min(entry.box_mps, self.exit_mps))
 
-    def soonest_s(self, line_mps: float = inf) -> float:
-        top = min(self.box_mps, line_mps)
-        took_s, _ = soonest(self.distance_m, self.speed, self.accel, self.decel, self.entry.limit_mps, top)
+    def soonest_s(self) -> float:
+        took_s, _ = soonest(
+            self.distance_m, self.speed, self.accel, self.decel, self.entry.limit_mps, self.box_mps
+        )
         return self.usable_s + took_s + self.spare_s
 
     def line_speed(self, at_s: float) -> float:
-        speed = arrival_speed(self.distance_m, self.speed, self.accel, self.decel, at_s - self.usable_s)
+        distance_m = max(self.distance_m - RUNUP_ERROR_M, self.distance_m / 2)
+        speed = arrival_speed(distance_m, self.speed, self.accel, self.decel, at_s - self.usable_s)
         return min(speed, self.box_mps, max(self.entry.limit_mps, self.speed))
 
-    def claim(self, at_s: float, line_mps: float, slack_s: float) -> Claim:
+    def claim(self, at_s: float, slack_s: float) -> Claim:
         entry = self.entry
         assert entry.movement is not None
-        speed = single(min(self.line_speed(at_s), line_mps))
+        speed = single(self.line_speed(at_s))
         return Claim(
             entry.name, entry.ticket, entry.movement, entry.size, self.body, ceil(at_s * 1000),
             self.from_m, speed, self.accel, self.box_mps, self.exit_mps, single(slack_s),
@@ -197,22 +201,9 @@ class Timetable:
         approach = Approach(entry, self._picture.usable_s, cap_mps)
         sweep = rules.junction.sweep(entry.movement, entry.size)
         holds = [hold for hold in self._holds if related(rules, hold, sweep, movement.lane, movement.exit)]
-        best = self._fit(approach, holds, inf)
-        in_lane = [hold for hold in holds if isinstance(hold, Crossing) and hold.lane == movement.lane]
-        if best is not None and in_lane:
-            # Behind a slower vehicle, keeping its pace and staying close can beat hanging back.
-            ahead = max(in_lane, key=lambda hold: hold.start_s)
-            pace = ahead.at(ahead.length_m + entry.body.min_gap_m)[1]
-            if pace < best.claim.speed_mps - 1:
-                paced = self._fit(approach, holds, pace)
-                if paced is not None and paced.end_s < best.end_s - 0.1:
-                    return paced
-        return best
-
-    def _fit(self, approach: Approach, holds: Sequence[Hold], line_mps: float) -> Crossing | None:
-        rules, at_s = self._rules, approach.soonest_s(line_mps)
+        at_s = approach.soonest_s()
         for _ in range(MAX_PUSHES):
-            crossing = Crossing(rules.junction, approach.claim(at_s, line_mps, self._slack_s))
+            crossing = Crossing(rules.junction, approach.claim(at_s, self._slack_s))
             if crossing.end_s > self._until_s:
                 return None
             # A queue that slows for the line bunches up, and then falls behind its ideal spacing.

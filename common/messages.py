@@ -16,7 +16,6 @@ ROWS_PER_MESSAGE = 7
 # Topics, within one junction.
 EVERYONE = "all"
 LEADERS = "leaders"  # lane leaders and RSUs
-RSUS = "rsus"
 
 
 def lane_topic(lane: int) -> str:
@@ -118,6 +117,8 @@ class WalkRequest(NamedTuple):
     walkers: Annotated[int, Field(ge=1, le=10_000)]
     mean_wait_s: Seconds
     longest_wait_s: Seconds
+    traffic_per_s: Annotated[float, Field(ge=0, le=100, allow_inf_nan=False)] = 0.0
+    """Vehicles that have lately driven over this crosswalk."""
 
 
 class ExitRoom(NamedTuple):

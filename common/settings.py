@@ -43,9 +43,10 @@ class Settings(BaseModel):
     round_gap_s: float = Field(default=0.6, ge=0.1, le=5)
     runup_m: float = Field(default=18, ge=0, le=60)
     search_steps: int = Field(default=200, ge=0, le=100_000)
-    ageing_s: float = Field(default=40, gt=0)
-    emergency_weight: float = Field(default=15, ge=1, le=1000)
-    vru_weight: float = Field(default=1.5, gt=0, le=1000)
+    foresight: float = Field(default=1, ge=0, le=10)
+    ageing_s: float = Field(default=70, gt=0)
+    emergency_weight: float = Field(default=40, ge=1, le=1000)
+    vru_weight: float = Field(default=1.2, gt=0, le=1000)
 
     @model_validator(mode="after")
     def _period_is_a_range(self) -> Self:

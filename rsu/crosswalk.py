@@ -1,6 +1,6 @@
 """One crosswalk, as one of its two RSUs keeps it: requests, the walk signal, and giving it back."""
 
-from math import ceil
+from math import ceil, exp
 from statistics import fmean
 
 from common.junction import Junction
@@ -16,6 +16,7 @@ SPARE_S = 0.5
 JOIN_S = 3.0
 """Someone who reaches the kerb this soon after the first shares the window."""
 ROW_PLACE_M = 0.75
+TRAFFIC_MEMORY_S = 180.0
 
 
 def _at_kerb_in_s(walker: Walker) -> float:
@@ -37,6 +38,16 @@ class Keeper:
         self._crosswalk = junction.crosswalks[index]
         self.ticket = round(now_s * 1000)
         self.window: Walk | None = None
+        self._vehicles, self._counted_s, self._started_s = 0.0, now_s, now_s
+
+    def count_vehicle(self, now_s: float, sweep: int) -> None:
+        if self.index in self._junction.passes[sweep]:
+            self._vehicles = self._vehicles * exp(-max(now_s - self._counted_s, 0) / TRAFFIC_MEMORY_S) + 1
+            self._counted_s = now_s
+
+    def _traffic_per_s(self, now_s: float) -> float:
+        watched_s = TRAFFIC_MEMORY_S * (1 - exp(-max(now_s - self._started_s, 10) / TRAFFIC_MEMORY_S))
+        return min(self._vehicles * exp(-max(now_s - self._counted_s, 0) / TRAFFIC_MEMORY_S) / watched_s, 100)
 
     def give_back(self, now_s: float) -> None:
         self.window = None
@@ -69,6 +80,7 @@ class Keeper:
             walkers=len(group),
             mean_wait_s=fmean(walker.waited_s for walker in group),
             longest_wait_s=max(walker.waited_s for walker in group),
+            traffic_per_s=self._traffic_per_s(reading.at_s),
         )
 
     def walk_until_s(self, reading: RoadsideReading) -> float:

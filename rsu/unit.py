@@ -4,7 +4,7 @@ from math import inf
 from random import Random
 
 from common import bitset
-from common.claims import Closure, Rules
+from common.claims import Closure, Crossing, Rules
 from common.core import Journal, Output, Status
 from common.errors import Refused
 from common.junction import Junction
@@ -68,7 +68,7 @@ class Unit:
         self._unanswered_since_s = inf
         self._started_s = now_s
         self._peers: dict[str, tuple[int, float]] = {}
-        self._beacons = 0
+        self._beacons = self._counted = 0
         self._beacon_s = self.deadline_s = now_s + rng.uniform(0, 0.2)
 
     def status(self, now_s: float) -> Status:
@@ -171,6 +171,10 @@ class Unit:
         for sched in scheds:
             holds = [self._rules.hold(claim) for claim in sched.claims]
             if sched.state == "in_force":
+                for hold in holds:
+                    if keeper and isinstance(hold, Crossing) and sched.number != self._counted:
+                        keeper.count_vehicle(now_s, hold.sweep)
+                self._counted = sched.number
                 self._ledger.add(
                     now_s, (h for h in holds if h.end_s <= now_s + self._settings.max_claim_s + 1)
                 )

@@ -18,7 +18,8 @@ EMERGENCY_PRIORITY = 5
 """For `vClass="emergency"` with no `priority` parameter."""
 EXACT_SPEED = 34
 """The speed mode for hard braking, which SUMO otherwise caps at the comfortable rate."""
-ANY_LANE, NEEDED_LANE, SAME_LANE = 1621, 517, 512
+FREE_LANE, SAME_LANE = 1557, 512
+"""Lane-change modes. Free is SUMO's default without keeping right, which would crowd one lane."""
 STANDING_MPS = 0.1
 _sumo = libsumo.vehicle
 
@@ -206,7 +207,7 @@ class Vehicle:
         if speed is not None and speed < slowest - 1e-6:
             speed = max(speed, reading.speed_mps - self.body.hard_decel_mps2 * reading.step_s)
             speed_mode, self.braked_hard = EXACT_SPEED, True
-        lanes = SAME_LANE if command.crossing is not None else NEEDED_LANE if command.keep_lane else ANY_LANE
+        lanes = SAME_LANE if command.keep_lane else FREE_LANE
         self._actuate(-1.0 if speed is None else speed, speed_mode, lanes)
 
     def _on_its_own(self, reading: VehicleReading, last: Drive | None) -> Drive:
