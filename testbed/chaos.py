@@ -29,6 +29,7 @@ from testbed.trace import Trace
 
 DEMAND_S = 60.0
 POLICIES: tuple[Policy, ...] = ("pipelined", "pipelined", "paper")
+MIN_ALPHA, MAX_ALPHA = 0.4, {"pipelined": 2.0, "paper": 1.4}
 EXPECTED_DROPS = frozenset({"backlog", "replay", "signature", "stale"})
 """Faults cause these. Any other means that one honest daemon could not understand another."""
 
@@ -48,7 +49,8 @@ class Outcome:
 def plan(seed: int) -> RunOptions:
     rng = Random(f"chaos/{seed}")
     settings = Settings(policy=rng.choice(POLICIES))
-    alpha = round(rng.uniform(0.4, 2), 2)
+    # Long queues cost the most time to run, and faults make them at any demand, so light demand is commoner.
+    alpha = round(rng.triangular(MIN_ALPHA, MAX_ALPHA[settings.policy], MIN_ALPHA), 2)
     faults = draw_faults(rng, [f"{leg.name}_in" for leg in LEGS], DEMAND_S, settings.clock_error_s)
     return RunOptions(settings=settings, seed=seed, alpha=alpha, duration_s=DEMAND_S, faults=tuple(faults))
 

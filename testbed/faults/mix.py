@@ -18,8 +18,8 @@ _VEHICLES = ("leader", "leaders", "cav:any", "cav:*")
 
 def draw_faults(rng: Random, edges: Sequence[str], last_start_s: float, clock_error_s: float) -> list[Fault]:
     """Each has ended by `last_start_s + MAX_WAIT_S + MAX_FOR_S`."""
-    # Crashes have the most variants, and partitions are what a majority is for.
-    kinds = rng.choices([*KINDS, "crash", "crash", "partition", "breakdown"], k=rng.randint(3, MAX_FAULTS))
+    # Crashes have the most variants, partitions are what a majority is for, and VRUs are few.
+    kinds = rng.choices([*KINDS, "crash", "crash", "partition", "slow_vru"], k=rng.randint(3, MAX_FAULTS))
     clock_kinds = [kind for kind in kinds if KINDS[kind].family == "clock"][:MAX_CLOCK_FAULTS]
     kinds = [kind for kind in kinds if KINDS[kind].family != "clock"] + clock_kinds
     # Errors add up, so the clock faults share the bound.
@@ -28,11 +28,12 @@ def draw_faults(rng: Random, edges: Sequence[str], last_start_s: float, clock_er
     for kind in kinds:
         brief = kind in ("crash", "pause", "blackout") and rng.random() < 0.5
         for_s = round(rng.uniform(0.1, 2) if brief else rng.uniform(2, MAX_FOR_S), 1)
+        at_s = round(rng.uniform(5, last_start_s), 1)
         entry = {
             "kind": kind,
-            "at_s": round(rng.uniform(5, last_start_s), 1),
+            "at_s": at_s,
             "for_s": for_s,
-            "wait_s": MAX_WAIT_S,
+            "wait_s": round(last_start_s + MAX_WAIT_S - at_s, 1),
             "targets": _targets(rng, kind, edges),
         }
         faults.append(Fault.model_validate(entry | _parameters(rng, kind, for_s, error_ms)))

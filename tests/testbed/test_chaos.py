@@ -22,7 +22,7 @@ def test_seeds_cover_every_kind_heal_and_keep_within_the_clock_bound():
     assert {fault.kind for plan in plans for fault in plan.faults} == set(KINDS)
     assert {plan.settings.policy for plan in plans} == {"pipelined", "paper"}
     for plan in plans:
-        assert max(fault.at_s + fault.wait_s + fault.for_s for fault in plan.faults) <= 90
+        assert max(fault.at_s + fault.wait_s + fault.for_s for fault in plan.faults) < 90.01
         error_ms = sum(abs(each.offset_ms) + abs(each.drift_ppm) * each.for_s / 1000 for each in plan.faults)
         assert error_ms <= 1000 * plan.settings.clock_error_s
 
