@@ -38,7 +38,11 @@ def layout(net: Net, junction: Junction) -> dict[str, Any]:
         "corners": [_rounded(corner.getLane(0).getShape()) for corner in corners],
         "approaches": [{"edge": edge, "side": _side(net, junction, edge)} for edge in names],
         "lanes": [
-            {"id": lane.id, "approach": names.index(lane.edge), "width_m": net.getLane(lane.id).getWidth()}
+            {
+                "approach": names.index(lane.edge),
+                "width_m": net.getLane(lane.id).getWidth(),
+                "last_leg": _rounded(net.getLane(lane.id).getShape()[-2:]),
+            }
             for lane in junction.lanes
         ],
         "movements": [{"lane": one.lane, "shape": _rounded(one.shape)} for one in junction.movements],

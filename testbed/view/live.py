@@ -55,8 +55,11 @@ class LiveView(Watcher):
         title = f"UICP live: junction {run.junction.id}"
         self._board.page = page(title, asset("live.html"), ("live.js",), data, live=True)
         self._server.start()
-        warning = "" if self._server.is_loopback else " (whoever can reach this port can work its controls)"
-        self._announce(f"Live view: {self.url}{warning}")
+        self._announce(f"Live view: {self.url}")
+        if not self._server.is_loopback:
+            self._announce(
+                "Whoever can reach it can work its controls. For a container, use the published port."
+            )
 
     def step(self, scene: Scene, sent: list[Sent]) -> None:
         board, now_s = self._board, time.monotonic()

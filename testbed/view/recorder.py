@@ -85,7 +85,8 @@ class Queues:
         for vehicle in scene.vehicles:
             if vehicle.speed_mps < QUEUED_BELOW_MPS and not vehicle.inside:
                 counts[self._columns[vehicle.edge]] += 1
-        counts.append(sum(one.waited_s > 0 and not one.on_crosswalk for one in scene.walkers))
+        waiting = [one for one in scene.walkers if one.crosswalk is not None and not one.on_crosswalk]
+        counts.append(sum(one.waited_s >= FRAME_S for one in waiting))
         if scene.at_s >= MAX_QUEUE_POINTS * self.interval_s:
             self.interval_s *= 2
             pairs = zip(self.points[::2], self.points[1::2], strict=True)

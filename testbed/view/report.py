@@ -20,7 +20,7 @@ VERDICTS = {
     "stranded": "No safety check failed, but road users were still stuck when the run ended.",
     "interrupted": "The run was stopped early. No safety check had failed until then.",
 }
-CLASSES = {"vehicle": "All vehicles", "emergency": "Emergency vehicles", "vru": "People on foot (VRUs)"}
+CLASSES = {"vehicle": "All vehicles", "emergency": "Emergency vehicles", "vru": "People crossing (VRUs)"}
 
 
 def report(recorder: Recorder, summary: dict[str, Any]) -> bytes:

@@ -71,7 +71,7 @@ class Server(socketserver.ThreadingTCPServer):
             super().__init__((self._name, int(match[3])), _Handler)
         except OSError as error:
             raise InputError(f"--view: cannot listen on {address}: {error.strerror}") from None
-        bound = ipaddress.ip_address(self.server_address[0])
+        bound = ipaddress.ip_address(self.socket.getsockname()[0])
         self.is_loopback = bound.is_loopback
         host = ("::1" if match[1] else "127.0.0.1") if bound.is_unspecified else self._name
         self.url = f"http://{f'[{host}]' if match[1] else host}:{self.server_address[1]}/"

@@ -1,6 +1,6 @@
 """Road users who are not in the scenario: an ambulance, or someone who wants to cross."""
 
-from itertools import count
+from collections import Counter
 from typing import Any
 
 import libsumo
@@ -40,7 +40,7 @@ class Visitors:
             ),
             key=lambda body: (bool(body.cab_m), abs(body.length_m - AMBULANCE_LENGTH_M)),
         )
-        self._numbers = count(1)
+        self._numbers: Counter[str] = Counter()
         self._ambulances: list[str] = []
         self._walkers: list[str] = []
 
@@ -79,7 +79,8 @@ class Visitors:
         sent[:] = [id for id in sent if id in present]
         if len(sent) >= MAX_PRESENT:
             raise InputError(f"{MAX_PRESENT} {kind}s are under way; let some arrive first")
-        sent.append(f"your-{kind}-{next(self._numbers)}")
+        self._numbers[kind] += 1
+        sent.append(f"your-{kind}-{self._numbers[kind]}")
         return sent[-1]
 
     def _is_open(self, movement: Movement, body: Body) -> bool:

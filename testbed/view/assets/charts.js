@@ -53,13 +53,13 @@ function drawMessageCounts() {
   const total = counts.reduce((sum, [, count]) => sum + count, 0);
   byId("message-note").textContent = `${total} sent, the largest of ${largest} bytes`;
   const drops = Object.entries(dropped).map(([cause, count]) => `${count} ${cause}`);
-  byId("dropped").textContent = `Copies dropped on the way or by their receivers: ${drops.join(", ") || "none"}.`;
+  byId("dropped").textContent = `Packets that receivers threw away: ${drops.join(", ") || "none"}.`;
 }
 
 function drawFaults(seek) {
   const rows = new Map();
   const add = (name, from, until, fill, title) => rows.set(name, [...(rows.get(name) ?? []), { from, until, fill, title }]);
-  for (const one of DATA.summary.violations) add("violations", one.at_s, one.at_s, ALARM, `${one.kind}: ${one.detail}`);
+  for (const one of DATA.summary.violations) add("violations", one.at_s, one.at_s, ALARM, violationText(one));
   for (const fault of DATA.faults) {
     const name = faultText(DATA.faults.length > 25 ? { ...fault, targets: [], victims: ["various"] } : fault);
     if (fault.state === "missed") add(`missed: ${name}`, fault.from_s, fault.from_s, MUTED, "No target turned up");

@@ -50,12 +50,13 @@ function showFigures() {
     return html("tr", {}, html("th", {}, CLASS_NAMES[name]), ...cells.map((cell) => html("td", {}, cell)));
   });
   byId("delays").tBodies[0].replaceChildren(...rows);
-  const working = tape.frames.at(-1)?.rsus.filter((state) => state === "witnessing").length ?? 0;
+  if (!tape.frames.length) return;
+  const working = tape.frames.at(-1).rsus.filter((state) => state === "witnessing").length;
   const enough = working >= LAYOUT.majority;
   byId("health").className = enough ? "muted" : "alarm";
   byId("health").textContent =
-    `${working} of ${LAYOUT.rsus.length} RSUs work; a claim needs ${LAYOUT.majority}. ` +
-    (enough ? `${current.sent} messages sent.` : "Everyone else waits.");
+    `${working} of ${LAYOUT.rsus.length} RSUs work; ${LAYOUT.majority} must agree. ` +
+    (enough ? `${current.sent}\u00a0messages so far.` : "So no new claim can be made.");
   const radio = { latency: current.radio.latency_ms, loss: Math.round(current.radio.loss * 100) };
   for (const [name, value] of Object.entries(radio)) {
     if (document.activeElement === byId(name)) continue;
@@ -74,7 +75,7 @@ function showEvents() {
     ...current.notices,
     ...current.faults.map((fault) => [fault.from_s, `Fault: ${faultText(fault)}${outcomes[fault.state] ?? ""}`]),
     ...current.faults.filter((fault) => fault.state === "ended").map((fault) => [fault.until_s, `Healed: ${faultText(fault)}`]),
-    ...current.violations.map((one) => [one.at_s, `Violation by ${one.who.join(", ")}: ${one.detail}`]),
+    ...current.violations.map((one) => [one.at_s, `Violation: ${violationText(one)}`]),
   ].sort((one, other) => other[0] - one[0]);
   if (shownEvents === (shownEvents = JSON.stringify(events))) return;
   const items = events.map(([at, text]) => html("li", {}, html("time", {}, `${Math.floor(at)} s`), html("span", {}, text)));

@@ -49,15 +49,16 @@ class JunctionMap {
     const violations = tape.violations.filter((one) => scene.at >= one.at_s - 0.5 && scene.at < one.at_s + 2);
     drawClaimedSpace(view, tape);
     const spots = new Map(LAYOUT.rsus.map((rsu) => [rsu.id, place(rsu.at)]));
-    for (const vehicle of scene.vehicles) spots.set(vehicle.name, drawVehicle(view, vehicle));
-    for (const walker of scene.walkers) disc(pen, place([walker.x, walker.y]), Math.max(scale * 0.4, 4), WALK, "#fff");
+    for (const vehicle of scene.vehicles) spots.set(vehicle.name, place(middleOf(vehicle)));
     const flightS = Math.max(FLIGHT_S, latencyS);
     for (const message of tape.messagesBetween(scene.at - flightS, scene.at).slice(-MAX_FLYING)) {
       drawMessage(view, spots, message, (scene.at - message.at) / flightS);
     }
+    for (const vehicle of scene.vehicles) drawVehicle(view, vehicle);
     LAYOUT.rsus.forEach((rsu, index) => drawRsu(view, rsu, scene.rsus[index]));
+    for (const walker of scene.walkers) disc(pen, place([walker.x, walker.y]), Math.max(scale * 0.4, 5), WALK, "#fff");
     this.#drawLabels(view, spots, new Set(violations.flatMap((one) => one.who)));
-    const lines = [...violations.map((one) => `Violation: ${one.detail}`), ...faults.map((one) => `Fault: ${faultText(one)}`)];
+    const lines = [...violations.map((one) => `Violation: ${violationText(one)}`), ...faults.map((one) => `Fault: ${faultText(one)}`)];
     this.banner.replaceChildren(...lines.slice(0, 4).map((line) => html("li", {}, line)));
   }
 
@@ -82,7 +83,10 @@ class JunctionMap {
       if (!news || !(inSight || vehicle.emergency)) continue;
       const text = inSight ? news : `${news}, ${Math.round(Math.hypot(x - width / 2, y - height / 2) / scale)} m out`;
       const half = pen.measureText(text).width / 2 + 6;
-      label(pen, text, clamp(x, half, width - half), clamp(y - 18, 12, height - 12), picked ? INK : ALARM);
+      // Beside the lane, where it hides neither this vehicle nor its queue.
+      const upright = Math.abs(Math.cos((vehicle.angle * Math.PI) / 180)) > 0.7;
+      const [left, top] = upright ? [x + (x < width / 2 ? -1 : 1) * (half + 6), y] : [x, y + (y < height / 2 ? -16 : 16)];
+      label(pen, text, clamp(left, half, width - half), clamp(top, 12, height - 12), picked ? INK : ALARM);
     }
     for (const walker of scene.walkers) {
       if (culprits.has(walker.id)) disc(pen, place([walker.x, walker.y]), 10, null, ALARM);
@@ -109,17 +113,21 @@ function cutsIn(scene, faults) {
 
 function drawClaimedSpace({ pen, place, scale, scene }, tape) {
   for (const claim of tape.claimsKnownAt(scene.at)) {
-    if (scene.at > Math.min(claim.until, claim.released) || scene.at < claim.from - 2) continue;
+    if (scene.at > Math.min(claim.until, claim.released) || scene.at < claim.from) continue;
     if (claim.movement !== null) {
       strokeShape(pen, place, LAYOUT.movements[claim.movement].shape, `${VEHICLE_STATES.granted[0]}38`, 2 * scale);
-    } else if (scene.at >= claim.from) {
+    } else {
       const walk = LAYOUT.crosswalks[claim.crosswalk];
       strokeShape(pen, place, walk.shape, WALK + (scene.walk[claim.crosswalk] ? "70" : "38"), walk.width_m * scale);
     }
   }
 }
 
-// Returns the middle of its body, in pixels.
+function middleOf({ x, y, angle, length }) {
+  const heading = (angle * Math.PI) / 180;
+  return [x - (Math.sin(heading) * length) / 2, y - (Math.cos(heading) * length) / 2];
+}
+
 function drawVehicle({ pen, place, scale }, vehicle) {
   const [x, y] = place([vehicle.x, vehicle.y]);
   const [length, width, angle] = [vehicle.length * scale, vehicle.width * scale, (vehicle.angle * Math.PI) / 180];
@@ -136,7 +144,6 @@ function drawVehicle({ pen, place, scale }, vehicle) {
   pen.fillRect(-width * 0.35, Math.min(scale, length / 4), width * 0.7, scale * 0.5);
   if (vehicle.emergency) disc(pen, [0, length * 0.6], width * 0.33, colour, "#fff");
   pen.restore();
-  return [x - (Math.sin(angle) * length) / 2, y + (Math.cos(angle) * length) / 2];
 }
 
 function drawRsu({ pen, place, width, height, cuts }, rsu, state) {
@@ -176,7 +183,7 @@ function drawMessage({ pen, scene, cuts }, spots, message, share) {
     if (!to || name === message.sender) continue;
     if (share > 0.25 && cuts.some((cut) => cut.parts(message.sender, name))) continue;
     const along = (part) => from.map((value, axis) => value + (to[axis] - value) * part);
-    strokeShape(pen, along, [Math.max(share - 0.15, 0), share], `${colour}66`, 1.2);
-    disc(pen, along(share), 2.3, colour);
+    strokeShape(pen, along, [Math.max(share - 0.15, 0), share], `${colour}50`, 1);
+    disc(pen, along(share), 2, colour);
   }
 }

@@ -1,6 +1,6 @@
 // The report's page: unpacks the clips, and works the replay.
 
-const LISTED_VIOLATIONS = 10;
+const LISTED_VIOLATIONS = 5;
 
 const tape = Object.assign(new Tape(), { faults: DATA.faults, violations: DATA.summary.violations });
 const map = new JunctionMap(byId("map"));
@@ -50,9 +50,10 @@ function choose(name) {
 }
 
 function listViolations() {
-  for (const { at_s: at, who, detail } of tape.violations.slice(0, LISTED_VIOLATIONS)) {
+  for (const violation of tape.violations.slice(0, LISTED_VIOLATIONS)) {
+    const at = violation.at_s;
     const button = Object.assign(html("button", {}, `Replay ${seconds(at)}`), { onclick: () => seek(at) });
-    byId("violations").append(html("li", {}, button, ` ${who.join(", ")}: ${detail}`));
+    byId("violations").append(html("li", {}, button, ` ${violationText(violation)}`));
   }
   if (tape.violations.length > LISTED_VIOLATIONS) {
     byId("violations").append(html("li", {}, "The later ones are on the timeline of faults, and in summary.json."));

@@ -18,9 +18,11 @@ function journeysOn(tape) {
   return journeys;
 }
 
+const standing = (journey, at) => journey.changes[countUntil(journey.changes, at) - 1];
+
 function concerns(journey, { at, sender, topic, kind, about }) {
   if (sender === journey.name || topic === `to/${journey.name}` || about.includes(journey.name)) return true;
-  const now = journey.changes[countUntil(journey.changes, at) - 1];
+  const now = standing(journey, at);
   if (topic === "leaders") return now?.role === "leader";
   return kind === "DATA_REQ" && topic === `lane/${now?.lane}`;
 }
@@ -28,23 +30,28 @@ function concerns(journey, { at, sender, topic, kind, about }) {
 function sequenceRows(tape, journey, everyElection) {
   const rows = [];
   const party = (name) => (name === journey.name ? "own" : name.startsWith("rsu:") ? "rsus" : "vehicles");
-  let lastElection = -Infinity;
+  const audience = (topic) => {
+    if (topic.startsWith("to/")) return [party(topic.slice(3))];
+    if (topic.startsWith("lane/")) return ["vehicles"];
+    return topic === "rsus" ? ["rsus"] : ["vehicles", "rsus"];
+  };
+  let firstElection = null;
   for (const message of tape.messagesBetween(journey.from - 1, journey.until + 1)) {
     if (!concerns(journey, message)) continue;
     const { at, sender, topic, kind, detail } = message;
-    if (kind.startsWith("LEAD_") && !everyElection) {
-      lastElection = lastElection === -Infinity ? at + 0.5 : lastElection;
-      if (at > lastElection) continue;
-    }
+    if (kind.startsWith("LEAD_") && !everyElection && at > (firstElection ??= at) + 0.5) continue;
     const from = party(sender);
-    const outward = topic.startsWith("to/") ? [party(topic.slice(3))] : topic.startsWith("lane/") ? ["vehicles"] : ["vehicles", "rsus"];
-    const to = topic === "rsus" ? ["rsus"] : from === "own" ? outward : ["own"];
+    const overItsHead = topic === "rsus" || (topic === "leaders" && standing(journey, at)?.role !== "leader");
+    const to = overItsHead && from === "vehicles" ? ["rsus"] : from === "own" ? audience(topic) : ["own"];
     const same = (row) => row.kind === kind && row.detail === detail && row.from === from && at - row.at < 0.25;
     const row = rows.slice(-4).find(same) ?? rows[rows.push({ at, kind, detail, from, to, senders: new Set(), count: 0 }) - 1];
     row.senders.add(sender);
     row.count += 1;
   }
-  const states = journey.changes.filter((change, index) => change.state !== journey.changes[index - 1]?.state);
+  const states = journey.changes.filter(({ state, role }, index) => {
+    const before = journey.changes[index - 1];
+    return state !== before?.state || (role === "leader" && before.role !== "leader");
+  });
   return [...rows, ...states].sort((one, other) => one.at - other.at);
 }
 
@@ -54,7 +61,7 @@ function sequenceRow(row, y) {
     const [fill, name, meaning] = VEHICLE_STATES[row.state];
     return [
       svg("rect", { x: ownX - 11, y: y - 11, width: 22, height: 12, rx: 3, fill }),
-      svg("text", { x: ownX + 18, y, class: "strong" }, `${name}: ${meaning}`),
+      svg("text", { x: ownX + 18, y, class: "strong" }, `${name}: ${meaning}${row.state === "granted" && row.role === "leader" ? "; leads its lane" : ""}`),
     ];
   }
   const [fromX, colour] = [PARTIES[row.from][0], messageColour(row.kind)];

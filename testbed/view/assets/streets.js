@@ -41,12 +41,13 @@ function drawStreets(pen, place, scale, width, height) {
     strokeShape(pen, place, walk.shape, "#fff", walk.width_m * scale, [scale * 0.6]);
   }
   LAYOUT.lanes.forEach((lane, index) => {
-    const shape = LAYOUT.movements.find((movement) => movement.lane === index).shape;
-    const [x, y] = shape[0];
-    const [toX, toY] = shape.find((point) => Math.hypot(point[0] - x, point[1] - y) > 0.2) ?? shape.at(-1);
-    const half = (lane.width_m * 0.45) / Math.hypot(toX - x, toY - y);
-    const [dx, dy] = [(toY - y) * half, (x - toX) * half];
-    strokeShape(pen, place, [[x - dx, y - dy], [x + dx, y + dy]], MUTED, 2);
+    const [x, y] = LAYOUT.movements.find((movement) => movement.lane === index).shape[0];
+    const [[fromX, fromY], [toX, toY]] = lane.last_leg;
+    const heading = Math.atan2(toY - fromY, toX - fromX);
+    const [east, north] = [Math.cos(heading), Math.sin(heading)];
+    const atLine = ([ahead, aside]) => place([x + ahead * east - aside * north, y + ahead * north + aside * east]);
+    strokeShape(pen, atLine, [[0, -lane.width_m * 0.45], [0, lane.width_m * 0.45]], MUTED, 2);
+    strokeShape(pen, atLine, [[-4.2, -0.7], [-3, 0], [-4.2, 0.7]], "#fff", 2);
   });
   const barM = scale > 2.5 ? 10 : 50;
   pen.fillStyle = INK;

@@ -6,8 +6,8 @@ const ALARM = "#d62718";
 const WALK = "#8a3fc4";
 
 const VEHICLE_STATES = {
-  approaching: ["#aab2bb", "Approaching", "not yet in the queue"],
-  follower: ["#2f7fd0", "Follower", "queues behind its leader"],
+  approaching: ["#aab2bb", "Approaching", "just arrived"],
+  follower: ["#2f7fd0", "Follower", "behind its leader"],
   leader: ["#f5a600", "Leader", "negotiates for its lane"],
   granted: ["#14a05a", "Granted", "holds a claim to cross"],
   emergency: [ALARM, "Emergency", "its dot shows its state"],
@@ -66,11 +66,22 @@ const APPROACH_NAMES = LAYOUT.approaches.map((one) => `from the ${sideName(one, 
 const CROSSWALK_NAMES = LAYOUT.crosswalks.map((one) => `${sideName(one, LAYOUT.crosswalks)} crosswalk`);
 
 function faultText(fault) {
-  const isGroup = fault.targets.some((target) => /^(all$|cav:\*$|edge:)/.test(target));
-  const names = isGroup || !fault.victims.length ? fault.targets : fault.victims;
-  const whom = names.includes("all") ? "everyone" : shorten(names.join(", "), 90);
-  return `${fault.kind.replaceAll("_", " ")} of ${whom}`;
+  const groups = new Map([
+    ["all", "everyone"],
+    ["cav:*", "all vehicles"],
+    ...LAYOUT.approaches.map(({ edge }, index) => [`edge:${edge}`, `vehicles ${APPROACH_NAMES[index]}`]),
+  ]);
+  const whole = fault.kind === "breakdown" ? [] : fault.targets.filter((target) => groups.has(target));
+  const rsus = fault.victims.filter((name) => name.startsWith("rsu:"));
+  const names = [
+    ...(rsus.length > 2 ? [`${rsus.length} RSUs`] : rsus),
+    ...(whole.length ? whole.map((target) => groups.get(target)) : fault.victims.filter((name) => !rsus.includes(name))),
+  ];
+  const whom = whole.includes("all") ? "everyone" : shorten((names.length ? names : fault.targets).join(", "), 90);
+  return `${fault.kind.replaceAll("_", " ")} ${/crash|pause|breakdown|partition/.test(fault.kind) ? "of" : "for"} ${whom}`;
 }
+
+const violationText = ({ kind, who, detail }) => `${kind.replaceAll("_", " ")} (${who.join(", ")}): ${detail}`;
 
 function drawLegend(list) {
   const key = (mark, name, meaning) =>
@@ -80,8 +91,12 @@ function drawLegend(list) {
     ...Object.values(VEHICLE_STATES).map(([fill, ...words]) =>
       key([svg("rect", { y: 2, width: 22, height: 10, rx: 3, fill })], ...words),
     ),
-    key([dot(WALK, 5)], "Person", "on foot (VRU)"),
+    key([dot(WALK, 5)], "Person", "(VRU)"),
     key([svg("path", { d: "M11 0l7 7l-7 7l-7 -7z", fill: RSU_STATES.witnessing[0] })], "RSU", "roadside unit; votes"),
-    ...Object.values(FAMILIES).map(([fill, words]) => key([dot(fill, 1.5, 5), dot(fill, 3, 13)], "Message", words)),
+    key([svg("path", { d: "M7 3l8 8m0 -8l-8 8", stroke: ALARM, "stroke-width": 1.5 })], "Cut off", ""),
+    html("li", {}, html("b", {}, "Messages:"), ...Object.values(FAMILIES).flatMap(([fill, words]) => [
+      svg("svg", { width: 16, height: 14 }, dot(fill, 3, 13)),
+      words,
+    ])),
   );
 }
