@@ -61,7 +61,7 @@ def make_base(folder, tag):
         f"--dpkgopt=path-exclude=/usr/share/{part}/*" for part in ("doc", "info", "locale", "zoneinfo")
     ]
     shell("mmdebstrap", *options, release, folder / "base.tar", mirror)
-    docker("import", "-c", "ENV PATH=/usr/sbin:/usr/bin:/sbin:/bin", folder / "base.tar", tag)
+    docker("import", folder / "base.tar", tag)
     (folder / "base.tar").unlink()
 
 
@@ -113,7 +113,8 @@ class Project:
             "COMPOSE_HTTP_TIMEOUT": "300"
         }
         files = ("-f", ROOT / "docker-compose.yml", "-f", self.folder / "offline.yml")
-        return shell(*self._command, "--env-file", os.devnull, "-p", self.name, *files, *words, env=environ)
+        (no_variables := self.folder / "empty.env").touch()  # in place of the checkout's .env
+        return shell(*self._command, "--env-file", no_variables, "-p", self.name, *files, *words, env=environ)
 
     def containers(self, service=None):
         labels = [f"label=com.docker.compose.project={self.name}"]
@@ -124,9 +125,15 @@ class Project:
         (container,) = self.containers(service)
         return container
 
+    def down(self, *words):
+        """When many stop at once, Docker 20.10 can miscount a network's members and never remove it."""
+        for container in set(self.containers()) - set(self.containers("world")):
+            docker("stop", container)
+        self.compose("down", *words)
+
     def _remove(self):
         try:
-            self.compose("down", "--volumes", "--remove-orphans", "--timeout", "5")
+            self.down("--volumes", "--remove-orphans")
         finally:
             # Untagged stages have no label, but each is made from the stand-in's one layer.
             if docker("images", "-q", self.base):

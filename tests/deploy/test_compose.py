@@ -34,12 +34,20 @@ targets = ["leader"]
 
 
 @pytest.fixture(scope="module")
-def project(tmp_path_factory):
+def built(tmp_path_factory):
     with ExitStack() as stack:
         made = Project(tmp_path_factory.mktemp("compose"), stack)
         assert not re.search("libGL|libX11|libatomic", docker("run", "--rm", made.base, "ldconfig", "-p"))
         made.compose("build")
         yield made
+
+
+@pytest.fixture
+def project(built):
+    yield built
+    for world in built.containers("world"):  # it is left only by a failure
+        print(log(world))
+        built.down()
 
 
 def progress(world):
@@ -140,7 +148,7 @@ def test_traffic_crosses_while_containers_are_killed_and_cut_off(project):
     assert {one["State"]["Health"]["Status"] for one in inspect(*project.containers())} == {"healthy"}
     assert {one["RestartCount"] for one in inspect(*project.containers())} == {0}
 
-    project.compose("down")
+    project.down()
     path, text = summaries(project).popitem()
     summary = json.loads(text)
     print(f"served {summary['served']}, {summary['late_steps']} of {summary['steps']} steps late")
@@ -157,7 +165,7 @@ def test_an_own_scenario_with_faults_and_a_small_pool_that_starts_first(project)
     (inputs / "faults.toml").write_text(FAULTS)
     own = {"INPUT": inputs, "SCENARIO": sumocfg.relative_to(inputs), "FAULTS": "faults.toml"}
     project.compose("up", "-d", "--scale", "cav=1", "cav", "rsu-0", "rsu-1", "rsu-2", "rsu-7", **own)
-    project.compose("up", "-d", "world", **own)
+    project.compose("up", "-d", "--scale", "cav=1", "world", **own)
     world, crashed, paused, spare = map(project.one, ("world", "rsu-1", "rsu-2", "rsu-7"))
 
     wait_for("an empty pool", lambda: "the pool is empty, with 1 driving" in log(world), world)
@@ -168,7 +176,7 @@ def test_an_own_scenario_with_faults_and_a_small_pool_that_starts_first(project)
     assert '"started"' in log(crashed).partition("is killed, as the world asks")[2]
     assert "is running, as" in log(paused).partition("is paused, as the world asks")[2]
 
-    project.compose("down", **own)
+    project.down()
     now = summaries(project)
     (path,) = now.keys() - earlier.keys()
     summary = json.loads(now[path])
