@@ -10,7 +10,7 @@ SEEDS ?= 100
 .PHONY: demo test lint test-compose chaos bench sumo-libraries browser
 
 demo: sumo-libraries
-	$(BIN)/uicp run --duration 45 --out results/demo-$$(date +%Y%m%d-%H%M%S)
+	$(BIN)/uicp run --duration 25 --out results/demo-$$(date +%Y%m%d-%H%M%S)
 
 test: $(VENV)/dev.done sumo-libraries browser
 	$(BIN)/pytest -q -n 2 -m 'not realtime and not compose'
