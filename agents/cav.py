@@ -135,6 +135,7 @@ class Cav:
             case Sched():
                 self._on_sched(now_s, envelope.topic, message)
             case LeadAck():
+                context.roster.note(now_s, (message.entry,))
                 self._election.on_ack()
             case CrossReq() if self._election.is_leader or self._rounds.is_active:
                 self._rounds.on_cross_req(now_s, message)

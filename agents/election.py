@@ -60,7 +60,7 @@ class Election:
             self.is_leader and own.position_m > asker.position_m and asker.ahead not in context.roster.entries
         )
         if asker.ahead == own.name or skips_silent:
-            context.outbox.send_once(inbox_topic(asker.name), LeadAck())
+            context.outbox.send_once(inbox_topic(asker.name), LeadAck(entry=own))
 
     def on_ack(self) -> None:
         if self.deadline_s < inf:

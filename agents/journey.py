@@ -132,7 +132,9 @@ class Journey:
             return self._context.roster.is_going(ahead.name)
         hold = self._context.ledger.of(ahead.name)
         late = any(other.name == ahead.name for other in reading.hazards)
-        return hold is not None and hold.end_s > reading.at_s and not late
+        if hold is None:  # granted before this vehicle came within earshot
+            return not late and self._context.roster.is_going(ahead.name)
+        return not late and hold.end_s > reading.at_s
 
     def _goes_before(self, name: str) -> bool | None:
         """Only the other's own word counts: a claim that was merely heard of may have been given back."""

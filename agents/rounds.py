@@ -39,6 +39,7 @@ Phase = Literal["idle", "checking", "collecting", "exchanging", "competing"]
 
 PLANNING_S = 0.12
 """Allowed for the search, the witnesses' disks and the holder's next control step."""
+SHORTEST_SESSION_S = 1.0
 MAX_KNOWN_CLAIMS = 150
 MAX_ROUND_TIMES = 64
 
@@ -158,7 +159,8 @@ class Rounds:
         rival = self._last_round
         if request.round == rival:
             return
-        if request.round > rival and (request.round.at_ms - rival.at_ms) / 1000 < self._gap_s() / 2:
+        under_way = (request.round.at_ms - rival.at_ms) / 1000 < self._gap_s() / 2
+        if request.round > rival and (under_way or (self._in_sessions and self.is_active)):
             return  # opened before its sender heard of the one under way
         self._join(now_s, request.round)
 
@@ -254,16 +256,15 @@ class Rounds:
         context = self._context
         self._phase, self.deadline_s = "competing", now_s
         if self._in_sessions:
-            claims = self._plan(now_s, exchange)
-            if not claims and exchange.round.opener != context.name:
-                self._rest()
-                return
-            session_s = max((context.rules.hold(claim).end_s for claim in claims), default=now_s) - now_s
-            if exchange.round.opener == context.name:
-                self.deadline_s += timers.sched_s(context.settings, session_s, 0.0)
-            else:
-                self.deadline_s += timers.sched_s(context.settings, session_s, context.rng.random())
-                self.deadline_s += 3 * context.outbox.hop_s + PLANNING_S
+            opener = exchange.round.opener == context.name
+            session_s = inf
+            if context.settings.competition_s > SHORTEST_SESSION_S:  # otherwise its length cannot matter
+                ends_s = (context.rules.hold(claim).end_s for claim in self._plan(now_s, exchange))
+                session_s = max(ends_s, default=now_s) - now_s
+            self.deadline_s += timers.sched_s(
+                context.settings, session_s, 0.0 if opener else context.rng.random()
+            )
+            self.deadline_s += 0.0 if opener else 3 * context.outbox.hop_s + PLANNING_S
 
     def _plan(self, now_s: float, exchange: Exchange) -> list[Claim | Walk]:
         context = self._context

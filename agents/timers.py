@@ -23,8 +23,9 @@ def lead_s(settings: Settings, to_line_m: float, hop_s: float) -> float:
 
 
 def data_s(settings: Settings, to_line_m: float, hop_s: float, followers: int) -> float:
-    """t_data, Eq. 4, with a hop each way for each follower."""
-    return _there_and_back_s(settings, max(settings.decision_zone_m - to_line_m, 0), hop_s * followers)
+    """t_data, Eq. 4, with a hop each way for each follower, as long as the first entries stay fresh."""
+    hops_s = min(hop_s * followers, max(settings.period_max_s / 2, hop_s))
+    return _there_and_back_s(settings, max(settings.decision_zone_m - to_line_m, 0), hops_s)
 
 
 def cross_s(settings: Settings, to_line_m: float, hop_s: float, range_m: float) -> float:

@@ -10,6 +10,7 @@ from common.messages import (
     DataAck,
     DataReq,
     Envelope,
+    LeadAck,
     LeadReq,
     Message,
     Overrun,
@@ -120,7 +121,7 @@ def _within_priority(envelope: Envelope, priority: int) -> None:
         raise Refused("priority", f"{envelope.sender} claims {priority} but holds {envelope.priority}")
 
 
-def _own_entry(envelope: Envelope, message: LeadReq | DataReq) -> None:
+def _own_entry(envelope: Envelope, message: LeadReq | LeadAck | DataReq) -> None:
     _in_own_name(envelope, message.entry.name)
     _within_priority(envelope, message.entry.priority)
 
@@ -147,6 +148,7 @@ def _own_proposal(envelope: Envelope, message: Sched) -> None:
 
 _OWNERSHIP: dict[type[Message], Callable[[Envelope, Any], None]] = {
     LeadReq: _own_entry,
+    LeadAck: _own_entry,
     DataReq: _own_entry,
     DataAck: _own_row,
     CrossAck: _own_row,

@@ -158,6 +158,7 @@ class LeadAck(Message):
     """To the asker, from the CAV ahead of it."""
 
     kind = "LEAD_ACK"
+    entry: Entry
 
 
 class SessionReq(Message):

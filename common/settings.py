@@ -25,7 +25,7 @@ class Settings(BaseModel):
     period_max_s: float = Field(default=1.2, ge=0.1, le=10)
     hop_latency_s: float = Field(default=0.03, gt=0, le=5)
     bit_rate_bps: float = Field(default=6e6, gt=0)
-    competition_s: float = Field(default=0.05, ge=0, le=10)
+    competition_s: float = Field(default=1, ge=0, le=10)
     competition_spread_s: float = Field(default=0.3, ge=0, le=10)
 
     # Both policies
@@ -41,12 +41,12 @@ class Settings(BaseModel):
     # The pipelined policy
     grant_horizon_s: float = Field(default=4.5, ge=1, le=15)
     round_gap_s: float = Field(default=0.6, ge=0.1, le=5)
-    runup_m: float = Field(default=18, ge=0, le=60)
+    runup_m: float = Field(default=32, ge=0, le=60)
     search_steps: int = Field(default=200, ge=0, le=100_000)
     foresight: float = Field(default=1, ge=0, le=10)
     ageing_s: float = Field(default=70, gt=0)
     emergency_weight: float = Field(default=40, ge=1, le=1000)
-    vru_weight: float = Field(default=1.2, gt=0, le=1000)
+    vru_weight: float = Field(default=1, gt=0, le=1000)
 
     @model_validator(mode="after")
     def _period_is_a_range(self) -> Self:

@@ -7,7 +7,7 @@ from math import inf
 
 from common.claims import EARLY_S, Closure, Crossing, Hold
 from common.junction import Junction
-from common.messages import Beacon, CrossReq, Envelope, LeadAck, SessionAck, SessionReq
+from common.messages import Beacon, CrossReq, Envelope, SessionAck, SessionReq
 from common.settings import Settings
 from testbed.checkers.in_force import InForce
 from testbed.checkers.violation import Findings
@@ -18,7 +18,7 @@ LAG_S = 1.0
 """Real processes report their packets out of order, so everything is judged this much later."""
 OVER_THE_LINE_M = 0.1
 FORGET_EVERY_S = 5.0
-_NO_NEWS = frozenset({Beacon, CrossReq, LeadAck, SessionAck, SessionReq})
+_NO_NEWS = frozenset({Beacon, CrossReq, SessionAck, SessionReq})
 
 
 class PermissionChecker:

@@ -31,9 +31,9 @@ def survey(net: Net, junction_id: str, bodies: Iterable[Body | tuple[float, floa
             f"{where}: a vType is {longest_m:g} m long, and the limit is {MAX_BODY_M:g} m; shorten it"
         )
     sizes, members = classify(users)
-    sweeps = Sweeps(ways, members)
-    lanes, exits = list(sweeps.setbacks_m), list(dict.fromkeys(way.exit for way in ways))
     crosswalks = find_crosswalks(node)
+    sweeps = Sweeps(ways, members, crosswalks, origin)
+    lanes, exits = list(sweeps.setbacks_m), list(dict.fromkeys(way.exit for way in ways))
     parts = {
         "id": junction_id,
         "outline": rounded(node.getShape()),
@@ -68,7 +68,7 @@ def survey(net: Net, junction_id: str, bodies: Iterable[Body | tuple[float, floa
         "rsus": place_rsus(ways, crosswalks),
         "meetings": sorted(sweeps.meetings()),
         "followings": sorted(sweeps.followings()),
-        "passages": sorted(sweeps.passages(crosswalks, origin)),
+        "passages": sorted(sweeps.passages()),
     }
     return validate(parts, Junction, where)
 

@@ -22,8 +22,15 @@ VRU_CLEARANCE_M = 1.0
 class Sweeps:
     """Every size on every movement, from the line until the tail is on the exit."""
 
-    def __init__(self, ways: Sequence[Way], members: Sequence[Sequence[Body]]) -> None:
+    def __init__(
+        self,
+        ways: Sequence[Way],
+        members: Sequence[Sequence[Body]],
+        crosswalks: Sequence[Crosswalk],
+        origin: Point,
+    ) -> None:
         self._ways = ways
+        self._areas = Cloud([(n, _area(walk, origin)) for n, walk in enumerate(crosswalks)], len(crosswalks))
         self._bodies = [
             [stand_ins([body for body in own if may_use(body, way.classes)]) for own in members]
             for way in ways
@@ -69,12 +76,9 @@ class Sweeps:
                 until_m = self._span(one, 0.0, math.inf if one == other else untils_m[i, j] + STEP_M)[1]
                 yield Following(one, i, other, j, _up(gap_m), until_m)
 
-    def passages(self, crosswalks: Sequence[Crosswalk], origin: Point) -> Iterator[Passage]:
-        areas = Cloud(
-            [(n, _area(crosswalk, origin)) for n, crosswalk in enumerate(crosswalks)], len(crosswalks)
-        )
+    def passages(self) -> Iterator[Passage]:
         for index, cloud in enumerate(self._clouds):
-            contact = Contact(cloud, areas, SLACK_M)
+            contact = Contact(cloud, self._areas, SLACK_M)
             enter_m, leave_m = -contact.highest(-cloud.front_m), contact.highest(cloud.tail_m)
             for i, j in np.argwhere(np.isfinite(enter_m)).tolist():
                 yield Passage(index, i, j, *self._span(index, enter_m[i, j], leave_m[i, j]))
@@ -102,7 +106,10 @@ class Sweeps:
         strip = self._ways[own[0]].path.tracks(
             probe, probe.width_m / 2, np.arange(-min(search_m, lane.getLength()), STEP_M / 2, STEP_M)
         )
-        waiting, needed_m = Cloud([(0, track) for track in strip], 1), 0.0
+        waiting = Cloud([(0, track) for track in strip], 1)
+        # Whoever rolls up to the line keeps the clearance from those on a crosswalk.
+        depths_m = Contact(waiting, self._areas, 0.0).highest(-waiting.front_m) + STEP_M
+        needed_m = float(depths_m[depths_m < MAX_SETBACK_M].max(initial=0.0))
         for way, cloud in zip(self._ways, self._clouds, strict=True):
             if way.lane is lane:
                 continue

@@ -24,6 +24,12 @@ class Place(NamedTuple):
     """It holds until the vehicle is in another lane."""
 
 
+class Link(NamedTuple):
+    lane: str
+    via: str
+    state: str
+
+
 class Locator:
     def __init__(self, junction: Junction) -> None:
         self._junction = junction
@@ -31,8 +37,6 @@ class Locator:
         self._edge_ends_m = {lane.edge: lane.length_m for lane in junction.lanes}
         self.inner = {via: index for index, movement in enumerate(junction.movements) for via in movement.via}
         self._last_inner = {movement.via[-1] for movement in junction.movements}
-        ways = [(m.lane, libsumo.lane.getEdgeID(junction.exits[m.exit].id)) for m in junction.movements]
-        self._forks = {lane for lane, edge in ways if ways.count((lane, edge)) > 1}
 
     def speed_mode(self, lane_id: str) -> int:
         if lane_id in self._last_inner:
@@ -43,26 +47,42 @@ class Locator:
         """None if the rest of its route does not cross the junction."""
         route = libsumo.vehicle.getRoute(vehicle)
         start = libsumo.vehicle.getRouteIndex(vehicle) + lane_id.startswith(":")
-        edge = next((edge for edge in route[start:-1] if edge in self._edge_ends_m), None)
-        if edge is None:
+        last = next((at for at in range(start, len(route) - 1) if route[at] in self._edge_ends_m), None)
+        if last is None:
             return None
-        lane, movement, settled = self.lanes.get(lane_id), None, True
-        clear = True
-        for to_lane, _, _, _, via, state, _, _ in libsumo.vehicle.getNextLinks(vehicle):
-            if lane is not None:
-                movement = self.inner.get(via)
+        edge, here = route[last], lane_id
+        settled = clear = True
+        for onto in route[start + (not lane_id.startswith(":")) : last + 1]:
+            link, only = self._link(vehicle, here, onto)
+            if link is None:
+                here = ""
                 break
-            settled &= state == "M"
-            clear &= state in RIGHT_OF_WAY_STATES
-            lane = self.lanes.get(to_lane)
-        if lane is not None and lane_id in self.lanes:
-            to_line_m = self._junction.lanes[lane].length_m - libsumo.vehicle.getLanePosition(vehicle)
+            inside = here.startswith(":")
+            settled &= only and (inside or link.state == "M")
+            clear &= inside or link.state in RIGHT_OF_WAY_STATES
+            here = link.lane
+        lane = self.lanes.get(here)
+        line_m = self._edge_ends_m[edge] if lane is None else self._junction.lanes[lane].length_m
+        if libsumo.lane.getEdgeID(lane_id) == edge and last == start:
+            to_line_m = line_m - libsumo.vehicle.getLanePosition(vehicle)
         else:
-            line_m = self._edge_ends_m[edge] if lane is None else self._junction.lanes[lane].length_m
             to_line_m = libsumo.vehicle.getDrivingDistance(vehicle, edge, 0) + line_m
         if not clear or lane is None:
             return Place(edge, to_line_m, None, None, settled=False)
-        return Place(edge, to_line_m, lane, movement, settled and lane not in self._forks)
+        link, only = self._link(vehicle, here, route[last + 1])
+        return Place(edge, to_line_m, lane, self.inner.get(link.via) if link else None, settled and only)
+
+    @staticmethod
+    def _link(vehicle: str, lane_id: str, onto: str) -> tuple[Link | None, bool]:
+        """The link that a vehicle takes from a lane onto an edge, and whether it has no choice."""
+        links = [Link(row[0], row[4], row[5]) for row in libsumo.lane.getLinks(lane_id)]
+        links = [link for link in links if libsumo.lane.getEdgeID(link.lane) == onto]
+        if lane_id.startswith(":") or len(links) == 1:
+            kind = libsumo.vehicle.getVehicleClass(vehicle)
+            usable = links and kind not in libsumo.lane.getDisallowed(links[0].lane)
+            return (links[0] if usable else None), True
+        planned = {(row[0], row[4]) for row in libsumo.vehicle.getNextLinks(vehicle)} if links else set()
+        return next((link for link in links if link[:2] in planned), None), not links
 
     def next_stop_m(self, vehicle: str) -> float | None:
         """The distance to its next scheduled stop, a bus stop say."""

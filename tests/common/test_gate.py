@@ -61,7 +61,7 @@ def test_age(ask, age_s, expected):
     [
         (BEACON, "rsu:0", "rsu", "admitted"),
         (BEACON, "car", "cav", "role"),
-        (m.LeadAck(), "rsu:0", "rsu", "role"),
+        (m.LeadAck(entry=ENTRY), "rsu:0", "rsu", "role"),
         (BEACON, "rsu:7", "rsu", "witness"),
         (RELEASE, "rsu:0", "cav", "witness"),
         (m.LeadReq(entry=OWN._replace(priority=2)), "car", "cav", "admitted"),

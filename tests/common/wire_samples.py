@@ -29,7 +29,7 @@ def _most(model, field):
 ENTRIES, CLAIMS = (ENTRY,) * m.ROWS_PER_MESSAGE, (CLAIM,) * m.ROWS_PER_MESSAGE
 FULLEST = [
     m.LeadReq(entry=ENTRY),
-    m.LeadAck(),
+    m.LeadAck(entry=ENTRY),
     m.SessionReq(),
     m.SessionAck(busy_until_ms=LATE_MS),
     m.CrossReq(round=ROUND, known=bytes(_most(m.CrossReq, "known"))),
