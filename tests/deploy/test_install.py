@@ -63,7 +63,8 @@ def shared(tmp_path_factory):
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_it_installs_with_the_testbed_and_runs(source, wheel, shared, tmp_path):
     pip(shared, "uninstall", "--yes", "uicp")
-    install(shared, f"uicp[testbed] @ {wheel.as_uri() if source == 'wheel' else 'git+' + ROOT.as_uri()}")
+    git_url = ROOT.as_uri().replace("file://", "git+file://localhost")  # an older pip wants a host
+    install(shared, f"uicp[testbed] @ {wheel.as_uri() if source == 'wheel' else git_url}")
     run = ("run", "--transport", "sim", "--duration", "15", "--faults", "rsu-outage", "--out", "out")
     shell(shared / "uicp", *run, cwd=tmp_path, env=CLEAN)
     summary = json.loads((tmp_path / "out/summary.json").read_text())
