@@ -20,10 +20,9 @@ DECIDE_S = 0.7
 
 def can_stop(reading: VehicleReading, line_m: float) -> bool:
     speed, decel = reading.speed_mps, reading.body.decel_mps2
-    return (
-        max(speed * speed / (2 * decel) - speed * reading.step_s / 2, 0.0)
-        <= line_m - reading.position_m + 1e-6
-    )
+    return max(
+        speed * speed / (2 * decel) - speed * reading.step_s / 2, 0.0
+    ) <= line_m - reading.position_m + (0.05 if speed < 0.3 else 0.0)
 
 
 def waiting_speed(reading: VehicleReading, rest_m: float, line_m: float) -> float:

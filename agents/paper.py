@@ -9,7 +9,7 @@ from common.messages import Claim, Entry, Walk, WalkRequest
 from common.port import Ahead
 from common.settings import Settings
 
-SLACK_S = 0.3
+SLACK_S = 0.2
 
 
 def advised_speed(settings: Settings, to_line_m: float, ahead: Ahead | None, session_left_s: float) -> float:
@@ -88,6 +88,13 @@ class Paper:
             return True
         if any(entry.priority > 1 for queue in picture.queues for entry in queue):
             return False
-        lanes = {self._junction.movements[movement].lane for movement in movements}
+        # Its upstream lanes are those that reach it before they reach the middle of the junction.
+        junction = self._junction
+        lanes = {
+            junction.movements[row.movement].lane
+            for row in junction.passages
+            if row.crosswalk == request.crosswalk
+            and row.enter_m < junction.movements[row.movement].length_m / 4
+        }
         waits = [queue[0].waited_s for queue in picture.queues if queue[0].lane in lanes]
         return not waits or request.mean_wait_s > fmean(waits)

@@ -2,20 +2,22 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from math import inf, sqrt
+from math import inf
 from random import Random
 from typing import NamedTuple
 
+from agents.kinematics import coast
 from agents.ordering import TICK_S, Job, Problem
 from agents.timetable import SLACK_S, Approach, Picture, Room, Timetable, related, too_soon_s
 from common.claims import Closure, Crossing, Hold, Rules
 from common.messages import Claim, Entry, Walk, WalkRequest
 from common.settings import Settings
 
-MAX_JOBS = 48
+MAX_JOBS = 40
 """The search sees this many vehicles; those further back add their weight to the last one seen."""
 MAX_REMEMBERED_PAIRS = 20_000
 SPEED_STEP_MPS = 3.0
+LONGEST_NOTICE_S = 20.0
 BUSY_PER_S = 0.4
 WINDOW_MARGINS_S = 2.0
 """A crosswalk window costs vehicles about this much more than its length."""
@@ -25,6 +27,7 @@ class Wish(NamedTuple):
     who: Entry | WalkRequest
     job: Job
     nominal: Hold
+    cap_mps: float = inf
 
 
 class Spacing:
@@ -89,46 +92,47 @@ class Pipelined:
         return self._grant(picture, sorted(wishes, key=lambda wish: self._planned_s[wish.who[0]]))
 
     def _grant(self, picture: Picture, wishes: Sequence[Wish]) -> list[Claim | Walk]:
+        """Fits the wishes exactly, in their planned order, and keeps the claims that cannot wait a round."""
         settings = self._settings
+        due_s = {wish.who[0]: self._due_s(picture, wish) for wish in wishes}
+        spare_s = [self._planned_s[wish.who[0]] - due_s[wish.who[0]] for wish in wishes]
+        # One that is not due is still fitted, to keep its place before those that are.
+        count = max((place + 1 for place, spare in enumerate(spare_s) if spare <= TICK_S), default=0)
         timetable = Timetable(picture, picture.now_s + settings.max_claim_s - 1)
-        claims: list[Claim | Walk] = []
+        lanes: dict[int, list[Hold]] = {}
         stopped_lanes: set[int] = set()
-        due_s = picture.usable_s + settings.grant_horizon_s
-        for who, job, _ in wishes:
-            hold: Hold | None = None
-            if job.lane in stopped_lanes:
-                continue
-            planned_s = self._planned_s[who[0]]
-            limit_s = due_s
-            if isinstance(who, Entry):
-                limit_s = max(due_s, picture.usable_s + self._notice_s(who))
-            if planned_s <= limit_s:
+        for who, job, _, _ in wishes[:count]:
+            if job.lane not in stopped_lanes:
                 hold = timetable.fit_vehicle(who) if isinstance(who, Entry) else timetable.fit_walk(who)
-            if hold is not None:
-                timetable.add(hold)
-            if hold is not None and hold.start_s <= limit_s + 1.0:
-                claims.append(hold.claim)
-            else:
-                stopped_lanes.add(job.lane)
-                self.next_turn_s = min(self.next_turn_s, picture.now_s + planned_s - limit_s)
-        return claims
+                if hold is None:
+                    stopped_lanes.add(job.lane)
+                else:
+                    timetable.add(hold)
+                    lanes.setdefault(job.lane, []).append(hold)
+        granted: list[Hold] = []
+        for holds in lanes.values():
+            while holds and holds[-1].start_s > due_s[holds[-1].claim.holder] + TICK_S:
+                holds.pop()
+            granted += holds
+        names = {hold.claim.holder for hold in granted}
+        left = (spare for wish, spare in zip(wishes, spare_s, strict=True) if wish.who[0] not in names)
+        self.next_turn_s = picture.now_s + min(left, default=inf)
+        return [hold.claim for hold in sorted(granted, key=lambda hold: hold.start_s)]
 
-    def reach_m(self, entry: Entry, now_s: float, round_s: float) -> float:
-        """From how far out, at the time of its entry, a vehicle needs a round now."""
-        ahead_s = (
-            max(self._settings.grant_horizon_s, self._notice_s(entry)) + round_s + now_s - entry.at_ms / 1000
-        )
-        return max(
-            entry.speed_mps * ahead_s, entry.body.accel_mps2 * ahead_s**2 / 2, self._settings.runup_m + 30
-        )
+    def _due_s(self, picture: Picture, wish: Wish) -> float:
+        """A turn up to this time is granted now: it is near, or would be missed by the next round."""
+        due_s = picture.usable_s + self._settings.grant_horizon_s
+        if isinstance(wish.who, Entry) and self._planned_s[wish.who.name] < due_s + LONGEST_NOTICE_S:
+            next_round_s = 2 * picture.usable_s - picture.now_s + self._settings.round_gap_s
+            later_s = Approach(wish.who, next_round_s, wish.cap_mps).soonest_s()
+            if later_s > picture.usable_s + wish.job.release * TICK_S + TICK_S:
+                return max(due_s, later_s)
+        return due_s
 
-    def _notice_s(self, entry: Entry) -> float:
-        """How long before its turn a vehicle must know of it: to start from rest, or not to start braking."""
-        runup_m, body = self._settings.runup_m, entry.body
-        launch_s = sqrt(2 * runup_m / body.accel_mps2)
-        speed = entry.speed_mps
-        cruise_s = runup_m / speed + speed / 6 if speed > 8 else 0.0
-        return max(launch_s, cruise_s) + self._settings.round_gap_s
+    def is_near(self, entry: Entry, now_s: float, round_s: float) -> bool:
+        """Whether a vehicle could be due for a grant by the time that a round has ended."""
+        position_m, speed = coast(entry, now_s + round_s + self._settings.round_gap_s)
+        return speed < max(entry.speed_mps - 0.3, 1) or -position_m < speed * self._settings.grant_horizon_s
 
     def _weight(self, priority: int, waited_s: float) -> float:
         """Eq. 12's product of priority and waiting time, made steep as the wait nears its bound."""
@@ -167,7 +171,9 @@ class Pipelined:
                 release = round((soonest_s - picture.usable_s) / TICK_S)
                 weight = self._weight(entry.priority, entry.waited_s)
                 wishes.append(
-                    Wish(entry, Job(entry.lane, 0, release, max(headway, 1), weight, ageing), nominal)
+                    Wish(
+                        entry, Job(entry.lane, 0, release, max(headway, 1), weight, ageing), nominal, cap_mps
+                    )
                 )
         for queue, wishes in zip(queues, seen, strict=True):
             if len(wishes) == depth:

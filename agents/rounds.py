@@ -122,10 +122,9 @@ class Rounds:
             if not entry.granted and (
                 context.ledger.of(entry.name) is None or self._is_unaware(now_s, entry)
             ):
-                reach_m = context.settings.decision_zone_m
-                if isinstance(policy, Pipelined):
-                    reach_m = min(reach_m, policy.reach_m(entry, now_s, 5 * context.outbox.hop_s))
-                return entry.position_m > -reach_m
+                return not isinstance(policy, Pipelined) or policy.is_near(
+                    entry, now_s, 5 * context.outbox.hop_s
+                )
         return False
 
     def _is_unaware(self, now_s: float, entry: Entry) -> bool:

@@ -14,7 +14,7 @@ from agents.kinematics import (
     soonest,
 )
 from common.claims import Closure, Crossing, Hold, Rules, exit_need_m
-from common.ledger import Ledger
+from common.ledger import LINGER_S, Ledger
 from common.messages import Body, Claim, Entry, ExitRoom, Walk, WalkRequest
 
 SLACK_S = 0.15
@@ -200,8 +200,13 @@ class Timetable:
             return None
         approach = Approach(entry, self._picture.usable_s, cap_mps)
         sweep = rules.junction.sweep(entry.movement, entry.size)
-        holds = [hold for hold in self._holds if related(rules, hold, sweep, movement.lane, movement.exit)]
-        at_s = approach.soonest_s()
+        in_lane = [hold for hold in self._holds if isinstance(hold, Crossing) and hold.lane == movement.lane]
+        at_s = max([approach.soonest_s(), *(hold.start_s for hold in in_lane)])
+        holds = [
+            hold
+            for hold in self._holds
+            if hold.end_s > at_s - LINGER_S and related(rules, hold, sweep, movement.lane, movement.exit)
+        ]
         for _ in range(MAX_PUSHES):
             crossing = Crossing(rules.junction, approach.claim(at_s, self._slack_s))
             if crossing.end_s > self._until_s:
@@ -231,6 +236,8 @@ class Timetable:
         rules, push_s = self._rules, 0.0
         lane = new.lane if isinstance(new, Crossing) else None
         for hold in holds:
+            if hold.end_s < new.start_s - LINGER_S:
+                continue
             after_s = too_soon_s(rules, hold, new)
             if isinstance(hold, Crossing) and hold.lane == lane:
                 push_s = max(push_s, after_s + bunching_s)

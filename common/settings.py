@@ -39,7 +39,7 @@ class Settings(BaseModel):
     walk_first_row_m: float = Field(default=0.7, ge=0, le=5)
 
     # The pipelined policy
-    grant_horizon_s: float = Field(default=4.5, ge=1, le=15)
+    grant_horizon_s: float = Field(default=3.5, ge=1, le=15)
     round_gap_s: float = Field(default=0.6, ge=0.1, le=5)
     runup_m: float = Field(default=32, ge=0, le=60)
     search_steps: int = Field(default=200, ge=0, le=100_000)

@@ -12,7 +12,7 @@ SIGNAL_LEASE_S = 0.25
 """The walk signal is renewed with each reading, so it falls dark if this daemon stops."""
 KERB_M = 1.2
 """People wait within this distance of the crosswalk's edge."""
-SPARE_S = 0.5
+SPARE_S = 0.35
 JOIN_S = 3.0
 """Someone who reaches the kerb this soon after the first shares the window."""
 ROW_PLACE_M = 0.75

@@ -110,8 +110,8 @@ def readable(summary: dict[str, Any]) -> str:
             f"  overruns    {summary['overruns']} vehicles fell behind; {summary['hard_stops']} braked hard"
         )
     lines.append(
-        f"  messages    {sum(messages['sent'].values())} sent, the largest {messages['largest_bytes']} bytes; "
-        f"dropped: {_listed(messages['dropped'])}"
+        f"  messages    {sum(messages['sent'].values())} sent, the largest {messages['largest_bytes']} bytes;"
+        f" dropped: {_listed(messages['dropped'])}"
     )
     if missed := sum(event["event"] == "missed" for event in summary["faults"]):
         lines.append(f"  faults      {missed} never happened: no target turned up")

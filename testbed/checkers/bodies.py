@@ -12,6 +12,8 @@ from testbed.scene import Scene, VehicleView
 
 VRU_CLEARANCE_M = 1.0
 MOVING_MPS = 1.0
+APPROACH_M = 10.0
+"""Further back than this, a vehicle that is near a crosswalk is on another road that runs past it."""
 ROUNDING_M = 0.001
 
 
@@ -78,6 +80,8 @@ class BodyChecker:
             if not walker.on_crosswalk:
                 continue
             for vehicle in scene.vehicles:
+                if vehicle.position_m < -APPROACH_M:
+                    continue
                 if vehicle.speed_mps <= MOVING_MPS or not _near(
                     vehicle, walker.x_m, walker.y_m, VRU_CLEARANCE_M
                 ):

@@ -15,6 +15,7 @@ from common.messages import (
     DataAck,
     DataReq,
     Envelope,
+    LeadAck,
     LeadReq,
     Message,
     PedsReq,
@@ -40,7 +41,7 @@ class _Proposal:
 
 def announced_ticket(sender: str, message: Message) -> int | None:
     """The sender's own ticket, if the message shows it."""
-    if isinstance(message, LeadReq | DataReq):
+    if isinstance(message, LeadReq | LeadAck | DataReq):
         return message.entry.ticket if message.entry.name == sender else None
     if isinstance(message, Release):
         return message.ticket

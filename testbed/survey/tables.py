@@ -37,8 +37,11 @@ class Sweeps:
         ]
         self._lines_m = [0.0] * len(ways)
         self._clouds = [self._sweep(index) for index in range(len(ways))]
+        needed_m = {lane: self._setback_m(lane) for lane in dict.fromkeys(way.lane for way in ways)}
+        # One line across a road, so that a late lane change never lands past one.
         self.setbacks_m: dict[SumoLane, float] = {
-            lane: self._setback_m(lane) for lane in dict.fromkeys(way.lane for way in ways)
+            lane: max(needed for other, needed in needed_m.items() if other.getEdge() is lane.getEdge())
+            for lane in needed_m
         }
         for index, way in enumerate(ways):
             if self.setbacks_m[way.lane]:

@@ -13,6 +13,8 @@ from testbed.world.locator import RIGHT_OF_WAY_STATES
 from testbed.world.vehicle import Vehicle
 
 SLOW_MPS = 2.0
+SCRAP_M = 5.0
+"""A queue keeps the next junction clear, and so leaves up to a car's length of each lane unused."""
 
 
 class Hindmost(NamedTuple):
@@ -27,11 +29,17 @@ class Exits:
     def __init__(self, junction: Junction, net: Net) -> None:
         self._junction = junction
         self._chains: list[list[tuple[str, float]]] = []
-        for exit in junction.exits:
-            chain, offset_m = [], 0.0
+        self._lost_m: dict[tuple[int, str], float] = {}
+        """Of an exit's length up to a lane, what holds no queue: other junctions, and scraps between them."""
+        for index, exit in enumerate(junction.exits):
+            chain, offset_m, lost_m = [], 0.0, 0.0
             for lane in exit_chain(net, exit.id):
                 chain.append((lane, offset_m))
-                offset_m += libsumo.lane.getLength(lane)
+                length_m = libsumo.lane.getLength(lane)
+                offset_m += length_m
+                lost_m += length_m if lane.startswith(":") else 0.0
+                self._lost_m[index, lane] = lost_m
+                lost_m += min(length_m, SCRAP_M) if not lane.startswith(":") else 0.0
             self._chains.append(chain)
         lanes = [net.getLane(exit.id) for exit in junction.exits]
         self._beside = [
@@ -81,7 +89,7 @@ class Exits:
                     tail_m = offset_m + sumo.getLanePosition(id) - body.length_m
                     hindmost = hindmost or Hindmost(id, tail_m, speed)
                     if speed < SLOW_MPS and tail_m < exit.room_m:
-                        return tail_m - taken_m, True, hindmost
+                        return tail_m - self._lost_m[index, lane] - taken_m, True, hindmost
                 taken_m += exit_need_m(body, exit)
         return exit.room_m - taken_m, False, hindmost
 

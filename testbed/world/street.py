@@ -134,7 +134,7 @@ class World:
         return gone
 
     def _slow_if_too_near(self, id: str) -> None:
-        """A vehicle sets out no faster than it can stop for the line, as it would have come from further off."""
+        """A vehicle sets out able to stop for the line, as it would be had it come from further off."""
         lane_id, speed = libsumo.vehicle.getLaneID(id), libsumo.vehicle.getSpeed(id)
         if speed and lane_id and (place := self._locator.locate(id, lane_id)) is not None:
             decel = libsumo.vehicle.getDecel(id)
@@ -196,7 +196,8 @@ class World:
             vehicle.reading = VehicleReading(
                 clock_s(name), self.step_s, vehicle.body, view.width_m, view.lane, view.movement,
                 max(view.position_m, -2999), view.speed_mps, *vehicle.speeds, ahead.get(name),
-                hazards and tuple(one for one in hazards if one.name != name), busy, view.broken, view.crossing,
+                hazards and tuple(one for one in hazards if one.name != name), busy, view.broken,
+                view.crossing,
             )  # fmt: skip
             if vehicle.has_daemon:
                 readings[name] = vehicle.reading

@@ -6,7 +6,7 @@ from math import inf, sqrt
 import libsumo
 
 from agents.driving import Driver, can_stop, waiting_speed
-from agents.kinematics import LINE_MARGIN_M
+from agents.kinematics import LINE_MARGIN_M, stopping_speed
 from common.claims import Crossing
 from common.junction import Junction
 from common.messages import MAX_NAME_BYTES, Body
@@ -21,6 +21,8 @@ EXACT_SPEED = 34
 FREE_LANE, SAME_LANE = 1557, 512
 """Lane-change modes. Free is SUMO's default without keeping right, which would crowd one lane."""
 STANDING_MPS = 0.1
+RIDER_MPS = 5.56
+"""SUMO's default for riders, which it does not report until a lane's limit lies above it."""
 _sumo = libsumo.vehicle
 
 
@@ -68,6 +70,9 @@ class Vehicle:
         self.reading: VehicleReading | None = None
         self.command: Drive | None = None
         self._factor = _sumo.getSpeedFactor(id)
+        self._own_mps: float = _sumo.getMaxSpeed(id)
+        if _sumo.getVehicleClass(id) in ("bicycle", "scooter"):
+            self._own_mps = min(self._own_mps, RIDER_MPS * self._factor)
         self._lane_id = self._route = ""
         self._entered = self._settled = self._has_stops = False
         self._line_odometer_m = 0.0
@@ -158,7 +163,7 @@ class Vehicle:
         junction, view, factor = self._junction, self.view, self._factor
         here = _sumo.getAllowedSpeed(self.id)
         posted = libsumo.lane.getMaxSpeed(self._lane_id) * factor
-        own = here if here < posted - 0.01 else _sumo.getMaxSpeed(self.id)
+        own = self._own_mps = here if here < posted - 0.01 else self._own_mps
         limit = box = beyond = here
         if view.lane is not None:
             limit = min(here, libsumo.lane.getMaxSpeed(junction.lanes[view.lane].id) * factor)
@@ -198,6 +203,11 @@ class Vehicle:
         slowest = max(reading.speed_mps - self.body.decel_mps2 * reading.step_s, 0.0)
         if view.broken:
             speed = slowest if speed is None else min(speed, slowest)
+        if speed is not None and (ahead := reading.ahead) is not None and reading.speed_mps > ahead.speed_mps:
+            # SUMO's car-following may brake hard for a vehicle that cuts in, but not once a speed is set.
+            room_m = ahead.gap_m - 0.5 + ahead.speed_mps**2 / (2 * self.body.decel_mps2)
+            if reading.speed_mps**2 > 2.2 * self.body.decel_mps2 * room_m and ahead.before_line:
+                speed = min(speed, stopping_speed(room_m, self.body.decel_mps2, reading.step_s))
         view.crossing = command.crossing
         view.hazard = view.movement is not None and (
             command.hazard or (view.broken and command.crossing is not None and not can_stop(reading, 0))

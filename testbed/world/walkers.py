@@ -47,7 +47,7 @@ class Walkers:
             for other in (*corner.getIncoming(), *corner.getOutgoing()):
                 self._paths.add_edge(corner.getID(), other.getID())
         self._corner_m: dict[tuple[str, int], float] = {}
-        """The way across a corner from a pavement to a crosswalk, never overstated. It is learnt by watching."""
+        """The way across a corner to a crosswalk, learnt by watching and never overstated."""
         self._net = net
         self._limits_mps = [net.getEdge(crosswalk.id).getSpeed() for crosswalk in junction.crosswalks]
         self._roads = sorted(self._paths) if self._crosswalks else []
@@ -124,7 +124,7 @@ class Walkers:
     def _to_kerb_m(self, person: Person, crosswalk: int) -> float:
         view, on_corner = person.view, person.road in self._corners
         shape = self._junction.crosswalks[crosswalk].shape
-        along_m = _sumo.getLanePosition(view.id)
+        along_m: float = _sumo.getLanePosition(view.id)
         origin = person.came_from if on_corner else person.road
         if origin not in self._paths:  # it set out on the corner itself
             return max(min(dist((view.x_m, view.y_m), end) for end in (shape[0], shape[-1])) - 2, 0)
