@@ -102,8 +102,11 @@ class Cav:
             self._in_force = {
                 name: s for name, s in self._in_force.items() if context.ledger.of(name) is not None
             }
+        before = context.entry
         command = self._journey.step(now_s, reading)
-        if (own := context.entry) is None:
+        if (own := context.entry) is before:
+            return context.outbox.take(command)
+        if own is None:
             self._election.leave()
         else:
             self._election.on_entry(now_s, own)

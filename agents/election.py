@@ -10,7 +10,7 @@ from agents.context import Context
 from agents.kinematics import coast
 from common.messages import Entry, LeadAck, LeadReq, inbox_topic, lane_topic
 
-MIN_REPORT_GAP_S = 0.3
+MIN_REPORT_GAP_S = 0.25
 DRIFT_M = 1.0
 DRIFT_MPS = 0.8
 

@@ -51,7 +51,7 @@ class Exchange:
         found = (ack.request for _, ack in sorted(self._roadside.items(), reverse=True))
         return list({request.crosswalk: request for request in found if request is not None}.values())
 
-    def picture(self, now_s: float, usable_s: float, within_m: float) -> Picture:
+    def picture(self, now_s: float, usable_s: float) -> Picture:
         context = self._context
         newest = max(self._roadside.values(), key=lambda ack: ack.sensed_ms)
         exits = newest.exits
@@ -64,7 +64,7 @@ class Exchange:
         return Picture(
             now_s=now_s,
             usable_s=usable_s,
-            queues=context.roster.waiting_queues(within_m),
+            queues=context.roster.waiting_queues(),
             requests=[request for request in self.requests() if context.ledger.of(request.holder) is None],
             exits=exits,
             sensed_s=newest.sensed_ms / 1000,

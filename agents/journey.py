@@ -10,11 +10,12 @@ from agents.timetable import single
 from common.claims import Crossing
 from common.errors import Refused
 from common.messages import EVERYONE, Body, Claim, Entry, Overrun, Release
-from common.port import Ahead, Drive, VehicleReading
+from common.port import QUIET_AFTER_S, Ahead, Drive, VehicleReading
 from common.settings import Guards
 
 OVERRUN_PERIOD_S = 0.3
 MAX_OVERRUNS = 64
+ENTRY_AGE_S = 0.25
 SHORT_LANE_M = 60.0
 """On a lane this short there is no room to wait back from the line."""
 
@@ -28,10 +29,16 @@ class Journey:
         self._last: VehicleReading | None = None
         self._waited_s = 0.0
         self._misses = 0
+        self._letting_go = False
         self._body: tuple[Body, Body] | None = None
         self._ahead_going_s = self._overrun_told_s = -inf
+        self._handed_s = -inf
+        """When the vehicle was last handed a claim that its readings have not shown since."""
         self._overruns: dict[str, Crossing] = {}
         self._started_s = now_s
+        self._majority_s = -inf
+        self._has_majority = True
+        self._zone_m = context.settings.queue_zone_m
 
     def offer(self, now_s: float, claim: Claim) -> None:
         """A claim of this vehicle's has come into force. The next reading shows whether it can be met."""
@@ -51,40 +58,29 @@ class Journey:
             del self._overruns[next(iter(self._overruns))]
 
     def step(self, now_s: float, reading: VehicleReading) -> Drive:
-        """Gives the command, and sets `context.entry`."""
+        """Gives the command, and replaces `context.entry` when that has changed or aged."""
         context = self._context
-        size = self._check(reading)
+        self._check(reading)
         if self._last is None and reading.crossing is not None and reading.crossing.holder == context.name:
             self.ticket = reading.crossing.ticket  # an earlier incarnation left the vehicle on this claim
             self.offer(now_s, reading.crossing)
         self._count_waiting(reading)
         command = None if self._driver is None else self._cross(now_s, reading, self._driver)
-        lane, line_m = reading.lane, self._line_m(reading)
-        rest_m = self._rest_m(now_s, reading, line_m)
-        context.entry = None
-        if lane is not None and -self._zone_m() <= reading.position_m <= line_m and size is not None:
-            context.entry = self._entry(reading, lane, size, rest_m)
+        line_m = self._line_m(reading)
+        rest_m = line_m - LINE_MARGIN_M if self._driver else self._rest_m(now_s, reading, line_m)
+        self._update_entry(reading, rest_m, line_m)
         return command or self._wait(now_s, reading, rest_m, line_m)
 
-    def _check(self, reading: VehicleReading) -> int | None:
+    def _check(self, reading: VehicleReading) -> None:
         junction = self._context.junction
-        lane, movement = reading.lane, reading.movement
+        lane, movement, movements = reading.lane, reading.movement, junction.movements
         if (
             (lane is not None and lane >= len(junction.lanes))
-            or (
-                movement is not None
-                and (movement >= len(junction.movements) or junction.movements[movement].lane != lane)
-            )
-            or any(other.movement >= len(junction.movements) for other in reading.hazards)
+            or (movement is not None and (movement >= len(movements) or movements[movement].lane != lane))
+            or (reading.hazards and any(other.movement >= len(movements) for other in reading.hazards))
             or reading.step_s <= 0
         ):
             raise Refused("absurd", "a reading that does not fit this junction")
-        return junction.size_of(reading.body.length_m, reading.width_m)
-
-    def _zone_m(self) -> float:
-        """Where it joins its lane's queue. `pipelined` plans for the approach zone too, but grants later."""
-        settings = self._context.settings
-        return settings.decision_zone_m + (0 if settings.policy == "paper" else settings.approach_zone_m)
 
     def _line_m(self, reading: VehicleReading) -> float:
         """The line; or, for a vehicle that set out just past it, the place where it stands."""
@@ -109,18 +105,26 @@ class Journey:
         context, ahead = self._context, reading.ahead
         if driver.is_through(reading):
             return Drive(reading.at_s, reading.exit_mps, driver.crossing.claim, keep_lane=True)
+        if reading.crossing is not None:
+            self._handed_s = -inf
         ahead_is_going = ahead is None or self._is_going(reading, ahead)
         if ahead_is_going or (ahead is not None and not ahead.before_line):
             self._ahead_going_s = now_s
         command = driver.drive(reading, self._goes_before, ahead_is_going, self._guards.feasibility)
         # Behind a vehicle that has no claim, the sooner it gives its own back the less is wasted.
         stuck = now_s - self._ahead_going_s > 0.2 + 3 * context.outbox.hop_s and self._guards.feasibility
-        if command is None or (stuck and driver.can_stop(reading)):
+        self._letting_go = driver.can_stop(reading) and (command is None or stuck or self._letting_go)
+        if command is None or self._letting_go:
+            # Commands can be late. The claim stands until the vehicle has certainly let go of it.
+            if reading.crossing is not None or reading.at_s <= self._handed_s + QUIET_AFTER_S:
+                return None
             self._misses += (
                 ahead_is_going and not reading.broken and not reading.hazards and not reading.crosswalks
             )
             self._give_back(now_s)
             return None
+        if reading.crossing is None:
+            self._handed_s = reading.at_s
         if command.hazard and now_s >= self._overrun_told_s + OVERRUN_PERIOD_S:
             self._overrun_told_s = now_s
             context.outbox.send(EVERYONE, Overrun(claim=driver.crossing.claim))
@@ -145,7 +149,7 @@ class Journey:
         return early_s(self._driver.crossing, other) < early_s(other, self._driver.crossing)
 
     def _give_back(self, now_s: float) -> None:
-        self._driver = None
+        self._driver, self._letting_go = None, False
         self.ticket = max(self.ticket + 1, round(now_s * 1000))
         self._context.ledger.note_ticket(now_s, self._context.name, self.ticket)
         self._context.outbox.send(EVERYONE, Release(ticket=self.ticket))
@@ -156,7 +160,7 @@ class Journey:
         """Where to wait: back from the line, for a run-up, and behind whoever waits already."""
         context, ahead = self._context, reading.ahead
         rest_m = line_m - LINE_MARGIN_M
-        if self._driver is not None or reading.movement is None or reading.lane is None:
+        if reading.movement is None or reading.lane is None:
             return rest_m
         if context.settings.policy == "pipelined" and self._expects_grants(now_s):
             spare_m = (context.junction.lanes[reading.lane].length_m - SHORT_LANE_M / 2) / 2
@@ -173,10 +177,10 @@ class Journey:
     def _expects_grants(self, now_s: float) -> bool:
         """With no majority in reach it waits at the line itself, to be off at once when one returns."""
         context = self._context
-        return (
-            now_s < self._started_s + 3
-            or len(context.outbox.live_witnesses(now_s)) >= context.junction.majority
-        )
+        if now_s > self._started_s + 3 and abs(now_s - self._majority_s) > 0.5:
+            self._majority_s = now_s
+            self._has_majority = len(context.outbox.live_witnesses(now_s)) >= context.junction.majority
+        return self._has_majority
 
     def _wait(self, now_s: float, reading: VehicleReading, rest_m: float, line_m: float) -> Drive:
         context, body = self._context, reading.body
@@ -193,24 +197,42 @@ class Journey:
         stray = reading.position_m > line_m + 0.01 and reading.movement is not None
         return Drive(reading.at_s, None if unbound else speed, hazard=stray)
 
-    def _entry(self, reading: VehicleReading, lane: int, size: int, rest_m: float) -> Entry:
-        ahead, body = reading.ahead, reading.body
+    def _update_entry(self, reading: VehicleReading, rest_m: float, line_m: float) -> None:
+        context, ahead, body, lane = self._context, reading.ahead, reading.body, reading.lane
+        if lane is None or not -self._zone_m <= reading.position_m <= line_m:
+            context.entry = None
+            return
+        movement = None if reading.broken else reading.movement
+        standing = (
+            context.name,
+            self.ticket,
+            lane,
+            movement,
+            ahead.name if ahead and ahead.before_line else "",
+        )
+        old, granted = context.entry, self._driver is not None
+        if (
+            old
+            and old[:5] == standing
+            and old.granted == granted
+            and 0 <= reading.at_s - old.at_ms / 1000 < ENTRY_AGE_S
+        ):
+            return
+        if (size := context.junction.size_of(body.length_m, reading.width_m, movement)) is None:
+            context.entry = None  # the tables do not cover this body here, so it gets no claim
+            return
         if ahead is not None:  # even one that holds a claim may not have set off yet
             onward_m = ahead.speed_mps * (1.5 + ahead.speed_mps / (2 * comfort_decel(body)))
             rest_m = min(rest_m, reading.position_m + max(ahead.gap_m - body.min_gap_m, 0) + onward_m)
-        return Entry(
-            self._context.name,
-            self.ticket,
-            lane,
-            None if reading.broken else reading.movement,
-            ahead.name if ahead is not None and ahead.before_line else "",
+        context.entry = Entry(
+            *standing,
             round(reading.at_s * 1000),
             reading.position_m,
             reading.speed_mps,
             rest_m,
             self._waited_s,
             self._priority,
-            self._driver is not None,
+            granted,
             size,
             self._wire_body(body),
             reading.limit_mps,

@@ -38,7 +38,7 @@ class Paper:
         if urgent is not None and urgent.waited_s < self._urgent_s:
             urgent = None
         for request in picture.requests:
-            movements = self._movements_across(request.crosswalk)
+            movements = self._junction.movements_across(request.crosswalk)
             if self._walks(request, movements, picture, urgent) and (closure := timetable.fit_walk(request)):
                 holds.append(closure)
                 timetable.add(closure)
@@ -72,11 +72,6 @@ class Paper:
         assert entry.movement is not None
         score = fitness(entry.waited_s, entry.priority, self._settings.max_wait_s)
         return Candidate(entry.name, entry.movement, entry.body.length_m, score)
-
-    def _movements_across(self, crosswalk: int) -> set[int]:
-        return {
-            row.movement for row in self._junction.passages if row.crosswalk == crosswalk and not row.size
-        }
 
     def _walks(
         self, request: WalkRequest, movements: set[int], picture: Picture, urgent: Entry | None

@@ -33,6 +33,7 @@ class Roster:
             or entry.at_ms / 1000 > now_s + 5
             or (movement is not None and movement >= len(junction.movements))
             or (movement is not None and junction.movements[movement].lane != entry.lane)
+            or (movement is not None and entry.size not in junction.surveyed[movement])
         ):
             raise Refused("absurd", f"an entry that does not fit this junction: {entry}")
 
@@ -51,14 +52,14 @@ class Roster:
     def _says_granted(self, entry: Entry | None) -> bool:
         return entry is not None and entry.granted and not self._ledger.is_void(entry)
 
-    def waiting_queues(self, within_m: float) -> list[list[Entry]]:
+    def waiting_queues(self) -> list[list[Entry]]:
         """For each lane, those without a claim who have only holders of claims in front (Eq. 10)."""
         ledger = self._ledger
         going = {claim.holder for claim in ledger.holds}
         going.update(name for name, entry in self.entries.items() if self._says_granted(entry))
         lanes: dict[int, list[Entry]] = {}
         for entry in self.entries.values():
-            if entry.name not in going and entry.position_m >= -within_m:
+            if entry.name not in going:
                 lanes.setdefault(entry.lane, []).append(entry)
         queues = []
         for _, entries in sorted(lanes.items()):

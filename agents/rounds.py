@@ -71,12 +71,12 @@ class Rounds:
     # Opening a round
 
     def on_step(self, now_s: float, own: Entry) -> None:
-        """Called at each reading while this CAV leads its lane."""
+        """Called a few times a second while this CAV leads its lane."""
         if self._phase != "idle" or self.deadline_s < inf or self._proposer.busy:
             return
         context = self._context
         free_s = max(self._heard_round_s + self._gap_s(), self._session_end_s())
-        if free_s > now_s + 0.15 or not self._wants_round(now_s, own):
+        if free_s > now_s + 0.35 or not self._wants_round(now_s, own):
             return
         # The last opener goes first: it still has its plan, and the others then need not compete.
         wait_s = context.rng.random() * context.settings.competition_spread_s
@@ -267,13 +267,12 @@ class Rounds:
 
     def _plan(self, now_s: float, exchange: Exchange) -> list[Claim | Walk]:
         context = self._context
-        settings, outbox = context.settings, context.outbox
+        outbox = context.outbox
         if self._session_end_s() > now_s:
             return []
         context.freshen_roster(now_s)
         usable_s = now_s + PLANNING_S + (3 + 3 * outbox.loss) * outbox.hop_s
-        within_m = settings.decision_zone_m + (0 if self._in_sessions else settings.approach_zone_m)
-        return self._policy.schedule(exchange.picture(now_s, usable_s, within_m))
+        return self._policy.schedule(exchange.picture(now_s, usable_s))
 
     def _schedule(self, now_s: float, exchange: Exchange) -> None:
         context = self._context

@@ -13,12 +13,11 @@ from functools import lru_cache
 from itertools import combinations, islice
 from typing import NamedTuple
 
-from common.junction import Junction, Size
+from common.junction import Junction
 
 MAX_SETS = 512
 MIN_WAIT_S = 0.1
 """Eq. 11 wants a positive fitness, also for a vehicle that has not waited."""
-ORDINARY_CAR = Size(length_m=5, width_m=1.8)
 _MAX_JUNCTIONS = 8
 
 
@@ -163,16 +162,13 @@ def _rivals(junction: Junction) -> list[int]:
 
     Longer bodies meet on more pairs of movements; the session's timetable keeps those apart in time.
     """
-    size = junction.size_of(*ORDINARY_CAR)
-    if size is None:
-        size = len(junction.sizes) - 1
+    sweeps = junction.usual_sweeps
     return [
         _mask(
             [
                 k
                 for k, other in enumerate(junction.movements)
-                if other.lane != one.lane
-                and junction.sweep(k, size) in junction.meets[junction.sweep(i, size)]
+                if other.lane != one.lane and sweeps[k] in junction.meets[sweeps[i]]
             ]
         )
         for i, one in enumerate(junction.movements)

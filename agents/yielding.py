@@ -53,8 +53,7 @@ def _stop_for_vehicle(
     goes_before: Callable[[str], bool | None],
 ) -> tuple[float, float] | None:
     """Where to stop for a vehicle that shows its lights, and how soon it will be gone at this speed."""
-    size = junction.size_of(other.length_m, other.width_m)
-    sweep = junction.sweep(other.movement, len(junction.sizes) - 1 if size is None else size)
+    sweep = junction.sweep_of(other.movement, other.length_m, other.width_m)
     position_m, body = reading.position_m, reading.body
     tail_m = other.position_m - other.length_m
     if junction.movements[other.movement].lane == crossing.lane:

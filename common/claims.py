@@ -114,7 +114,7 @@ class Rules:
 
     def crossing(self, claim: Claim) -> Crossing:
         junction = self.junction
-        if claim.movement >= len(junction.movements) or claim.size >= len(junction.sizes):
+        if claim.movement >= len(junction.movements) or claim.size not in junction.surveyed[claim.movement]:
             raise Refused("absurd", f"no such movement or size in {claim}")
         if claim.body.length_m > junction.sizes[claim.size].length_m + 0.05:
             raise Refused("absurd", f"a body longer than its size class in {claim}")

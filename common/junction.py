@@ -30,6 +30,9 @@ class Size(NamedTuple):
     width_m: float
 
 
+ORDINARY_CAR = Size(length_m=5, width_m=1.8)
+
+
 class Lane(Part):
     """An approach lane, at its end."""
 
@@ -169,11 +172,37 @@ class Junction(Part):
     def majority(self) -> int:
         return len(self.rsus) // 2 + 1
 
-    def size_of(self, length_m: float, width_m: float) -> int | None:
-        for index, size in enumerate(self.sizes):
+    def size_of(self, length_m: float, width_m: float, movement: int | None = None) -> int | None:
+        """The first class that holds a body, of those surveyed on the movement if one is given."""
+        for index in range(len(self.sizes)) if movement is None else self.surveyed[movement]:
+            size = self.sizes[index]
             if length_m <= size.length_m + 1e-3 and width_m <= size.width_m + 1e-3:
                 return index
         return None
+
+    def sweep_of(self, movement: int, length_m: float, width_m: float) -> int:
+        """The sweep of a body that is seen. One that fits no class counts as the largest."""
+        size = self.size_of(length_m, width_m, movement)
+        return self.sweep(movement, max(self.surveyed[movement], default=0) if size is None else size)
+
+    @cached_property
+    def surveyed(self) -> list[list[int]]:
+        """For each movement, the sizes that may use it. The tables say nothing of the others."""
+        sizes = range(len(self.sizes))
+        return [
+            [size for size in sizes if (sweep := self.sweep(movement, size)) in self.follows[sweep]]
+            for movement in range(len(self.movements))
+        ]
+
+    @cached_property
+    def usual_sweeps(self) -> list[int]:
+        """For each movement, the sweep of an ordinary car, or of what uses it if no car does."""
+        return [self.sweep_of(movement, *ORDINARY_CAR) for movement in range(len(self.movements))]
+
+    def movements_across(self, crosswalk: int) -> set[int]:
+        return {
+            movement for movement, sweep in enumerate(self.usual_sweeps) if crosswalk in self.passes[sweep]
+        }
 
     def sweep(self, movement: int, size: int) -> int:
         """One index for a size on a movement, into the three tables below."""

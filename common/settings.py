@@ -41,12 +41,17 @@ class Settings(BaseModel):
     # The pipelined policy
     grant_horizon_s: float = Field(default=3.5, ge=1, le=15)
     round_gap_s: float = Field(default=0.6, ge=0.1, le=5)
-    runup_m: float = Field(default=32, ge=0, le=60)
+    runup_m: float = Field(default=42, ge=0, le=60)
     search_steps: int = Field(default=200, ge=0, le=100_000)
-    foresight: float = Field(default=1, ge=0, le=10)
+    foresight: float = Field(default=0.65, ge=0, le=10)
     ageing_s: float = Field(default=70, gt=0)
     emergency_weight: float = Field(default=40, ge=1, le=1000)
-    vru_weight: float = Field(default=1, gt=0, le=1000)
+    vru_weight: float = Field(default=0.8, gt=0, le=1000)
+
+    @property
+    def queue_zone_m(self) -> float:
+        """Where a vehicle joins its lane's queue. `pipelined` plans for the approach zone too."""
+        return self.decision_zone_m + (0 if self.policy == "paper" else self.approach_zone_m)
 
     @model_validator(mode="after")
     def _period_is_a_range(self) -> Self:

@@ -124,9 +124,9 @@ class Keeper:
     def _vehicle_in_the_way(self, reading: RoadsideReading, stalled_only: bool = False) -> bool:
         junction = self._junction
         for seen in reading.vehicles:
-            size = junction.size_of(seen.length_m, seen.width_m)
-            sweep = junction.sweep(seen.movement, len(junction.sizes) - 1 if size is None else size)
-            span = junction.passes[sweep].get(self.index)
+            span = junction.passes[junction.sweep_of(seen.movement, seen.length_m, seen.width_m)].get(
+                self.index
+            )
             if span is None or seen.position_m - seen.length_m > span[1]:
                 continue
             if stalled_only:

@@ -76,10 +76,9 @@ class BlockingChecker:
         return sweep is not None and other_sweep in self._junction.meets[sweep]
 
     def _sweep(self, vehicle: VehicleView) -> int | None:
-        size = self._junction.size_of(vehicle.length_m, vehicle.width_m)
-        return (
-            None if size is None or vehicle.movement is None else self._junction.sweep(vehicle.movement, size)
-        )
+        if vehicle.movement is None:
+            return None
+        return self._junction.sweep_of(vehicle.movement, vehicle.length_m, vehicle.width_m)
 
     def _full_exit(self, vehicle: VehicleView, scene: Scene) -> str | None:
         """Its exit, if it has got onto it or stands right behind someone who has."""

@@ -32,7 +32,7 @@ class World:
     def __init__(self, scenario: Scenario, junction: Junction, settings: Settings, scratch: Path) -> None:
         self._scenario, self._junction = scenario, junction
         self._zone_m = settings.approach_zone_m + settings.decision_zone_m
-        self._queue_zone_m = settings.decision_zone_m if settings.policy == "paper" else self._zone_m
+        self._queue_zone_m = settings.queue_zone_m
         self.trips_file = simulator.start(scenario, scratch)
         self._open = True
         simulator.take_over_signal(junction.id)

@@ -224,6 +224,13 @@ class Vehicle:
         """Stop before the line where it can; otherwise finish the committed crossing."""
         at_s, claim = reading.at_s, self.view.crossing
         quiet = last is None or abs(at_s - last.at_s) > QUIET_AFTER_S
+        if (
+            last is not None
+            and not quiet
+            and last.crossing != claim
+            and can_stop(reading, claim.from_m if claim else 0)
+        ):
+            claim, self._driver = last.crossing, None  # a late answer still counts while it can stop
         if claim is not None:
             if self._driver is None:
                 self._driver = Driver(self._junction, Crossing(self._junction, claim))

@@ -2,7 +2,7 @@
 
 from itertools import combinations
 
-from common.junction import Exit, Junction, Lane, Meeting, Movement, Rsu, Size
+from common.junction import Exit, Following, Junction, Lane, Meeting, Movement, Rsu, Size
 
 CAR, TRUCK = Size(5, 1.8), Size(17, 2.6)
 
@@ -23,7 +23,7 @@ def toy_junction(ways, conflicts, sizes=(CAR,), size=0):
         crosswalks=(),
         rsus=[Rsu(id=f"rsu:{n}", at=(0, 0)) for n in range(3)],
         meetings=[Meeting(a, size, b, size, 0, 9) for pair in conflicts for a, b in (pair, pair[::-1])],
-        followings=(),
+        followings=[Following(m, s, m, s, 0, 30) for m in range(len(ways)) for s in range(len(sizes))],
         passages=(),
     )
 

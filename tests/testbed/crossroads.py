@@ -5,7 +5,7 @@ cross in the middle. Movement 2 runs south along x = -30 and meets nobody. One c
 movement 0 at y = 8.
 """
 
-from common.junction import Crosswalk, Exit, Junction, Lane, Meeting, Movement, Passage, Rsu, Size
+from common.junction import Crosswalk, Exit, Following, Junction, Lane, Meeting, Movement, Passage, Rsu, Size
 from common.messages import Body, Claim, Envelope
 from testbed.fleet import Sent
 from testbed.scene import Scene, VehicleView, WalkerView
@@ -40,7 +40,7 @@ def crossroads(rsus=3):
         ],
         rsus=[Rsu(id=f"rsu:{index}", at=(index, 8)) for index in range(rsus)],
         meetings=(Meeting(0, 0, 1, 0, 9, 11), Meeting(1, 0, 0, 0, 9, 11)),
-        followings=(),
+        followings=[Following(index, 0, index, 0, 0, 20) for index in range(3)],
         passages=(Passage(0, 0, 0, 16, 20),),
     )
 
