@@ -32,7 +32,7 @@ def options_for(name, folder):
     return RunOptions(sumocfg=shapes.write(shape, folder, 1), junction=shape.junction)
 
 
-@pytest.mark.parametrize("name", ["two-stage", "bike-lanes", "signal-beyond"])
+@pytest.mark.parametrize("name", SHAPES)
 def test_visitors_cross_safely_where_they_were_sent(name, tmp_path):
     host = Host()
     summary = execute(options_for(name, tmp_path), [host])
