@@ -46,6 +46,8 @@ class Election:
         told = self._told
         if told is None or entry[:5] != told[:5]:  # ticket, lane, movement or the vehicle ahead
             return True
+        if self._context.settings.policy == "paper":  # each of its rounds collects afresh
+            return False
         if entry.granted or entry.at_ms - told.at_ms < MIN_REPORT_GAP_S * 1000:
             return False
         position_m, speed = coast(told, entry.at_ms / 1000)

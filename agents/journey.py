@@ -27,7 +27,8 @@ class Journey:
         self.grants = 0
         self._driver: Driver | None = None
         self._last: VehicleReading | None = None
-        self._waited_s = 0.0
+        self._waited_s = self._rest_m = 0.0
+        self._advised_mps = inf
         self._misses = 0
         self._letting_go = False
         self._body: tuple[Body, Body] | None = None
@@ -67,9 +68,13 @@ class Journey:
         self._count_waiting(reading)
         command = None if self._driver is None else self._cross(now_s, reading, self._driver)
         line_m = self._line_m(reading)
-        rest_m = line_m - LINE_MARGIN_M if self._driver else self._rest_m(now_s, reading, line_m)
-        self._update_entry(reading, rest_m, line_m)
-        return command or self._wait(now_s, reading, rest_m, line_m)
+        if not self._entry_holds(reading, line_m):
+            self._rest_m = (
+                line_m - LINE_MARGIN_M if self._driver else self._where_to_wait(now_s, reading, line_m)
+            )
+            self._advised_mps = inf if self._driver else self._advice(now_s, reading, line_m)
+            context.entry = self._entry(reading, self._rest_m, line_m)
+        return command or self._wait(reading, line_m)
 
     def _check(self, reading: VehicleReading) -> None:
         junction = self._context.junction
@@ -156,8 +161,8 @@ class Journey:
 
     # Without one
 
-    def _rest_m(self, now_s: float, reading: VehicleReading, line_m: float) -> float:
-        """Where to wait: back from the line, for a run-up, and behind whoever waits already."""
+    def _where_to_wait(self, now_s: float, reading: VehicleReading, line_m: float) -> float:
+        """Back from the line, for a run-up, and behind whoever waits already."""
         context, ahead = self._context, reading.ahead
         rest_m = line_m - LINE_MARGIN_M
         if reading.movement is None or reading.lane is None:
@@ -182,57 +187,66 @@ class Journey:
             self._has_majority = len(context.outbox.live_witnesses(now_s)) >= context.junction.majority
         return self._has_majority
 
-    def _wait(self, now_s: float, reading: VehicleReading, rest_m: float, line_m: float) -> Drive:
-        context, body = self._context, reading.body
-        speed = waiting_speed(reading, rest_m, line_m)
-        if context.settings.policy == "paper" and context.entry is not None:
-            left_s = context.ledger.busy_until_s() - now_s
-            if left_s > 0.5 and reading.movement is not None:
-                ahead = reading.ahead
-                if ahead is not None and (not ahead.before_line or context.roster.is_going(ahead.name)):
-                    ahead = None
-                advised = advised_speed(context.settings, line_m - reading.position_m, ahead, left_s)
-                speed = min(speed, max(advised, reading.speed_mps - comfort_decel(body) * reading.step_s))
-        unbound = speed >= min(reading.speed_mps + body.accel_mps2 * reading.step_s, reading.limit_mps + 0.5)
+    def _advice(self, now_s: float, reading: VehicleReading, line_m: float) -> float:
+        """The paper's speed for those left out of the session under way."""
+        context, ahead = self._context, reading.ahead
+        if context.settings.policy != "paper" or context.entry is None or reading.movement is None:
+            return inf
+        if (left_s := context.ledger.busy_until_s() - now_s) < 0.5:
+            return inf
+        if ahead is not None and (not ahead.before_line or context.roster.is_going(ahead.name)):
+            ahead = None
+        return advised_speed(context.settings, line_m - reading.position_m, ahead, left_s)
+
+    def _wait(self, reading: VehicleReading, line_m: float) -> Drive:
+        body, present = reading.body, reading.speed_mps
         stray = reading.position_m > line_m + 0.01 and reading.movement is not None
+        if not present and self._rest_m <= reading.position_m + 0.01:
+            return Drive(reading.at_s, 0.0, hazard=stray)
+        speed = waiting_speed(reading, self._rest_m, line_m)
+        if self._advised_mps < speed:
+            speed = min(speed, max(self._advised_mps, present - comfort_decel(body) * reading.step_s))
+        unbound = speed >= present + body.accel_mps2 * reading.step_s or speed >= reading.limit_mps + 0.5
         return Drive(reading.at_s, None if unbound else speed, hazard=stray)
 
-    def _update_entry(self, reading: VehicleReading, rest_m: float, line_m: float) -> None:
+    # Its entry
+
+    def _entry_holds(self, reading: VehicleReading, line_m: float) -> bool:
+        """Whether the entry is recent, and nothing has changed but the vehicle's motion."""
+        entry, ahead = self._context.entry, reading.ahead
+        return (
+            entry is not None
+            and 0 <= reading.at_s - entry.at_ms / 1000 < ENTRY_AGE_S
+            and reading.position_m <= line_m
+            and entry.ticket == self.ticket
+            and entry.lane == reading.lane
+            and entry.movement == reading.movement
+            and entry.granted == (self._driver is not None)
+            and entry.ahead == (ahead.name if ahead is not None and ahead.before_line else "")
+        )
+
+    def _entry(self, reading: VehicleReading, rest_m: float, line_m: float) -> Entry | None:
         context, ahead, body, lane = self._context, reading.ahead, reading.body, reading.lane
         if lane is None or not -self._zone_m <= reading.position_m <= line_m:
-            context.entry = None
-            return
-        movement = None if reading.broken else reading.movement
-        standing = (
-            context.name,
-            self.ticket,
-            lane,
-            movement,
-            ahead.name if ahead and ahead.before_line else "",
-        )
-        old, granted = context.entry, self._driver is not None
-        if (
-            old
-            and old[:5] == standing
-            and old.granted == granted
-            and 0 <= reading.at_s - old.at_ms / 1000 < ENTRY_AGE_S
-        ):
-            return
-        if (size := context.junction.size_of(body.length_m, reading.width_m, movement)) is None:
-            context.entry = None  # the tables do not cover this body here, so it gets no claim
-            return
+            return None
+        if (size := context.junction.size_of(body.length_m, reading.width_m, reading.movement)) is None:
+            return None  # the tables do not cover this body here, so it gets no claim
         if ahead is not None:  # even one that holds a claim may not have set off yet
             onward_m = ahead.speed_mps * (1.5 + ahead.speed_mps / (2 * comfort_decel(body)))
             rest_m = min(rest_m, reading.position_m + max(ahead.gap_m - body.min_gap_m, 0) + onward_m)
-        context.entry = Entry(
-            *standing,
+        return Entry(
+            context.name,
+            self.ticket,
+            lane,
+            None if reading.broken else reading.movement,
+            ahead.name if ahead is not None and ahead.before_line else "",
             round(reading.at_s * 1000),
             reading.position_m,
             reading.speed_mps,
             rest_m,
             self._waited_s,
             self._priority,
-            granted,
+            self._driver is not None,
             size,
             self._wire_body(body),
             reading.limit_mps,

@@ -18,6 +18,8 @@ MAX_JOBS = 40
 MAX_REMEMBERED_PAIRS = 20_000
 SPEED_STEP_MPS = 3.0
 LONGEST_NOTICE_S = 20.0
+IMPATIENCE = 2.0
+"""People on foot mind a long wait more than passengers do."""
 BUSY_PER_S = 0.4
 WINDOW_MARGINS_S = 2.0
 """A crosswalk window costs vehicles about this much more than its length."""
@@ -180,7 +182,9 @@ class Pipelined:
                 wishes[-1].job.weight += sum(self._weight(e.priority, e.waited_s) for e in queue[depth:])
         for request in picture.requests:
             release = max(round((request.ready_ms / 1000 - picture.usable_s) / TICK_S), 0)
-            weight = settings.vru_weight * request.walkers * self._weight(1, request.longest_wait_s)
+            weight = (
+                settings.vru_weight * request.walkers * self._weight(1, request.longest_wait_s * IMPATIENCE)
+            )
             nominal = self._spacing.nominal(
                 Walk("", 0, request.crosswalk, 0, round(request.walk_s * 2 + 0.5) * 500)
             )
@@ -224,8 +228,8 @@ class Pipelined:
                     at = round((hold.start_s - origin_s) / TICK_S)
                     start = -1 if hold.lane == lane else at - ticks(nominal, typical)
                     problem.forbid(kind, start, at + ticks(typical, nominal))
-                elif (end_s := rules.too_early_s(hold, nominal) - origin_s) > 0:
-                    start_s = -rules.too_early_s(nominal, hold) - origin_s
+                elif (end_s := too_soon_s(rules, hold, nominal) - origin_s) > 0:
+                    start_s = -too_soon_s(rules, nominal, hold) - origin_s
                     problem.forbid(kind, int(start_s // TICK_S), round(end_s / TICK_S))
         return problem
 

@@ -142,6 +142,10 @@ def too_soon_s(rules: Rules, first: Hold, second: Hold) -> float:
     early_s = rules.too_early_s(first, second)
     if isinstance(first, Crossing) and isinstance(second, Crossing):
         return max(early_s, tailgating_s(rules, first, second) - 0.005)
+    if isinstance(first, Closure) and isinstance(second, Crossing) and early_s > -inf:
+        # People halt for a vehicle that could not stop gently, so none may be that near while they cross.
+        enter_s, speed = second.at(rules.junction.passes[second.sweep][first.crosswalk][0])
+        return max(early_s, first.end_s + speed / (2 * second.claim.body.decel_mps2) - enter_s)
     return early_s
 
 

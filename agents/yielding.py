@@ -36,12 +36,14 @@ def give_way(
     """`goes_before(name)` tells whether this vehicle was to pass before another, if that is known."""
     if not reading.hazards and not reading.crosswalks:
         return CLEAR
-    stops = [_stop_for_vehicle(junction, reading, crossing, other, goes_before) for other in reading.hazards]
+    body, ways = reading.body, []
+    for other in reading.hazards:
+        if stop := _stop_for_vehicle(junction, reading, crossing, other, goes_before):
+            ways.append(_approach(reading, crossing, *stop, HARD_SHARE * body.hard_decel_mps2))
     for busy in reading.crosswalks:
         span = junction.passes[crossing.sweep].get(busy.crosswalk)
         if span is not None and reading.position_m <= span[0] + MARGIN_M:
-            stops.append((span[0], busy.clear_in_s))
-    ways = [_approach(reading, crossing, *stop) for stop in stops if stop is not None]
+            ways.append(_approach(reading, crossing, span[0], busy.clear_in_s, body.decel_mps2))
     return Way(min((way.speed_mps for way in ways), default=inf), any(way.blocked for way in ways))
 
 
@@ -77,14 +79,16 @@ def _stop_for_vehicle(
     return mine[0], (theirs[1] - tail_m) / other.speed_mps if other.speed_mps > 0.1 else inf
 
 
-def _approach(reading: VehicleReading, crossing: Crossing, stop_m: float, gone_in_s: float) -> Way:
-    """Brake gently for what will still be there. For what should be gone, just stay able to stop."""
+def _approach(
+    reading: VehicleReading, crossing: Crossing, stop_m: float, gone_in_s: float, brakes: float
+) -> Way:
+    """Brake gently for what will still be there. For what should be gone, stay able to stop at `brakes`."""
     body, speed, step_s = reading.body, reading.speed_mps, reading.step_s
     room_m = stop_m - reading.position_m
     top = max(crossing.claim.box_mps, speed)
     soonest_s = soonest(room_m, speed, body.accel_mps2, body.decel_mps2, top, top)[0]
     blocked = gone_in_s + MARGIN_S > max(soonest_s, crossing.at(stop_m)[0] - reading.at_s) and gone_in_s > 0
-    decel = 0.9 * body.decel_mps2 if blocked else HARD_SHARE * body.hard_decel_mps2
+    decel = 0.9 * body.decel_mps2 if blocked else brakes
     room_m -= MARGIN_M
     if room_m <= 0:
         return Way(0.0, blocked)
@@ -92,5 +96,6 @@ def _approach(reading: VehicleReading, crossing: Crossing, stop_m: float, gone_i
     half = decel * step_s / 2
     allowed = (half * half + 2 * decel * room_m) ** 0.5 - half
     if allowed < speed - decel * step_s:
-        allowed = speed - speed * speed / (2 * room_m) * step_s
+        needed = speed * speed / (2 * room_m + MARGIN_M + speed * step_s)
+        allowed = speed - max(needed, decel) * step_s
     return Way(max(min(allowed, room_m / step_s), 0.0), blocked)

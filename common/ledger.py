@@ -23,7 +23,9 @@ class Ledger:
     def __init__(self, rules: Rules) -> None:
         self.rules = rules
         self.holds: dict[Claim | Walk, Hold] = {}
-        self._heard_s: dict[str, float] = {}
+        self._newest: dict[str, tuple[Hold, float]] = {}
+        """Each holder's newest claim, and when it was learnt of."""
+        self._busy_until_s: float | None = None
         self._tickets: dict[str, tuple[int, float]] = {}
 
     def is_void(self, row: Claim | Walk | Entry) -> bool:
@@ -37,33 +39,46 @@ class Ledger:
                 # Nobody can name a ticket that its holder has not yet announced.
                 self.note_ticket(now_s, claim.holder, claim.ticket)
                 self.holds[claim] = hold
-                self._heard_s[claim.holder] = now_s
+                self._newest[claim.holder] = (hold, now_s)
+                self._busy_until_s = None
 
     def note_ticket(self, now_s: float, holder: str, ticket: int) -> None:
         known = self._tickets.get(holder)
         if known is not None and ticket <= known[0]:
             return
         self._tickets[holder] = (ticket, now_s)
-        for claim in [claim for claim in self.holds if claim.holder == holder and claim.ticket < ticket]:
+        if holder in self._newest:
+            self._drop([claim for claim in self.holds if claim.holder == holder and claim.ticket < ticket])
+
+    def _drop(self, claims: list[Claim | Walk]) -> None:
+        for claim in claims:
             del self.holds[claim]
+            self._busy_until_s = None
+            _, heard_s = self._newest.pop(claim.holder)
+            for other, hold in self.holds.items():
+                if other.holder == claim.holder:
+                    self._newest[claim.holder] = (hold, heard_s)
 
     def of(self, holder: str) -> Hold | None:
-        return next((hold for claim, hold in self.holds.items() if claim.holder == holder), None)
+        newest = self._newest.get(holder)
+        return None if newest is None else newest[0]
 
     def heard_s(self, holder: str) -> float:
         """When it learnt of a holder's newest claim."""
-        return self._heard_s.get(holder, inf)
+        newest = self._newest.get(holder)
+        return inf if newest is None else newest[1]
 
     def prune(self, now_s: float) -> None:
         ended_s = now_s - LINGER_S - self.rules.guard_s
-        self.holds = {claim: hold for claim, hold in self.holds.items() if hold.end_s > ended_s}
-        self._heard_s = {claim.holder: self._heard_s[claim.holder] for claim in self.holds}
+        self._drop([claim for claim, hold in self.holds.items() if hold.end_s <= ended_s])
         self._tickets = {
             holder: known for holder, known in self._tickets.items() if known[1] > now_s - TICKET_MEMORY_S
         }
 
     def busy_until_s(self) -> float:
-        return max((hold.end_s for hold in self.holds.values()), default=0.0)
+        if self._busy_until_s is None:
+            self._busy_until_s = max((hold.end_s for hold in self.holds.values()), default=0.0)
+        return self._busy_until_s
 
     def promised_room_m(self, sensed_s: float) -> list[float]:
         """For each exit, the room of those who had not passed the line when it was sensed."""

@@ -106,10 +106,11 @@ class Vehicle:
                 self._route = route
                 if not self._find_way(odometer_m):
                     return False
-        view.position_m = odometer_m - self._line_odometer_m
-        view.speed_mps = _sumo.getSpeed(id)
-        view.x_m, view.y_m = _sumo.getPosition(id)
-        view.angle_deg = _sumo.getAngle(id)
+        position_m = odometer_m - self._line_odometer_m
+        if moved or view.speed_mps or position_m != view.position_m:
+            view.position_m, view.speed_mps = position_m, _sumo.getSpeed(id)
+            view.x_m, view.y_m = _sumo.getPosition(id)
+            view.angle_deg = _sumo.getAngle(id)
         if view.speed_mps < STANDING_MPS:
             self.standing_s += step_s
             view.waited_s += step_s
