@@ -1,6 +1,7 @@
 """What holds of every schedule, and who goes first, under both policies."""
 
 from collections import Counter
+from functools import partial
 from itertools import combinations, pairwise
 from random import Random
 
@@ -150,10 +151,13 @@ def test_a_blocked_lane_lets_the_others_flow_however_long_it_has_waited(policy, 
     assert sorted(order(policy, [blocked, queue("x", 1), queue("p", 2)], **street)) == ["p", "x"]
 
 
-def test_a_short_car_is_not_granted_past_a_long_one_that_the_exit_has_no_room_for(policy):
-    cars = queue("abc", 0)
-    cars[1:] = [
-        car._replace(body=car.body._replace(length_m=m)) for car, m in zip(cars[1:], (5, 2), strict=True)
+@pytest.mark.parametrize("make", [Paper, partial(Pipelined, rng=Random(1))], ids=["paper", "pipelined"])
+def test_a_short_car_is_not_granted_past_a_long_one_that_the_exit_has_no_room_for(make):
+    lengths_m = (4, 5, 2)
+    cars = [
+        car._replace(body=car.body._replace(length_m=m))
+        for car, m in zip(queue("abc", 0), lengths_m, strict=True)
     ]
-    exits = [ExitRoom(13, None)] * 3
-    assert [hold.claim.holder for hold in grant_in_rounds(policy(SMALL), SMALL, [cars], exits=exits)] == ["a"]
+    far_sighted = make(SMALL, Settings(grant_horizon_s=15))
+    claims = far_sighted.schedule(picture(SMALL, [cars], exits=[ExitRoom(13, None)] * 3))
+    assert [claim.holder for claim in claims] == ["a"]
