@@ -42,7 +42,7 @@ from common.messages import (
 )
 from common.outbox import Outbox
 from common.port import Drive, Reading, VehicleReading
-from common.proposal import Proposer
+from common.proposal import Proposer, holds_of
 from common.settings import ALL_GUARDS, Guards, Settings
 
 PRUNE_PERIOD_S = 1.0
@@ -179,12 +179,7 @@ class Cav:
 
     def _on_sched(self, now_s: float, topic: str, sched: Sched) -> None:
         context = self._context
-        holds = [context.rules.hold(claim) for claim in sched.claims]
-        if any(hold.end_s > now_s + context.settings.max_claim_s + 1 for hold in holds):
-            raise Refused("absurd", "a claim that lasts too long")
-        witnesses = {index for index in sched.witnesses if index < len(context.junction.rsus)}
-        if sched.state == "in_force" and len(witnesses) < self._needed:
-            raise Refused("absurd", "a schedule in force without a majority")
+        holds = holds_of(sched, context.rules, now_s + context.settings.max_claim_s + 1, self._needed)
         if sched.state != "withdrawn":
             context.ledger.add(now_s, holds)
         if sched.state == "proposed":

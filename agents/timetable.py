@@ -175,9 +175,9 @@ class Room:
         spare_m = max(queue_m - self._taken_m[exit] - body.length_m - body.min_gap_m - 1, 0.0)
         lag = body.decel_mps2 * body.headway_s
         speed = sqrt(lag * lag + 2 * body.decel_mps2 * spare_m) - lag
-        if speed >= CRAWL_MPS:
-            return speed
-        return CRAWL_MPS if self.left_m(exit) > self._exits[exit].room_m - 0.1 else None
+        if self.left_m(exit) > self._exits[exit].room_m - 0.3:  # short and empty: it will get no better
+            return max(speed, 2.5 * CRAWL_MPS)
+        return speed if speed >= CRAWL_MPS else None
 
     def take(self, exit: int, body: Body) -> None:
         self._taken_m[exit] += exit_need_m(body, self._exits[exit])

@@ -118,6 +118,8 @@ class Rules:
             raise Refused("absurd", f"no such movement or size in {claim}")
         if claim.body.length_m > junction.sizes[claim.size].length_m + 0.05:
             raise Refused("absurd", f"a body longer than its size class in {claim}")
+        if claim.from_m > junction.lanes[junction.movements[claim.movement].lane].setback_m + 1:
+            raise Refused("absurd", f"a start inside the junction in {claim}")
         return Crossing(junction, claim)
 
     def conflict(self, one: Hold, other: Hold) -> bool:

@@ -144,6 +144,9 @@ class Junction(Part):
         for number, crosswalk in enumerate(self.crosswalks, 1):
             if not {rsu.id for rsu in self.rsus}.issuperset(crosswalk.rsus):
                 raise ValueError(f"crosswalks {number}: no such RSU among {crosswalk.rsus}")
+        keepers = [rsu for crosswalk in self.crosswalks for rsu in crosswalk.rsus]
+        if len(set(keepers)) < len(keepers):
+            raise ValueError("crosswalks: an RSU is named twice, and each keeps one end of one crosswalk")
         return self
 
     @model_validator(mode="after")

@@ -20,8 +20,9 @@ def mark(claim: Claim | Walk) -> bytes:
 
 
 class Ledger:
-    def __init__(self, rules: Rules) -> None:
-        self.rules = rules
+    def __init__(self, rules: Rules, takes_hearsay: bool = True) -> None:
+        """A planner takes a claim's ticket as news of its holder. A witness wants the holder's own word."""
+        self.rules, self._takes_hearsay = rules, takes_hearsay
         self.holds: dict[Claim | Walk, Hold] = {}
         self._newest: dict[str, tuple[Hold, float]] = {}
         """Each holder's newest claim, and when it was learnt of."""
@@ -36,8 +37,8 @@ class Ledger:
         for hold in holds:
             claim = hold.claim
             if claim not in self.holds and not self.is_void(claim):
-                # Nobody can name a ticket that its holder has not yet announced.
-                self.note_ticket(now_s, claim.holder, claim.ticket)
+                if self._takes_hearsay:
+                    self.note_ticket(now_s, claim.holder, claim.ticket)
                 self.holds[claim] = hold
                 self._newest[claim.holder] = (hold, now_s)
                 self._busy_until_s = None

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import inf
 
+from common.claims import Hold, Rules
+from common.errors import Refused
 from common.junction import Junction
 from common.messages import EVERYONE, LEADERS, ROWS_PER_MESSAGE, Claim, Sched, SchedAck, Walk
 from common.outbox import Outbox
@@ -20,6 +22,17 @@ class Tally:
     tries: int = 1
     accepted: set[int] = field(default_factory=set)
     refused: set[int] = field(default_factory=set)
+
+
+def holds_of(sched: Sched, rules: Rules, latest_s: float, needed: int) -> list[Hold]:
+    """The claims of a SCHED that was heard, unless it cannot be true."""
+    holds = [rules.hold(claim) for claim in sched.claims]
+    if any(hold.end_s > latest_s for hold in holds):
+        raise Refused("absurd", "a claim that lasts too long")
+    witnesses = {index for index in sched.witnesses if index < len(rules.junction.rsus)}
+    if sched.state == "in_force" and len(witnesses) < needed:
+        raise Refused("absurd", "a schedule in force without a majority")
+    return holds
 
 
 class Proposer:

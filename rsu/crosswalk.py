@@ -38,6 +38,7 @@ class Keeper:
         self._crosswalk = junction.crosswalks[index]
         self.ticket = round(now_s * 1000)
         self.window: Walk | None = None
+        self._seen_clear = False
         self._vehicles, self._counted_s, self._started_s = 0.0, now_s, now_s
 
     def count_vehicle(self, now_s: float, sweep: int) -> None:
@@ -54,6 +55,10 @@ class Keeper:
         self.ticket = max(self.ticket + 1, round(now_s * 1000))
 
     def request(self, reading: RoadsideReading) -> WalkRequest | None:
+        # A request carries the ticket, and so would end the window of an earlier incarnation.
+        self._seen_clear = self._seen_clear or not self._is_busy(reading)
+        if not self._seen_clear:
+            return None
         if (
             self.window is not None
             or not reading.walkers
@@ -100,11 +105,14 @@ class Keeper:
             return False
         if now_s * 1000 > window.until_ms:
             return True
-        if any(busy.crosswalk == self.index for busy in reading.crosswalks):
+        if self._is_busy(reading):
             return False
         return not any(
             self._may_start(walker, window, now_s + _at_kerb_in_s(walker)) for walker in reading.walkers
         )
+
+    def _is_busy(self, reading: RoadsideReading) -> bool:
+        return any(busy.crosswalk == self.index for busy in reading.crosswalks)
 
     @property
     def _longest_s(self) -> float:

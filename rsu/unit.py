@@ -29,7 +29,7 @@ from common.messages import (
 )
 from common.outbox import BEACON_PERIOD_S, SILENT_AFTER_S, Outbox
 from common.port import Reading, RoadsideReading, WalkSignal
-from common.proposal import WITNESS_S, Proposer
+from common.proposal import WITNESS_S, Proposer, holds_of
 from common.settings import ALL_GUARDS, Guards, Settings
 from rsu.crosswalk import Keeper
 from rsu.occupancy import closed_movements
@@ -59,7 +59,8 @@ class Unit:
         self._witness = Witness(self._rules, settings, now_s, journal if guards.restart else Journal())
         self._ledger = self._witness.ledger
         self._outbox = Outbox(settings.hop_latency_s)
-        self._proposer = Proposer(name, junction, self._outbox, now_s, junction.majority * guards.majority)
+        self._needed = junction.majority * guards.majority
+        self._proposer = Proposer(name, junction, self._outbox, now_s, self._needed)
         own = next((index for index, walk in enumerate(junction.crosswalks) if name in walk.rsus), None)
         self._keeper = None if own is None else Keeper(name, own, junction, settings, now_s)
         self._reading: RoadsideReading | None = None
@@ -169,15 +170,13 @@ class Unit:
     def _on_settled(self, now_s: float, scheds: list[Sched]) -> None:
         keeper = self._keeper
         for sched in scheds:
-            holds = [self._rules.hold(claim) for claim in sched.claims]
+            holds = holds_of(sched, self._rules, now_s + self._settings.max_claim_s + 1, self._needed)
             if sched.state == "in_force":
                 for hold in holds:
                     if keeper and isinstance(hold, Crossing) and sched.number != self._counted:
                         keeper.count_vehicle(now_s, hold.sweep)
                 self._counted = sched.number
-                self._ledger.add(
-                    now_s, (h for h in holds if h.end_s <= now_s + self._settings.max_claim_s + 1)
-                )
+                self._ledger.add(now_s, holds)
             for claim in sched.claims:
                 if (
                     keeper

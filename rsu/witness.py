@@ -27,7 +27,7 @@ class Verdict(NamedTuple):
 
 class Witness:
     def __init__(self, rules: Rules, settings: Settings, now_s: float, journal: Journal | None) -> None:
-        self.ledger = Ledger(rules)
+        self.ledger = Ledger(rules, takes_hearsay=False)
         self._rules, self._max_claim_s = rules, settings.max_claim_s
         if journal is None:
             # Whatever it promised and forgot ends within max_claim_s, and has a margin behind it.
@@ -50,8 +50,6 @@ class Witness:
             return Verdict(False)
         if any(hold.start_s < now_s or hold.end_s > now_s + self._max_claim_s for hold in new):
             return Verdict(False)
-        for claim in claims:
-            ledger.note_ticket(now_s, claim.holder, claim.ticket)
         # A claim that it only overheard is checked too: overhearing is no promise.
         unpromised = [hold for hold in holds if hold.claim not in self._stored or hold in new]
         known = [*ledger.holds.values(), *new]
@@ -74,7 +72,7 @@ class Witness:
         if hold.claim == other.claim:
             return False
         # One claim a ticket, so that everyone who knows a holder's claim knows the same one.
-        return hold.claim.holder == other.claim.holder or self._rules.conflict(hold, other)
+        return hold.claim[:2] == other.claim[:2] or self._rules.conflict(hold, other)
 
     def _street_allows(self, new: Sequence[Hold], street: Street) -> bool:
         promised_m = self.ledger.promised_room_m(street.sensed_s)

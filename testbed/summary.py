@@ -62,7 +62,7 @@ def summarise_run(run: "Run", figures: FleetFigures, interrupted: bool) -> dict[
         "settings": options.settings.model_dump(),
         "simulated_s": world.now_s,
         "served": {"vehicles": world.counts["vehicles_crossed"], "vrus": world.walkers_crossed},
-        "delay": summarise(read_trips(world.trips_file, world.priorities)),
+        "delay": summarise(read_trips(world.trips_file, world.emergency_ids)),
         "stranded": stranded,
         "violation_counts": dict(sorted(run.checkers.counts.items())),
         "violations": [asdict(violation) for violation in run.checkers.violations],

@@ -6,7 +6,7 @@ wait to enter the network, so a queue that outgrows its lane is not hidden.
 
 import gzip
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Sequence
 from pathlib import Path
 from statistics import fmean
 from typing import Any, Literal, NamedTuple, get_args
@@ -28,15 +28,15 @@ class Trip(NamedTuple):
     finished: bool = True
 
 
-def read_trips(path: Path, priorities: Mapping[str, int]) -> list[Trip]:
-    """`priorities` gives the priority index by vehicle type; a type that it lacks has 1."""
+def read_trips(path: Path, emergency_ids: Container[str]) -> list[Trip]:
+    """A single vehicle may have a priority of its own, so its type does not tell."""
     trips = []
     try:
         with path.open("rb") as raw:
             stream = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
             for _, element in ElementTree.iterparse(stream):
                 if element.tag == "tripinfo":
-                    trips.append(_drive(element, priorities))
+                    trips.append(_drive(element, emergency_ids))
                     element.clear()
                 elif element.tag == "personinfo":
                     if element.find("walk") is not None:
@@ -78,16 +78,12 @@ def jain_index(delays_s: Sequence[float]) -> float | None:
     return sum(delays_s) ** 2 / (len(delays_s) * squares) if squares else 1.0
 
 
-def _drive(element: ElementTree.Element, priorities: Mapping[str, int]) -> Trip:
-    name, type_id = element.get("id", ""), element.get("vType", "")
-    if type_id not in priorities:
-        # SUMO gives a vehicle whose settings were changed its own copy of the type: `type@vehicle`.
-        type_id = type_id.removesuffix(f"@{name}")
-    priority = priorities.get(type_id, priorities.get(type_id.partition("@")[0], 1))
+def _drive(element: ElementTree.Element, emergency_ids: Container[str]) -> Trip:
+    name = element.get("id", "")
     held_s, depart_s = _seconds(element, "departDelay"), _seconds(element, "depart")
     return Trip(
         id=name,
-        user_class="emergency" if priority > 1 else "vehicle",
+        user_class="emergency" if name in emergency_ids else "vehicle",
         # One that never got in has no time of departure, and belongs to no warm-up.
         depart_s=round(depart_s - held_s, 3) if depart_s >= 0 else math.inf,
         delay_s=_seconds(element, "timeLoss") + held_s,

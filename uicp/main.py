@@ -5,6 +5,7 @@ import importlib
 import importlib.metadata
 import sys
 from collections.abc import Sequence
+from typing import NoReturn
 
 from common.errors import InputError
 
@@ -26,9 +27,14 @@ TESTBED_PACKAGES = {"highspy", "libsumo", "numpy", "sumo", "sumolib", "traci"}
 SUMO_LIBRARIES = "apt-get install libgl1 libx11-6 libxext6 libxrender1 libatomic1"
 
 
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message} (see `{self.prog} --help`)\n")
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
-    parser = argparse.ArgumentParser(prog="uicp", description="Cross a junction with no traffic light.")
+    parser = _Parser(prog="uicp", description="Cross a junction with no traffic light.")
     parser.add_argument("--version", action="version", version=importlib.metadata.version("uicp"))
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     parsers = {

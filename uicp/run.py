@@ -15,6 +15,7 @@ from common.files import load_toml
 from common.settings import Policy, Settings
 from testbed import faults
 from testbed.fleet import Sent
+from testbed.paper_junction import JUNCTION_ID
 from testbed.results import Results
 from testbed.run import Run, RunOptions, Watcher
 from testbed.run import execute as execute_run
@@ -106,6 +107,10 @@ def options_from(args: argparse.Namespace) -> RunOptions:
             raise InputError(f"{flag}: {value:g} is not between 0 and {most}")
     if args.sumocfg and (args.alpha is not None or args.duration is not None):
         raise InputError(f"--alpha and --duration size the paper's demand; {args.sumocfg} has its own")
+    if not args.sumocfg and args.junction not in (None, JUNCTION_ID):
+        raise InputError(
+            f"--junction {args.junction}: the paper's junction is {JUNCTION_ID!r}; name a SUMOCFG for another"
+        )
     settings = load_toml(args.settings, Settings) if args.settings else Settings()
     return RunOptions(
         sumocfg=args.sumocfg,

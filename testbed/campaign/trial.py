@@ -70,13 +70,7 @@ def measure(sweep: Sweep, run: Run, folder: Path) -> Outcome:
     elif not run_signal(staged.sumocfg, meter.step):
         status, cause = "stranded", f"nobody arrived for {STALL_S} s"
 
-    # A single vehicle may have a priority of its own, so its type does not tell.
-    trips = [
-        trip._replace(user_class="emergency")
-        if trip.user_class == "vehicle" and trip.id in meter.emergency_ids
-        else trip
-        for trip in read_trips(staged.tripinfo, {})
-    ]
+    trips = read_trips(staged.tripinfo, meter.emergency_ids)
     # A user's scenario may well end with traffic on the road. The paper's has time to drain.
     if status == "ok" and not sweep.site and not all(trip.finished for trip in trips):
         status, cause = "stranded", "some trips had not ended when time ran out"

@@ -13,6 +13,7 @@ from testbed.world.locator import RIGHT_OF_WAY_STATES
 from testbed.world.vehicle import Vehicle
 
 SLOW_MPS = 2.0
+RED_STATES = "ryuY"
 SCRAP_M = 5.0
 """A queue keeps the next junction clear, and so leaves up to a car's length of each lane unused."""
 
@@ -74,7 +75,13 @@ class Exits:
                 max(own_m[index] - own_m[other], 0) / 2 for other in self._beside[index] if found[other][1]
             )
             room_m = max(own_m[index] - excess_m, -1000)
-            rooms.append(ExitRoom(room_m, room_m if queued or self._may_stop_at_end(index) else None))
+            lights = self._lights_at_end(index)
+            if lights and all(light in RED_STATES for light in lights):
+                room_m = min(room_m, junction.exits[index].room_m - 0.2)  # nobody who would not fit behind it
+            may_stop = lights is not None and (
+                not lights or any(one not in RIGHT_OF_WAY_STATES for one in lights)
+            )
+            rooms.append(ExitRoom(room_m, room_m if queued or may_stop else None))
         self.rooms = tuple(rooms)
 
     def _scan(self, index: int, known: dict[str, Body]) -> tuple[float, bool, Hindmost | None]:
@@ -93,8 +100,8 @@ class Exits:
                 taken_m += exit_need_m(body, exit)
         return exit.room_m - taken_m, False, hindmost
 
-    def _may_stop_at_end(self, index: int) -> bool:
+    def _lights_at_end(self, index: int) -> list[str] | None:
+        """The states of the links at a short exit's end. None for a long one."""
         if self._junction.exits[index].room_m >= MAX_EXIT_ROOM_M:
-            return False
-        links = libsumo.lane.getLinks(self._chains[index][-1][0])
-        return not links or any(link[5] not in RIGHT_OF_WAY_STATES for link in links)
+            return None
+        return [link[5] for link in libsumo.lane.getLinks(self._chains[index][-1][0])]

@@ -12,6 +12,7 @@ IGNORE_RIGHT_OF_WAY = 55
 """No yielding at our junction, to vehicles or to people. Red lights elsewhere still count."""
 IGNORE_THOSE_INSIDE = 63
 """On the last internal lane: from here, the next junction's right of way counts again."""
+LOOKOUT_M = 15.0
 RIGHT_OF_WAY_STATES = "MGO"
 
 
@@ -37,6 +38,11 @@ class Locator:
         self._edge_ends_m = {lane.edge: lane.length_m for lane in junction.lanes}
         self.inner = {via: index for index, movement in enumerate(junction.movements) for via in movement.via}
         self._last_inner = {movement.via[-1] for movement in junction.movements}
+        self.lookout_m = [
+            LOOKOUT_M - libsumo.lane.getLength(exit) if libsumo.lane.getLinks(exit) else 0.0
+            for exit in (junction.exits[movement.exit].id for movement in junction.movements)
+        ]
+        """For each movement, how far before its exit a vehicle must heed those inside the *next* junction."""
 
     def speed_mode(self, lane_id: str) -> int:
         if lane_id in self._last_inner:

@@ -50,8 +50,7 @@ class World:
         self._look_s = self._scanned_s = -EXIT_SCAN_S
         self.vehicles: dict[str, Vehicle] = {}
         """Those near the junction, by radio name."""
-        self.priorities: dict[str, int] = {}
-        """By vehicle type."""
+        self.emergency_ids: set[str] = set()
         self.counts: Counter[str] = Counter()
         self.mishaps: list[tuple[str, tuple[str, ...], str]] = []
         """Kind, who and detail of what SUMO itself reported of near vehicles in this step."""
@@ -125,7 +124,8 @@ class World:
                 self.mishaps.append(("teleport", (id,), "SUMO moved it on, which hides a jam or a collision"))
         for id in simulation.getDepartedIDList():
             self._far[id] = self._look_s = 0.0
-            self.priorities.setdefault(libsumo.vehicle.getTypeID(id), priority_of(id))
+            if priority_of(id) > 1:
+                self.emergency_ids.add(id)
             self._slow_if_too_near(id)
         for id in simulation.getArrivedIDList():
             self._far.pop(id, None)
@@ -176,6 +176,8 @@ class World:
             view = vehicle.view
             if view.lane is not None:
                 lanes.setdefault(view.lane, []).append(vehicle)
+                if vehicle.straddles is not None and vehicle.straddles != view.lane:
+                    lanes.setdefault(vehicle.straddles, []).append(vehicle)
                 if view.movement is not None and (view.hazard or self._is_past_line(vehicle)):
                     crossing.append(vehicle)
                 elif view.position_m > 5 - self._queue_zone_m:
@@ -186,10 +188,11 @@ class World:
         seen = tuple(vehicle.sighting() for vehicle in crossing)
         hazards, busy = tuple(one for one in seen if one.hazard), self._walkers.busy
         ahead: dict[str, Ahead | None] = {}
-        for queue in lanes.values():
+        for lane, queue in lanes.items():
             queue.sort(key=lambda vehicle: vehicle.view.position_m)
             for place, vehicle in enumerate(queue):
-                ahead[vehicle.name] = self._ahead_of(vehicle, queue[place + 1 :])
+                if vehicle.view.lane == lane:
+                    ahead[vehicle.name] = self._ahead_of(vehicle, queue[place + 1 :])
         readings: dict[str, Reading] = {}
         for name, vehicle in self.vehicles.items():
             view = vehicle.view

@@ -67,6 +67,8 @@ class Vehicle:
         )  # fmt: skip
         self.has_daemon = self.overran = self.braked_hard = False
         self.standing_s = 0.0
+        self.straddles: int | None = None
+        """The lane that it left with its tail still on the road before, and so lies askew across."""
         self.reading: VehicleReading | None = None
         self.command: Drive | None = None
         self._factor = _sumo.getSpeedFactor(id)
@@ -93,6 +95,8 @@ class Vehicle:
             return False
         moved = lane_id != self._lane_id
         if moved:
+            if lane_id in self._locator.lanes and self._lane_id in self._locator.lanes:
+                self.straddles = self._locator.lanes[self._lane_id]
             self._lane_id, self._speed_mode = lane_id, self._locator.speed_mode(lane_id)
             if lane_id in self._locator.inner:
                 self._enter(self._locator.inner[lane_id])
@@ -111,6 +115,11 @@ class Vehicle:
             view.position_m, view.speed_mps = position_m, _sumo.getSpeed(id)
             view.x_m, view.y_m = _sumo.getPosition(id)
             view.angle_deg = _sumo.getAngle(id)
+        if (
+            self.straddles is not None
+            and position_m - view.length_m > -self._junction.lanes[self.straddles].length_m
+        ):
+            self.straddles = None
         if view.speed_mps < STANDING_MPS:
             self.standing_s += step_s
             view.waited_s += step_s
@@ -119,6 +128,8 @@ class Vehicle:
         if self._entered and view.movement is not None:
             past_m = view.position_m - view.length_m - self._junction.movements[view.movement].length_m
             view.inside = past_m < 0
+            if past_m + view.length_m > -self._locator.lookout_m[view.movement]:
+                self._speed_mode = OBEY_ALL
             return past_m < 10
         return True
 
@@ -174,6 +185,8 @@ class Vehicle:
                 own, self._stop_cap_mps, libsumo.lane.getMaxSpeed(junction.exits[movement.exit].id) * factor
             )
             box = min(beyond, movement.speed_mps * factor)
+            if junction.lanes[movement.lane].setback_m:  # the approach's limit holds past the line
+                box = min(box, libsumo.lane.getMaxSpeed(junction.lanes[movement.lane].id) * factor)
         self.speeds = (_within(limit, 0.25, 100), _within(box, 0.25, 100), _within(beyond, 0.25, 100))
 
     def sighting(self) -> Sighting:
@@ -204,11 +217,21 @@ class Vehicle:
         slowest = max(reading.speed_mps - self.body.decel_mps2 * reading.step_s, 0.0)
         if view.broken:
             speed = slowest if speed is None else min(speed, slowest)
-        if speed is not None and (ahead := reading.ahead) is not None and reading.speed_mps > ahead.speed_mps:
-            # SUMO's car-following may brake hard for a vehicle that cuts in, but not once a speed is set.
-            room_m = ahead.gap_m - 0.5 + ahead.speed_mps**2 / (2 * self.body.decel_mps2)
-            if reading.speed_mps**2 > 2.2 * self.body.decel_mps2 * room_m and ahead.before_line:
-                speed = min(speed, stopping_speed(room_m, self.body.decel_mps2, reading.step_s))
+        if (ahead := reading.ahead) is not None and reading.speed_mps >= ahead.speed_mps:
+            # SUMO's car-following may brake hard for a vehicle that cuts in, but not once a speed is set,
+            # and it does not see one that lies askew.
+            room_m = (
+                ahead.gap_m
+                - min(self.body.min_gap_m / 2, 0.5)
+                + ahead.speed_mps**2 / (2 * self.body.decel_mps2)
+            )
+            next_mps = reading.speed_mps + self.body.accel_mps2 * reading.step_s
+            if (
+                ahead.before_line
+                and next_mps * (next_mps / (2 * self.body.decel_mps2) + reading.step_s) > room_m
+            ):
+                safe = stopping_speed(room_m, self.body.decel_mps2, reading.step_s)
+                speed = safe if speed is None else min(speed, safe)
         view.crossing = command.crossing
         view.hazard = view.movement is not None and (
             command.hazard or (view.broken and command.crossing is not None and not can_stop(reading, 0))

@@ -19,7 +19,7 @@ TRIPS = b"""<tripinfos>
 @pytest.fixture(params=[bytes, gzip.compress])
 def trips(request, tmp_path):
     (tmp_path / "trips").write_bytes(request.param(TRIPS))
-    return read_trips(tmp_path / "trips", {"fire": 4})
+    return read_trips(tmp_path / "trips", {"b"})
 
 
 def test_delay_includes_the_wait_to_enter(trips):
@@ -56,4 +56,4 @@ def test_equation_19():
 def test_a_cut_file_is_named(tmp_path):
     (tmp_path / "cut.xml").write_bytes(TRIPS[:90])
     with pytest.raises(InputError, match=r"cut\.xml.*line 2"):
-        read_trips(tmp_path / "cut.xml", {})
+        read_trips(tmp_path / "cut.xml", ())
