@@ -8,10 +8,14 @@ placing a job a shift and an OR.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import inf
 from random import Random
+from typing import NamedTuple
 
 TICK_S = 0.2
 LOOKAHEAD_TICKS = 96
+FULL_SEARCH_JOBS = 22
+"""With more jobs than this, fewer orders are tried, so that a search takes no longer."""
 
 
 @dataclass(slots=True)
@@ -33,6 +37,14 @@ class Job:
 
     Without it, putting a long job off until everyone in sight has passed would always look free.
     """
+
+
+class Plan(NamedTuple):
+    cost: float
+    ticks: list[int]
+    order: list[int]
+    stages: list[tuple[int, float]]
+    """The ticks taken and the cost so far, before each place in the order."""
 
 
 class Problem:
@@ -98,11 +110,22 @@ class _Search:
             for index, job in enumerate(jobs)
         ]
 
-    def place(self, order: Sequence[int], bound: float) -> tuple[float, list[int]]:
-        """The cost and ticks of an order; it gives up once the cost passes `bound`."""
-        rows, kinds, comb, taken = self.rows, self.kinds, self.comb, self.fixed
-        ticks, cost = [0] * len(rows), 0.0
-        for index in order:
+    def place(
+        self, order: Sequence[int], since: Plan | None = None, start: int = 0, end: int = 0
+    ) -> Plan | None:
+        """The plan that an order gives. With `since`, whose order differs only from `start` to `end`,
+        the work before that is reused, and the result is None unless it is another plan and no dearer.
+        """
+        rows, kinds, comb = self.rows, self.kinds, self.comb
+        if since is None:
+            ticks, stages, bound = [0] * len(rows), [(self.fixed, 0.0)], inf
+        else:
+            ticks, stages, bound = since.ticks.copy(), since.stages[: start + 1], since.cost
+        taken, cost = stages[-1]
+        for place in range(start, len(order)):
+            if since is not None and place == end and ticks == since.ticks:
+                return None
+            index = order[place]
             ahead, release, headway, bit, shadow, weight, ageing, unseen = rows[index]
             tick = release
             if ahead >= 0 and ticks[ahead] + headway > tick:
@@ -116,9 +139,15 @@ class _Search:
                 cost += unseen[0] * min(tick - unseen[1], unseen[2]) ** 2
             if delay := tick - release:
                 cost += delay * (weight + ageing * delay)
-                if cost > bound:
-                    break
-        return cost, ticks
+            if cost > bound:
+                return None
+            stages.append((taken, cost))
+        return Plan(cost, ticks, list(order), stages)
+
+    def settle(self, order: Sequence[int]) -> Plan:
+        plan = self.place(order)
+        assert plan is not None
+        return plan
 
     def by_time(self, ticks: Sequence[float]) -> list[int]:
         rising = list(ticks)
@@ -142,24 +171,24 @@ class _Search:
         ]
 
     def run(self, rng: Random, steps: int, hint: Sequence[int]) -> list[int]:
-        cost, ticks = min(self.place(order, float("inf")) for order in self.starts(hint))
-        order, idle = self.by_time(ticks), 0
-        patience = 6 * len(order)
+        plan = min(map(self.settle, self.starts(hint)), key=lambda plan: plan.cost)
+        plan, idle = self.settle(self.by_time(plan.ticks)), 0
+        patience = 6 * len(self.jobs)
         tried: set[tuple[int, ...]] = set()
-        for _ in range(steps):
-            if cost == 0 or (idle := idle + 1) > patience:
+        for _ in range(min(steps, steps * FULL_SEARCH_JOBS // len(self.jobs))):
+            if plan.cost == 0 or (idle := idle + 1) > patience:
                 break
-            other = self.neighbour(rng, order, ticks)
-            if other is None or (key := tuple(other)) in tried:
+            if (move := self.neighbour(rng, plan.order, plan.ticks)) is None or (
+                key := tuple(move[0])
+            ) in tried:
                 continue
             tried.add(key)
-            other_cost, other_ticks = self.place(other, cost)
-            if other_cost <= cost:
-                idle = 0 if other_cost < cost else idle
-                cost, ticks, order = other_cost, other_ticks, self.by_time(other_ticks)
-        return ticks
+            if (other := self.place(move[0], plan, move[1], move[2])) is not None:
+                idle = 0 if other.cost < plan.cost else idle
+                plan = self.settle(self.by_time(other.ticks))
+        return plan.ticks
 
-    def neighbour(self, rng: Random, order: list[int], ticks: list[int]) -> list[int] | None:
+    def neighbour(self, rng: Random, order: list[int], ticks: list[int]) -> tuple[list[int], int, int] | None:
         """Let a delayed job, and some of its queue, pass before one that is in its way."""
         jobs, random = self.jobs, rng.random
         for _ in range(4):
@@ -188,4 +217,4 @@ class _Search:
             lanes = {jobs[i].lane for i in span} - {jobs[order[start]].lane}
         front = [index for index in span if jobs[index].lane in lanes]
         back = [index for index in span if jobs[index].lane not in lanes]
-        return order[:start] + front + back + order[end:]
+        return order[:start] + front + back + order[end:], start, end
