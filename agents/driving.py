@@ -4,7 +4,7 @@ from collections.abc import Callable
 from math import inf
 
 from agents.kinematics import LINE_MARGIN_M, comfort_decel, following_gap_m, soonest, stopping_speed
-from agents.yielding import give_way
+from agents.yielding import give_way, is_in_the_way
 from common.claims import EARLY_S, Crossing
 from common.junction import Junction
 from common.port import Drive, VehicleReading
@@ -152,5 +152,6 @@ class Driver:
                 reading.position_m > claim.from_m and speed < crossing.at(reading.position_m)[1] - LAGGING_MPS
             )
             self.hazard |= late or lagging or reading.broken or way.speed_mps < wanted - LAGGING_MPS
+            self.hazard |= is_in_the_way(self._junction, reading, crossing, goes_before)
         wanted = max(min(wanted, way.speed_mps), speed - body.hard_decel_mps2 * step_s)
         return Drive(reading.at_s, wanted, claim, keep_lane=True, hazard=self.hazard)

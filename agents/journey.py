@@ -253,6 +253,7 @@ class Journey:
             reading.box_mps,
             reading.exit_mps,
             min(self._misses, 8),
+            reading.may_halt,
         )
 
     def _wire_body(self, body: Body) -> Body:

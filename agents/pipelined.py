@@ -164,8 +164,8 @@ class Pipelined:
                 exit = junction.movements[entry.movement].exit
                 if entry.movement in picture.closed or (cap_mps := room.top_speed(exit, entry.body)) is None:
                     continue
-                if picture.exits[exit].queue_m is not None:
-                    room.take(exit, entry.body)
+                if picture.exits[exit].queue_m is not None or entry.may_halt:
+                    room.take(exit, entry)
                 approach = Approach(entry, picture.usable_s, cap_mps)
                 soonest_s = approach.soonest_s()
                 nominal = self._spacing.nominal(_at_zero(approach.claim(soonest_s + 1.5, SLACK_S)))

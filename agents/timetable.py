@@ -105,7 +105,7 @@ class Approach:
         speed = single(self.line_speed(at_s))
         return Claim(
             entry.name, entry.ticket, entry.movement, entry.size, self.body, ceil(at_s * 1000),
-            self.from_m, speed, self.accel, self.box_mps, self.exit_mps, single(slack_s),
+            self.from_m, speed, self.accel, self.box_mps, self.exit_mps, single(slack_s), entry.may_halt,
         )  # fmt: skip
 
 
@@ -162,6 +162,9 @@ class Room:
         self._exits = picture.ledger.rules.junction.exits
         self._sensed = picture.exits
         self._taken_m = picture.ledger.promised_room_m(picture.sensed_s)
+        for hold in picture.ledger.holds.values():
+            if isinstance(hold, Crossing) and hold.claim.may_halt and hold.end_s > picture.now_s:
+                self._taken_m[hold.exit] = inf
 
     def left_m(self, exit: int) -> float:
         return self._sensed[exit].room_m - self._taken_m[exit]
@@ -179,8 +182,8 @@ class Room:
             return max(speed, 2.5 * CRAWL_MPS)
         return speed if speed >= CRAWL_MPS else None
 
-    def take(self, exit: int, body: Body) -> None:
-        self._taken_m[exit] += exit_need_m(body, self._exits[exit])
+    def take(self, exit: int, vehicle: Entry | Claim) -> None:
+        self._taken_m[exit] += inf if vehicle.may_halt else exit_need_m(vehicle.body, self._exits[exit])
 
 
 class Timetable:
@@ -193,7 +196,7 @@ class Timetable:
     def add(self, hold: Hold) -> None:
         self._holds.append(hold)
         if isinstance(hold, Crossing):
-            self.room.take(hold.exit, hold.claim.body)
+            self.room.take(hold.exit, hold.claim)
 
     def fit_vehicle(self, entry: Entry) -> Crossing | None:
         """The earliest crossing after those of its lane (Eq. 14, from kinematics), or None."""

@@ -42,9 +42,24 @@ def give_way(
             ways.append(_approach(reading, crossing, *stop, HARD_SHARE * body.hard_decel_mps2))
     for busy in reading.crosswalks:
         span = junction.passes[crossing.sweep].get(busy.crosswalk)
-        if span is not None and reading.position_m <= span[0] + MARGIN_M:
+        if span is not None and reading.position_m <= max(span[0], crossing.claim.from_m) + MARGIN_M:
             ways.append(_approach(reading, crossing, span[0], busy.clear_in_s, body.decel_mps2))
     return Way(min((way.speed_mps for way in ways), default=inf), any(way.blocked for way in ways))
+
+
+def is_in_the_way(
+    junction: Junction, reading: VehicleReading, crossing: Crossing, goes_before: Callable[[str], bool | None]
+) -> bool:
+    """Whether it is in a place that a late vehicle, which may think itself first, has yet to pass."""
+    for other in reading.hazards:
+        sweep = junction.sweep_of(other.movement, other.length_m, other.width_m)
+        if (mine := junction.meets[crossing.sweep].get(sweep)) is None or goes_before(other.name):
+            continue
+        passed = other.position_m - other.length_m > junction.meets[sweep][crossing.sweep][1]
+        reach_m = reading.position_m + reading.speed_mps**2 / (2 * reading.body.hard_decel_mps2)
+        if not passed and reach_m > mine[0] and reading.position_m - reading.body.length_m <= mine[1]:
+            return True
+    return False
 
 
 def _stop_for_vehicle(
@@ -70,10 +85,10 @@ def _stop_for_vehicle(
     if tail_m > theirs[1] or position_m - body.length_m > mine[1]:
         return None
     first, they_are_in = goes_before(other.name), other.position_m > theirs[0]
-    if position_m > mine[0] and (first or not they_are_in):
+    if position_m > max(mine[0], crossing.claim.from_m + 0.05) and (first or not they_are_in):
         return None
     if not they_are_in:
-        cannot_stop = reading.speed_mps**2 > 2 * body.hard_decel_mps2 * (mine[0] - position_m)
+        cannot_stop = reading.speed_mps**2 > 2 * body.hard_decel_mps2 * max(mine[0] - position_m, 0.01)
         if first or (first is None and cannot_stop):
             return None
     return mine[0], (theirs[1] - tail_m) / other.speed_mps if other.speed_mps > 0.1 else inf

@@ -75,6 +75,8 @@ class Entry(NamedTuple):
     exit_mps: TopSpeed
     misses: Annotated[int, Field(ge=0, le=8)] = 0
     """How many claims it has failed to keep. It is planned for with that much more to spare."""
+    may_halt: bool = False
+    """It may have to wait just past the junction, so it takes all of its exit's room."""
 
 
 class Claim(NamedTuple):
@@ -96,6 +98,7 @@ class Claim(NamedTuple):
     box_mps: TopSpeed
     exit_mps: TopSpeed
     slack_s: Annotated[float, Field(ge=0, le=5, allow_inf_nan=False)]
+    may_halt: bool = False
 
 
 class Walk(NamedTuple):

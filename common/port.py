@@ -52,7 +52,7 @@ class VehicleReading:
     lane: Index | None
     """The lane in which it will reach the line. None while it must first give way elsewhere."""
     movement: Index | None
-    """None while it must first change lanes or serve a stop."""
+    """None while it must first change lanes or serve a stop, or its way is jammed just beyond."""
     position_m: Position
     speed_mps: Speed
     limit_mps: TopSpeed
@@ -66,6 +66,8 @@ class VehicleReading:
     broken: bool = False
     crossing: Claim | None = None
     """The claim in its last command, from which a restarted daemon takes over."""
+    may_halt: bool = False
+    """It must give way so soon after the junction that nobody would fit behind it."""
 
 
 @dataclass(slots=True)

@@ -9,11 +9,10 @@ from common.claims import exit_need_m
 from common.junction import Junction
 from common.messages import Body, ExitRoom
 from testbed.network import MAX_EXIT_ROOM_M, Net, exit_chain
-from testbed.world.locator import RIGHT_OF_WAY_STATES
+from testbed.world.locator import RED_STATES, RIGHT_OF_WAY_STATES
 from testbed.world.vehicle import Vehicle
 
 SLOW_MPS = 2.0
-RED_STATES = "ryuY"
 SCRAP_M = 5.0
 """A queue keeps the next junction clear, and so leaves up to a car's length of each lane unused."""
 

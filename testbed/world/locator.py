@@ -1,5 +1,7 @@
 """Where a vehicle is on its way to the junction: what its own map and route would tell it."""
 
+from itertools import pairwise
+from math import inf
 from typing import NamedTuple
 
 import libsumo
@@ -11,8 +13,11 @@ OBEY_ALL = 31
 IGNORE_RIGHT_OF_WAY = 55
 """No yielding at our junction, to vehicles or to people. Red lights elsewhere still count."""
 IGNORE_THOSE_INSIDE = 63
-"""On the last internal lane: from here, the next junction's right of way counts again."""
-LOOKOUT_M = 15.0
+LOOKOUTS = ((15.0, OBEY_ALL), (35.0, IGNORE_THOSE_INSIDE))
+"""This near to the *next* junction, on the last internal lane, its rules count again."""
+QUEUE_M = 15.0
+QUEUE_MPS = 2.0
+RED_STATES = "ryuY"
 RIGHT_OF_WAY_STATES = "MGO"
 
 
@@ -38,16 +43,44 @@ class Locator:
         self._edge_ends_m = {lane.edge: lane.length_m for lane in junction.lanes}
         self.inner = {via: index for index, movement in enumerate(junction.movements) for via in movement.via}
         self._last_inner = {movement.via[-1] for movement in junction.movements}
-        self.lookout_m = [
-            LOOKOUT_M - libsumo.lane.getLength(exit) if libsumo.lane.getLinks(exit) else 0.0
-            for exit in (junction.exits[movement.exit].id for movement in junction.movements)
+        self._to_next_junction_m = [
+            movement.length_m + libsumo.lane.getLength(exit) if libsumo.lane.getLinks(exit) else inf
+            for movement, exit in (
+                (movement, junction.exits[movement.exit].id) for movement in junction.movements
+            )
         ]
-        """For each movement, how far before its exit a vehicle must heed those inside the *next* junction."""
 
-    def speed_mode(self, lane_id: str) -> int:
+    def speed_mode(self, lane_id: str, position_m: float) -> int:
         if lane_id in self._last_inner:
-            return IGNORE_THOSE_INSIDE
+            left_m = self._to_next_junction_m[self.inner[lane_id]] - position_m
+            return next((mode for within_m, mode in LOOKOUTS if left_m < within_m), IGNORE_RIGHT_OF_WAY)
         return IGNORE_RIGHT_OF_WAY if lane_id in self.lanes or lane_id in self.inner else OBEY_ALL
+
+    def give_way_beyond(self, vehicle: str, movement: int, within_m: float) -> Link | None:
+        """The link at the end of a short exit, if the vehicle's route may have to stop for it."""
+        way = self._junction.movements[movement]
+        if self._to_next_junction_m[movement] - way.length_m > within_m:
+            return None
+        exit = self._junction.exits[way.exit].id
+        route = libsumo.vehicle.getRoute(vehicle)[libsumo.vehicle.getRouteIndex(vehicle) :]
+        onto = next((after for edge, after in pairwise(route) if edge == libsumo.lane.getEdgeID(exit)), None)
+        links = [Link(row[0], row[4], row[5]) for row in libsumo.lane.getLinks(exit)]
+        return next(
+            (link for link in links if libsumo.lane.getEdgeID(link.lane) == onto and link.state != "M"), None
+        )
+
+    def is_jammed(self, movement: int, link: Link) -> bool:
+        """Whether a red light, or a queue that has the right of way, stands across that link."""
+        if link.state in RED_STATES + RIGHT_OF_WAY_STATES:
+            return link.state in RED_STATES
+        lane, vehicle = libsumo.lane, libsumo.vehicle
+        exit = self._junction.exits[self._junction.movements[movement].exit].id
+        return any(
+            vehicle.getSpeed(id) < QUEUE_MPS and lane.getLength(foe) - vehicle.getLanePosition(id) < QUEUE_M
+            for foe in (*lane.getFoes(exit, link.lane), *(lane.getInternalFoes(link.via) if link.via else ()))
+            if foe != exit
+            for id in lane.getLastStepVehicleIDs(foe)
+        )
 
     def locate(self, vehicle: str, lane_id: str) -> Place | None:
         """None if the rest of its route does not cross the junction."""

@@ -200,7 +200,7 @@ class World:
                 clock_s(name), self.step_s, vehicle.body, view.width_m, view.lane, view.movement,
                 max(view.position_m, -2999), view.speed_mps, *vehicle.speeds, ahead.get(name),
                 hazards and tuple(one for one in hazards if one.name != name), busy, view.broken,
-                view.crossing,
+                view.crossing, vehicle.may_halt,
             )  # fmt: skip
             if vehicle.has_daemon:
                 readings[name] = vehicle.reading
@@ -250,7 +250,7 @@ class World:
                 any(self._clock_s[rsu] < self._walk_until_s.get(rsu, 0.0) for rsu in crosswalk.rsus)
                 for crosswalk in self._junction.crosswalks
             ]
-            self._walkers.obey(self._walk, self.step_s)
+            self._walkers.obey(self._walk, self.step_s, [vehicle.id for vehicle in self.vehicles.values()])
 
     # Street faults
 

@@ -12,7 +12,7 @@ from common.junction import Junction
 from common.messages import MAX_NAME_BYTES, Body
 from common.port import QUIET_AFTER_S, Drive, Sighting, VehicleReading
 from testbed.scene import VehicleView
-from testbed.world.locator import OBEY_ALL, Locator, Place
+from testbed.world.locator import RIGHT_OF_WAY_STATES, Locator, Place
 
 EMERGENCY_PRIORITY = 5
 """For `vClass="emergency"` with no `priority` parameter."""
@@ -21,6 +21,8 @@ EXACT_SPEED = 34
 FREE_LANE, SAME_LANE = 1557, 512
 """Lane-change modes. Free is SUMO's default without keeping right, which would crowd one lane."""
 STANDING_MPS = 0.1
+CAR_M = 5.0
+HALTING_MPS = 5.0
 RIDER_MPS = 5.56
 """SUMO's default for riders, which it does not report until a lane's limit lies above it."""
 _sumo = libsumo.vehicle
@@ -65,7 +67,7 @@ class Vehicle:
             self.name, id, 0, 0, 0, self.body.length_m, _sumo.getWidth(id), priority_of(id), 0, place.edge,
             None, None, -place.to_line_m, False, 0, False, False, None,
         )  # fmt: skip
-        self.has_daemon = self.overran = self.braked_hard = False
+        self.has_daemon = self.may_halt = self.overran = self.braked_hard = False
         self.standing_s = 0.0
         self.straddles: int | None = None
         """The lane that it left with its tail still on the road before, and so lies askew across."""
@@ -82,7 +84,7 @@ class Vehicle:
         """Its top speed on the approach, in the junction and beyond."""
         self._stop_cap_mps = inf
         self._own_modes = (_sumo.getSpeedMode(id), _sumo.getLaneChangeMode(id))
-        self._speed_mode, self._set = OBEY_ALL, (-1.0, *self._own_modes)
+        self._set = (-1.0, *self._own_modes)
         self._driver: Driver | None = None
 
     # Sensing
@@ -97,7 +99,7 @@ class Vehicle:
         if moved:
             if lane_id in self._locator.lanes and self._lane_id in self._locator.lanes:
                 self.straddles = self._locator.lanes[self._lane_id]
-            self._lane_id, self._speed_mode = lane_id, self._locator.speed_mode(lane_id)
+            self._lane_id = lane_id
             if lane_id in self._locator.inner:
                 self._enter(self._locator.inner[lane_id])
             elif self._entered and lane_id in self._locator.lanes:
@@ -128,8 +130,6 @@ class Vehicle:
         if self._entered and view.movement is not None:
             past_m = view.position_m - view.length_m - self._junction.movements[view.movement].length_m
             view.inside = past_m < 0
-            if past_m + view.length_m > -self._locator.lookout_m[view.movement]:
-                self._speed_mode = OBEY_ALL
             return past_m < 10
         return True
 
@@ -168,8 +168,28 @@ class Vehicle:
                 view.movement = None
             else:
                 self._stop_cap_mps = max(sqrt(self.body.decel_mps2 * max(beyond_m - view.length_m, 0)), 2.0)
+        self._look_beyond()
         self._find_speeds()
         return True
+
+    def _look_beyond(self) -> None:
+        """A vehicle that would have to wait just past the junction, and so in it, waits before the line."""
+        view, body = self.view, self.body
+        self.may_halt = False
+        if view.movement is None:
+            return
+        link = self._locator.give_way_beyond(self.id, view.movement, body.length_m + body.min_gap_m + CAR_M)
+        if link is None:
+            return
+        self._settled = False
+        self.may_halt = link.state not in RIGHT_OF_WAY_STATES
+        if self.may_halt:
+            self._stop_cap_mps = min(self._stop_cap_mps, HALTING_MPS)
+        braking_m = view.speed_mps * (view.speed_mps / (2 * body.decel_mps2) + 0.3)
+        if (view.crossing is None or braking_m < -view.position_m) and self._locator.is_jammed(
+            view.movement, link
+        ):
+            view.movement = None
 
     def _find_speeds(self) -> None:
         junction, view, factor = self._junction, self.view, self._factor
@@ -237,7 +257,7 @@ class Vehicle:
             command.hazard or (view.broken and command.crossing is not None and not can_stop(reading, 0))
         )
         self.overran |= view.hazard
-        speed_mode = self._speed_mode
+        speed_mode = self._locator.speed_mode(self._lane_id, view.position_m)
         if speed is not None and speed < slowest - 1e-6:
             speed = max(speed, reading.speed_mps - self.body.hard_decel_mps2 * reading.step_s)
             speed_mode, self.braked_hard = EXACT_SPEED, True

@@ -29,6 +29,7 @@ class Person:
     came_from: str = ""
     kerb_m: float = 0.0
     forward: bool = True
+    trusting: bool = False
     own_mps: float = -1.0
     """What restores its own speed."""
     slowed_mps: float | None = None
@@ -155,9 +156,14 @@ class Walkers:
             return None
         return self._crosswalks.get(firsts.pop()) if len(firsts) == 1 else None
 
-    def obey(self, walk: list[bool], step_s: float) -> None:
+    def obey(self, walk: list[bool], step_s: float, vehicles: list[str]) -> None:
         for person in self.people.values():
             view = person.view
+            trusting = view.crosswalk is not None and not view.on_crosswalk and walk[view.crosswalk]
+            if trusting or person.trusting:
+                # On the walk signal they step out, where SUMO would have them wait for a gap.
+                _sumo.setParameter(view.id, "junctionModel.ignoreIDs", " ".join(vehicles) if trusting else "")
+            person.trusting = trusting
             held = (
                 view.crosswalk is not None
                 and not view.on_crosswalk

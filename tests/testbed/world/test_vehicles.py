@@ -3,6 +3,7 @@ from dataclasses import replace
 import pytest
 
 from common.settings import Settings
+from testbed.faults import BaseRadio
 from testbed.run import RunOptions, execute
 from tests import shapes
 
@@ -25,3 +26,13 @@ def test_a_truck_that_changes_lanes_on_a_leg_shorter_than_itself_overlaps_nobody
         sumocfg=shapes.write(shape, tmp_path, 3), junction="C", settings=Settings(policy="paper")
     )
     assert execute(options)["violations"] == []
+
+
+@pytest.mark.parametrize("seed", [5, 7])
+def test_a_busy_junction_with_another_just_beyond_it_neither_locks_up_nor_touches(seed, tmp_path):
+    """On seed 5, a car that set out past the line pulls away as a late truck's tail swings toward it."""
+    shape = next(shape for shape in shapes.family() if shape.name == "short-legs")
+    config = shapes.write(replace(shape, vehicles_per_hour=600, duration_s=150), tmp_path, seed)
+    summary = execute(RunOptions(sumocfg=config, junction="C", seed=seed, radio=BaseRadio(20, 10)))
+    assert (summary["violations"], summary["stranded"]) == ([], [])
+    assert summary["delay"]["vehicle"]["unfinished"] == 0 and summary["served"]["vehicles"] > 100
