@@ -1,6 +1,7 @@
 """The RSUs' lane-occupancy sensors on the exits."""
 
 from collections.abc import Iterable
+from math import inf
 from typing import NamedTuple
 
 import libsumo
@@ -8,11 +9,12 @@ import libsumo
 from common.claims import exit_need_m
 from common.junction import Junction
 from common.messages import Body, ExitRoom
-from testbed.network import MAX_EXIT_ROOM_M, Net, exit_chain
+from testbed.network import MAX_EXIT_ROOM_M, Net, exit_chain, road_links, via_lanes
 from testbed.world.locator import RED_STATES, RIGHT_OF_WAY_STATES
 from testbed.world.vehicle import Vehicle
 
 SLOW_MPS = 2.0
+FORKS_WITHIN_M = 60.0
 SCRAP_M = 5.0
 """A queue keeps the next junction clear, and so leaves up to a car's length of each lane unused."""
 
@@ -25,22 +27,38 @@ class Hindmost(NamedTuple):
     speed_mps: float
 
 
+class Stretch(NamedTuple):
+    lane: str
+    offset_m: float
+    lost_m: float
+    """Of the exit's length up to here, what holds no queue: other junctions, and scraps between them."""
+    fork_m: float
+    """For a lane that turns off the exit, where it does. A tail that is still behind that counts."""
+
+
+def _stretches(net: Net, chain: list[str]) -> list[Stretch]:
+    stretches, offset_m, lost_m = [], 0.0, 0.0
+    for lane in map(net.getLane, chain):
+        inside, length_m = lane.getID().startswith(":"), lane.getLength()
+        lost_m += length_m if inside else 0.0
+        stretches.append(Stretch(lane.getID(), offset_m, lost_m, inf))
+        offset_m += length_m
+        for link in () if inside or offset_m > FORKS_WITHIN_M else road_links(net, lane):
+            along_m = offset_m
+            for branch in via_lanes(net, link):
+                if branch.getID() not in chain:
+                    stretches.append(Stretch(branch.getID(), along_m, lost_m, offset_m))
+                along_m += branch.getLength()
+        lost_m += 0.0 if inside else min(length_m, SCRAP_M)
+    return stretches
+
+
 class Exits:
     def __init__(self, junction: Junction, net: Net) -> None:
         self._junction = junction
-        self._chains: list[list[tuple[str, float]]] = []
-        self._lost_m: dict[tuple[int, str], float] = {}
-        """Of an exit's length up to a lane, what holds no queue: other junctions, and scraps between them."""
-        for index, exit in enumerate(junction.exits):
-            chain, offset_m, lost_m = [], 0.0, 0.0
-            for lane in exit_chain(net, exit.id):
-                chain.append((lane, offset_m))
-                length_m = libsumo.lane.getLength(lane)
-                offset_m += length_m
-                lost_m += length_m if lane.startswith(":") else 0.0
-                self._lost_m[index, lane] = lost_m
-                lost_m += min(length_m, SCRAP_M) if not lane.startswith(":") else 0.0
-            self._chains.append(chain)
+        chains = [exit_chain(net, exit.id) for exit in junction.exits]
+        self._ends = [chain[-1] for chain in chains]
+        self._stretches = [_stretches(net, chain) for chain in chains]
         lanes = [net.getLane(exit.id) for exit in junction.exits]
         self._beside = [
             [
@@ -86,16 +104,16 @@ class Exits:
     def _scan(self, index: int, known: dict[str, Body]) -> tuple[float, bool, Hindmost | None]:
         exit, sumo = self._junction.exits[index], libsumo.vehicle
         taken_m, hindmost = 0.0, None
-        for lane, offset_m in self._chains[index]:
+        for lane, offset_m, lost_m, fork_m in self._stretches[index]:
             for id in libsumo.lane.getLastStepVehicleIDs(lane):  # hindmost first
                 body = known.get(id) or Body(sumo.getLength(id), sumo.getMinGap(id), 1, 1, 1, 1)
                 self._bodies[id] = body
-                speed = sumo.getSpeed(id)
-                if hindmost is None or speed < SLOW_MPS:
-                    tail_m = offset_m + sumo.getLanePosition(id) - body.length_m
-                    hindmost = hindmost or Hindmost(id, tail_m, speed)
-                    if speed < SLOW_MPS and tail_m < exit.room_m:
-                        return tail_m - self._lost_m[index, lane] - taken_m, True, hindmost
+                speed, tail_m = sumo.getSpeed(id), offset_m + sumo.getLanePosition(id) - body.length_m
+                if tail_m > fork_m:
+                    break
+                hindmost = hindmost or Hindmost(id, tail_m, speed)
+                if speed < SLOW_MPS and tail_m < exit.room_m:
+                    return tail_m - lost_m - taken_m, True, hindmost
                 taken_m += exit_need_m(body, exit)
         return exit.room_m - taken_m, False, hindmost
 
@@ -103,4 +121,4 @@ class Exits:
         """The states of the links at a short exit's end. None for a long one."""
         if self._junction.exits[index].room_m >= MAX_EXIT_ROOM_M:
             return None
-        return [link[5] for link in libsumo.lane.getLinks(self._chains[index][-1][0])]
+        return [link[5] for link in libsumo.lane.getLinks(self._ends[index])]
