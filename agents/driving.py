@@ -145,6 +145,9 @@ class Driver:
             reach_m = speed * speed / (2 * body.decel_mps2) + max(speed, 1.0) * DECIDE_S
             deciding = wanted > 0 and claim.from_m - reading.position_m < reach_m
             hindered = deciding and (way.blocked or (not ahead_is_going and is_hindered(reading, crossing)))
+            hindered |= (
+                deciding and reading.ahead is not None and reading.ahead.gap_m < 0
+            )  # lies askew beside it
             if careful and (late or hindered or reading.broken or reading.movement != claim.movement):
                 return None
         elif careful:

@@ -49,6 +49,8 @@ def summarise_run(run: "Run", figures: FleetFigures, interrupted: bool) -> dict[
         notes.append("Virtual time skips the signature arithmetic.")
     if slowed := world.counts["slowed_on_entry"]:
         notes.append(f"{slowed} vehicles set out too fast to stop for the line, and were started slower.")
+    if traded := world.counts["traded_lanes"]:
+        notes.append(f"{traded} pairs of vehicles stood in each other's lane, and were made to trade places.")
     return {
         "format": FORMAT,
         "verdict": verdict,

@@ -79,7 +79,9 @@ class Exits:
         for vehicle in crossing:
             assert vehicle.view.movement is not None
             movement = junction.movements[vehicle.view.movement]
-            if vehicle.view.position_m <= movement.length_m:
+            if vehicle.may_halt:  # its indicator shows where it is bound
+                coming_m[movement.exit] += junction.exits[movement.exit].room_m
+            elif vehicle.view.position_m <= movement.length_m:
                 coming_m[movement.exit] += exit_need_m(vehicle.body, junction.exits[movement.exit])
         known, self._bodies = self._bodies, {}
         found = [self._scan(index, known) for index in range(len(junction.exits))]

@@ -19,6 +19,7 @@ from testbed.world.exits import Exits
 from testbed.world.locator import Locator
 from testbed.world.vehicle import Vehicle, priority_of, radio_name
 from testbed.world.walkers import Walkers
+from testbed.world.weaving import make_way
 
 EXIT_SCAN_S = 0.3
 LOOK_AGAIN_S = 2.0
@@ -243,6 +244,7 @@ class World:
                 self._walk_until_s[name] = command.walk_until_s
             elif isinstance(command, Drive) and name in self.vehicles:
                 self.vehicles[name].command = command
+        self.counts["traded_lanes"] += make_way(self._junction, self.vehicles.values())
         for vehicle in self.vehicles.values():
             vehicle.drive()
         if self._walkers.people or any(self._walk):

@@ -21,7 +21,8 @@ EXACT_SPEED = 34
 FREE_LANE, SAME_LANE = 1557, 512
 """Lane-change modes. Free is SUMO's default without keeping right, which would crowd one lane."""
 STANDING_MPS = 0.1
-CAR_M = 5.0
+FOLLOWERS_M = 22.0
+"""Room for those who may be past stopping by the time that the one ahead of them halts."""
 HALTING_MPS = 5.0
 RIDER_MPS = 5.56
 """SUMO's default for riders, which it does not report until a lane's limit lies above it."""
@@ -67,7 +68,8 @@ class Vehicle:
             self.name, id, 0, 0, 0, self.body.length_m, _sumo.getWidth(id), priority_of(id), 0, place.edge,
             None, None, -place.to_line_m, False, 0, False, False, None,
         )  # fmt: skip
-        self.has_daemon = self.may_halt = self.overran = self.braked_hard = False
+        self.hang_back_m = inf
+        self.has_daemon = self.in_wrong_lane = self.may_halt = self.overran = self.braked_hard = False
         self.standing_s = 0.0
         self.straddles: int | None = None
         """The lane that it left with its tail still on the road before, and so lies askew across."""
@@ -143,7 +145,7 @@ class Vehicle:
 
     def _enter(self, movement: int) -> None:
         view = self.view
-        self._entered = True
+        self._entered, self.in_wrong_lane = True, False
         if view.movement != movement:
             view.lane, view.movement = self._junction.movements[movement].lane, movement
             self._find_speeds()
@@ -159,6 +161,7 @@ class Vehicle:
             place.settled,
         )
         self._line_odometer_m = odometer_m + place.to_line_m
+        self.in_wrong_lane = place.lane is not None and place.movement is None
         stop_m = self._locator.next_stop_m(self.id)
         self._has_stops, self._stop_cap_mps = stop_m is not None, inf
         if stop_m is not None and place.movement is not None:
@@ -178,13 +181,15 @@ class Vehicle:
         self.may_halt = False
         if view.movement is None:
             return
-        link = self._locator.give_way_beyond(self.id, view.movement, body.length_m + body.min_gap_m + CAR_M)
+        link = self._locator.give_way_beyond(self.id, view.movement, body.length_m + FOLLOWERS_M)
         if link is None:
             return
         self._settled = False
         self.may_halt = link.state not in RIGHT_OF_WAY_STATES
         if self.may_halt:
             self._stop_cap_mps = min(self._stop_cap_mps, HALTING_MPS)
+        if self._locator.give_way_beyond(self.id, view.movement, body.length_m + 1) is None:
+            return  # it fits on the exit
         braking_m = view.speed_mps * (view.speed_mps / (2 * body.decel_mps2) + 0.3)
         if (view.crossing is None or braking_m < -view.position_m) and self._locator.is_jammed(
             view.movement, link
@@ -237,6 +242,13 @@ class Vehicle:
         slowest = max(reading.speed_mps - self.body.decel_mps2 * reading.step_s, 0.0)
         if view.broken:
             speed = slowest if speed is None else min(speed, slowest)
+        if self.in_wrong_lane and self.hang_back_m < inf:
+            gentle = 0.6 * self.body.decel_mps2
+            back = max(
+                stopping_speed(self.hang_back_m, gentle, reading.step_s),
+                reading.speed_mps - gentle * reading.step_s,
+            )
+            speed = back if speed is None else min(speed, back)
         if (ahead := reading.ahead) is not None and reading.speed_mps >= ahead.speed_mps:
             # SUMO's car-following may brake hard for a vehicle that cuts in, but not once a speed is set,
             # and it does not see one that lies askew.
