@@ -189,11 +189,13 @@ class World:
         seen = tuple(vehicle.sighting() for vehicle in crossing)
         hazards, busy = tuple(one for one in seen if one.hazard), self._walkers.busy
         ahead: dict[str, Ahead | None] = {}
-        for lane, queue in lanes.items():
+        for queue in lanes.values():
             queue.sort(key=lambda vehicle: vehicle.view.position_m)
             for place, vehicle in enumerate(queue):
-                if vehicle.view.lane == lane:
-                    ahead[vehicle.name] = self._ahead_of(vehicle, queue[place + 1 :])
+                # One that lies across two lanes has the nearer of the two in front of it.
+                other, found = ahead.get(vehicle.name), self._ahead_of(vehicle, queue[place + 1 :])
+                if other is None or (found is not None and found.gap_m < other.gap_m):
+                    ahead[vehicle.name] = found
         readings: dict[str, Reading] = {}
         for name, vehicle in self.vehicles.items():
             view = vehicle.view

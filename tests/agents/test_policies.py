@@ -161,3 +161,12 @@ def test_a_short_car_is_not_granted_past_a_long_one_that_the_exit_has_no_room_fo
     far_sighted = make(SMALL, Settings(grant_horizon_s=15))
     claims = far_sighted.schedule(picture(SMALL, [cars], exits=[ExitRoom(13, None)] * 3))
     assert [claim.holder for claim in claims] == ["a"]
+
+
+def test_a_vehicle_that_misses_claims_is_planned_gently_but_keeps_its_true_limits(policy):
+    """Others judge what it can do by the body in its claim, so only the planned motion may be modest."""
+    (sure,), (doubtful,) = (
+        policy(SMALL).schedule(picture(SMALL, [[entry("a", 0, misses=n)]])) for n in (0, 4)
+    )
+    assert doubtful.accel_mps2 < sure.accel_mps2
+    assert doubtful.body.accel_mps2 == sure.body.accel_mps2

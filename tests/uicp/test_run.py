@@ -94,8 +94,8 @@ def test_bad_input_gets_one_line_and_costs_no_earlier_results(words, named, tmp_
 
 def test_an_unknown_junction_is_answered_with_those_that_there_are():
     done = run("--junction", "nowhere")
-    cause, choice = done.stderr.splitlines()
-    assert done.returncode == 2 and "has no junction 'nowhere'" in cause and choice.split()[0] == "C"
+    (cause,) = done.stderr.splitlines()
+    assert done.returncode == 2 and "--junction nowhere: the paper's junction is 'C'" in cause
 
 
 @pytest.mark.realtime

@@ -104,7 +104,7 @@ def test_the_line_moves_back_only_for_bodies_that_cut_the_corner(tmp_path):
 def test_a_bicycle_waits_behind_where_a_bus_beside_it_turns(tmp_path):
     net = network(Shape("beside", (0, 90, 180), bike_lanes=True, only_in=(0,), only_out=(1, 2)), tmp_path)
     setbacks_m = {lane.id: lane.setback_m for lane in survey(net, "C", [BUS, BICYCLE]).lanes}
-    assert setbacks_m["in0_0"] > 0 == setbacks_m["in0_1"]
+    assert setbacks_m["in0_0"] == setbacks_m["in0_1"] > 0
 
 
 def test_exit_room_runs_through_a_side_street_and_ends_at_a_signal(tmp_path):
