@@ -67,7 +67,7 @@ class VehicleReading:
     crossing: Claim | None = None
     """The claim in its last command, from which a restarted daemon takes over."""
     may_halt: bool = False
-    """It must give way so soon after the junction that those behind it might be held inside."""
+    """It must give way or stop so soon after the junction that those behind it might be held inside."""
 
 
 @dataclass(slots=True)

@@ -73,11 +73,11 @@ class Run:
         now_s = scene.at_s
         for name in gone:
             fleet.detach(name)
-        waiting = [vehicle for vehicle in world.vehicles.values() if not vehicle.has_daemon]
+        waiting = [vehicle for vehicle in world.vehicles.values() if not vehicle.controls.has_daemon]
         # The nearest go first, or a small pool could fill with vehicles that queue behind one without.
         for vehicle in sorted(waiting, key=lambda vehicle: -vehicle.view.position_m):
-            vehicle.has_daemon = fleet.attach(vehicle.name, vehicle.view.priority)
-        self.waiting_for_daemon = sum(not vehicle.has_daemon for vehicle in waiting)
+            vehicle.controls.has_daemon = fleet.attach(vehicle.name, vehicle.view.priority)
+        self.waiting_for_daemon = sum(not vehicle.controls.has_daemon for vehicle in waiting)
         director.step(scene)
         true_s = fleet.epoch_s + now_s
         readings = world.readings(lambda name: true_s + director.clock_offset_s(name, now_s))

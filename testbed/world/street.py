@@ -100,7 +100,7 @@ class World:
             raise InputError(f"{self._scenario.config}: SUMO stopped at {self.now_s:g} s: {error}") from None
         for vehicle in list(self.vehicles.values()):
             if not vehicle.sense(self.step_s):
-                vehicle.release()
+                vehicle.controls.release()
                 gone.append(self._drop(vehicle))
                 self._far[vehicle.id] = self._look_s = 0.0
         if self.now_s >= self._look_s:
@@ -147,8 +147,8 @@ class World:
     def _drop(self, vehicle: Vehicle) -> str:
         del self.vehicles[vehicle.name]
         self.counts["vehicles_crossed"] += vehicle.has_entered
-        self.counts["overruns"] += vehicle.overran
-        self.counts["hard_stops"] += vehicle.braked_hard
+        self.counts["overruns"] += vehicle.controls.overran
+        self.counts["hard_stops"] += vehicle.controls.braked_hard
         return vehicle.name
 
     def _look_at_far_vehicles(self, just_gone: list[str]) -> None:
@@ -199,14 +199,14 @@ class World:
         readings: dict[str, Reading] = {}
         for name, vehicle in self.vehicles.items():
             view = vehicle.view
-            vehicle.reading = VehicleReading(
+            vehicle.controls.reading = VehicleReading(
                 clock_s(name), self.step_s, vehicle.body, view.width_m, view.lane, view.movement,
                 max(view.position_m, -2999), view.speed_mps, *vehicle.speeds, ahead.get(name),
                 hazards and tuple(one for one in hazards if one.name != name), busy, view.broken,
                 view.crossing, vehicle.may_halt,
             )  # fmt: skip
-            if vehicle.has_daemon:
-                readings[name] = vehicle.reading
+            if vehicle.controls.has_daemon:
+                readings[name] = vehicle.controls.reading
         lanes_in_use, waiting = tuple(sorted(occupied)), self._walkers.waiting
         for rsu in self._junction.witnesses:
             self._clock_s[rsu] = at_s = clock_s(rsu)
@@ -245,7 +245,7 @@ class World:
             if isinstance(command, WalkSignal):
                 self._walk_until_s[name] = command.walk_until_s
             elif isinstance(command, Drive) and name in self.vehicles:
-                self.vehicles[name].command = command
+                self.vehicles[name].controls.command = command
         self.counts["traded_lanes"] += make_way(self._junction, self.vehicles.values())
         for vehicle in self.vehicles.values():
             vehicle.drive()

@@ -23,13 +23,15 @@ def make_way(junction: Junction, vehicles: Iterable[Vehicle]) -> int:
     everyone = list(vehicles)
     lost = [one for one in everyone if one.in_wrong_lane and one.view.position_m > -WITHIN_M]
     for one in lost:
-        one.hang_back_m = inf
+        one.controls.hang_back_m = inf
     for front, back in permutations(lost, 2):
         a, b = front.view, back.view
         if a.edge != b.edge or a.lane == b.lane or not _goes_first(front, back):
             continue
         room_m = a.position_m - a.length_m - b.position_m - back.body.min_gap_m - 0.3
-        back.hang_back_m = min(back.hang_back_m, room_m + a.speed_mps**2 / (2 * front.body.decel_mps2))
+        back.controls.hang_back_m = min(
+            back.controls.hang_back_m, room_m + a.speed_mps**2 / (2 * front.body.decel_mps2)
+        )
         stuck = room_m < 0 and min(front.standing_s, back.standing_s) > DEADLOCKED_S
         if stuck and _trade_places(junction, front, back, everyone):
             return 1
