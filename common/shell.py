@@ -59,6 +59,7 @@ class Shell:
         self._link = Link(self._name, seed or 0)
         self._impaired = False
         self._skew: Skew | None = None
+        self._slip_s = 0.0
         self._delayed = 0
         self._clamped_s = -inf
         self._timer: asyncio.TimerHandle | None = None
@@ -71,13 +72,17 @@ class Shell:
         self._apply(None)
 
     def now_s(self) -> float:
-        now_s = time.time()
+        now_s = self._true_s()
         if self._skew is not None:
             now_s += self._skew.at(now_s)
         # Having been told that its deadline has come, a core must not see time run back.
         return self._clamped_s if 0 < self._clamped_s - now_s <= TIMER_SLOP_S else now_s
 
+    def _true_s(self) -> float:
+        return time.time() - self._slip_s
+
     def impair(self, conditions: Conditions) -> None:
+        self._slip_s = conditions.slip_s
         self._link.set_conditions(conditions)
         self._impaired, self._skew = bool(conditions.rules), conditions.clocks.get(self._name)
 
@@ -90,7 +95,7 @@ class Shell:
         if not self._impaired:
             self._deliver(envelope)
             return
-        for delay_s, corrupted in self._link.fates(envelope.sender, envelope.message.kind, time.time()):
+        for delay_s, corrupted in self._link.fates(envelope.sender, envelope.message.kind, self._true_s()):
             copy = self._decode(self._link.garble(packet)) if corrupted else envelope
             if copy is None:
                 continue
@@ -178,6 +183,6 @@ class Shell:
             return
         if host.testbed:
             # Before the radio, so that the checkers know of every promise that anyone has heard.
-            host.port.send(Mirror(time.time(), frame))
+            host.port.send(Mirror(self._true_s(), frame))
         host.radio.send(frame)
         host.vitals.sent += 1

@@ -16,6 +16,7 @@ from common.errors import InputError, Refused
 from common.impairment import Conditions
 from common.junction import Junction
 from common.keys import Authority, Key
+from common.ledger import LINGER_S
 from common.port import Command, Drive, Reading, WalkSignal
 from common.port_codec import Hello, Mirror, Note, Orders, Report
 from common.radio import packet_in
@@ -26,6 +27,9 @@ QUEUE_FRAMES = 2000
 BATCH_FRAMES = 1000
 CATCH_UP_WAIT_S = 0.05
 """The longest wait for commands in a step that is already late."""
+MAX_LAG_S = 0.3
+MAX_REWIND_S = 0.6 * LINGER_S
+"""Witnesses forget a claim LINGER_S after its end, so the clock must never return to before then."""
 GONE_AFTER_S = 3.0
 MAX_ROUND_TIMES = 100_000
 _SEND_MORE = int(zmq.SNDMORE) | NOBLOCK
@@ -76,6 +80,7 @@ class PortServer:
         self._drops: Counter[str] = Counter()
         self._round_times_s: deque[float] = deque(maxlen=MAX_ROUND_TIMES)
         self._late_steps = 0
+        self._slip_s = self._latest_s = 0.0
         self._retired: deque[bytes] = deque(maxlen=1024)
 
         self._context: Context = zmq.Context()
@@ -125,16 +130,30 @@ class PortServer:
 
     def exchange(self, now_s: float, until_s: float, readings: dict[str, Reading]) -> dict[str, Command]:
         started_s = time.time()
-        self._late_steps += started_s - self.epoch_s - now_s > until_s - now_s
+        clock_s = started_s - self._slip_s - self.epoch_s
+        self._late_steps += clock_s - now_s > until_s - now_s
+        self._slip_if_behind(clock_s, now_s)
         self._awaited = {}
         for name, reading in readings.items():
             if (member := self.by_name.get(name)) is not None and name not in self.absent:
                 self._send(member, reading)
                 if member.hello.role == "cav":
                     self._awaited[name] = reading.at_s
-        self.serve(self.epoch_s + until_s - time.time())
+        self.serve(self.epoch_s + self._slip_s + until_s - time.time())
         self.serve(started_s + CATCH_UP_WAIT_S - time.time(), lambda: not self._awaited)
         return dict(self._commands)
+
+    def _slip_if_behind(self, clock_s: float, now_s: float) -> None:
+        """Sets the fleet's clock back toward the street's.
+
+        Otherwise every reading would be stale, traffic would stop, and the queues would add to the load for ever.
+        """
+        self._latest_s = max(self._latest_s, clock_s)
+        wanted_s = max(now_s + MAX_LAG_S * 0.75, self._latest_s - MAX_REWIND_S)
+        if clock_s - now_s > MAX_LAG_S and wanted_s < clock_s:
+            self._slip_s += clock_s - wanted_s
+            for member in self.by_name.values():
+                self._send_orders(member)
 
     def serve(self, for_s: float, is_done: Callable[[], bool] = lambda: False) -> bool:
         """Takes in what daemons say until the time is up, or `is_done`. Returns the latter."""
@@ -186,6 +205,7 @@ class PortServer:
 
     def _send_orders(self, member: Member) -> None:
         conditions = self._conditions if member.name is not None else Conditions()
+        conditions = conditions.model_copy(update={"slip_s": self._slip_s})
         self._send(member, Orders(member.assignment, member.name, member.certificate, self._seed, conditions))
 
     def _send(self, member: Member, note: Note) -> None:

@@ -1,5 +1,6 @@
 """Whole runs in virtual time: every shape of junction, and the faults that a street will meet."""
 
+import time
 import xml.etree.ElementTree as ET
 from dataclasses import replace
 
@@ -147,3 +148,22 @@ def test_another_signal_in_the_network_keeps_its_program(tmp_path):
     program = ET.parse(tmp_path / "junction.net.xml").find("tlLogic[@id='beyond']")
     phases = [phase.get("state") for phase in program.findall("phase")]
     assert len(phases) > 1 and lights.shown[: len(phases)] == phases
+
+
+@pytest.mark.realtime
+def test_traffic_crosses_on_a_machine_too_slow_for_real_time(tmp_path):
+    class Drag(Watcher):
+        def step(self, scene, sent):
+            if scene.at_s < 6:
+                time.sleep(0.16)  # the load under test, not a wait
+            self.crossed = any(vehicle.inside for vehicle in scene.vehicles)
+            self.at_s = scene.at_s
+
+    config = shapes.write(shapes.family()[0], tmp_path, 1)
+    trip = '<trip id="a" depart="0" from="in0" to="out1" departPos="-25"/>'
+    (tmp_path / "demand.rou.xml").write_text(f"<routes>{trip}</routes>")
+    drag = Drag()
+    drag.crossed = False
+    summary = execute(RunOptions(sumocfg=config, transport="zmq"), [drag], lambda: drag.crossed)
+    assert drag.crossed and drag.at_s < 7 and summary["late_steps"] > 20
+    assert summary["violations"] == []
