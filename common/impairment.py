@@ -66,7 +66,7 @@ class Conditions(_Frozen):
     rules: tuple[Rule, ...] = ()
     clocks: dict[str, Skew] = Field(default_factory=dict)
     slip_s: float = Field(default=0, ge=0)
-    """How far the testbed has set the true clock back from the wall's, on a machine too slow for real time."""
+    """How far the testbed has set the true clock back, on a machine too slow for real time."""
 
     def clock_offset_s(self, name: str, true_now_s: float) -> float:
         """What to add to the true clock to get this node's."""

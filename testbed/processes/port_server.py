@@ -146,7 +146,7 @@ class PortServer:
     def _slip_if_behind(self, clock_s: float, now_s: float) -> None:
         """Sets the fleet's clock back toward the street's.
 
-        Otherwise every reading would be stale, traffic would stop, and the queues would add to the load for ever.
+        Otherwise every reading would be stale, traffic would stop, and its queues would add to the load.
         """
         self._latest_s = max(self._latest_s, clock_s)
         wanted_s = max(now_s + MAX_LAG_S * 0.75, self._latest_s - MAX_REWIND_S)
