@@ -49,6 +49,7 @@ class QueueMeter:
         self._kerbs = [edge.getID() for edge in node.getIncoming() if edge.getFunction() == "walkingarea"]
         self._from_s, self._until_s = from_s, until_s
         self._sample_s = from_s
+        self._present: set[str] = set()
         self._vehicles: dict[str, _Queued] = {}
         self._walkers_s: dict[str, float] = {}
         self._means: defaultdict[str, _Mean] = defaultdict(_Mean)
@@ -58,10 +59,12 @@ class QueueMeter:
     def step(self, session_starts: bool) -> None:
         """Call after every step of SUMO. For a signal, a session is a phase."""
         now_s, step_s = libsumo.simulation.getTime(), libsumo.simulation.getDeltaT()
-        for vehicle in libsumo.simulation.getDepartedIDList():
+        # SUMO's own lists of departures and arrivals are empty after the world's two-part step.
+        before, self._present = self._present, set(libsumo.vehicle.getIDList())
+        for vehicle in self._present - before:
             if priority_of(vehicle) > 1:
                 self.emergency_ids.add(vehicle)
-        for vehicle in libsumo.simulation.getArrivedIDList():
+        for vehicle in before - self._present:
             self._vehicles.pop(vehicle, None)
         self._count_vehicles(step_s)
         self._count_walkers(step_s)

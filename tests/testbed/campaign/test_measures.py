@@ -16,8 +16,10 @@ from testbed.campaign.staging import describe_site, stage
 from testbed.campaign.trial import SessionWatcher, measure
 from testbed.netconvert import netconvert
 from testbed.network import read_net
+from testbed.run import RunOptions, Watcher, execute
 from testbed.signals import SIGNAL_ID, signalise
 from testbed.trips import read_trips
+from tests import shapes
 
 HELD_AT_RED = """<routes>
 <vType id="car" sigma="0"/> <vType id="fire"><param key="priority" value="4"/></vType>
@@ -160,3 +162,21 @@ def test_a_violation_is_recorded_with_its_cause(tmp_path):
     outcome = measure(sweep, control, tmp_path)
     assert outcome.status == "violation"
     assert re.match(r"[\d.]+ s: \w+: ", outcome.error)
+
+
+def test_emergency_vehicles_are_told_apart_under_a_policy_too(tmp_path):
+    config = shapes.write(shapes.family()[0], tmp_path, 1)
+    trip = '<trip id="{}" depart="{}" from="in0" to="out1"><param key="priority" value="{}"/></trip>'
+    trips = trip.format("car", 0, 1) + trip.format("ambulance", 3, 5)
+    (tmp_path / "demand.rou.xml").write_text(f"<routes>{trips}</routes>")
+
+    class Metered(Watcher):
+        def start(self, run):
+            self.meter = QueueMeter(run.scenario.net, run.junction.id, 0)
+
+        def step(self, scene, sent):
+            self.meter.step(False)
+
+    watcher = Metered()
+    execute(RunOptions(sumocfg=config), [watcher])
+    assert watcher.meter.emergency_ids == {"ambulance"}
