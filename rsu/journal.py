@@ -2,6 +2,7 @@
 
 import os
 import zlib
+from math import ceil
 from pathlib import Path
 
 import msgpack
@@ -14,11 +15,16 @@ from common.messages import Millis
 FORMAT = 1
 _MAGIC = b"UICPJRNL"
 _CHECKSUM_BYTES = 4
+_BLOCK_BYTES = 4096
+_sync_data = getattr(os, "fdatasync", os.fsync)
 _CONTENT: TypeAdapter[tuple[Promises, int]] = TypeAdapter(tuple[Promises, Millis])
 
 
-def encode(journal: Journal) -> bytes:
+def encode(journal: Journal, least_bytes: int = 0) -> bytes:
+    """Whole blocks: the content, zeros, and a checksum of both."""
     data: bytes = _MAGIC + bytes([FORMAT]) + msgpack.packb((journal.promises, journal.abstain_until_ms))
+    blocks = ceil(max(len(data) + _CHECKSUM_BYTES, least_bytes) / _BLOCK_BYTES)
+    data = data.ljust(blocks * _BLOCK_BYTES - _CHECKSUM_BYTES, b"\0")
     return data + zlib.crc32(data).to_bytes(_CHECKSUM_BYTES)
 
 
@@ -31,8 +37,10 @@ def decode(stored: bytes) -> Journal | None:
         return None
     if (found := data[len(_MAGIC)]) > FORMAT:
         raise InputError(f"the journal has format {found}, and this version reads up to {FORMAT}")
+    content = msgpack.Unpacker(use_list=False, max_buffer_size=len(data))
+    content.feed(data[len(_MAGIC) + 1 :])
     try:
-        return Journal(*_CONTENT.validate_python(msgpack.unpackb(data[len(_MAGIC) + 1 :], use_list=False)))
+        return Journal(*_CONTENT.validate_python(content.unpack()))
     except (ValueError, TypeError, msgpack.UnpackException):
         return None
 
@@ -52,15 +60,19 @@ class JournalFile:
             raise InputError(f"{self.path}: {error}") from error
 
     def store(self, journal: Journal) -> None:
-        """Returns once it would survive a power cut. A cut before then leaves the previous one."""
-        draft = self.path.with_name(self.path.name + ".new")
-        with draft.open("wb") as file:
-            file.write(encode(journal))
+        """Returns once it would survive a power cut. A cut before then leaves the previous one, or none.
+
+        It overwrites the file in place and never shortens it. Renaming or resizing would wait for the
+        file system's own journal too, which takes ten times as long.
+        """
+        with open(os.open(self.path, os.O_WRONLY | os.O_CREAT, 0o600), "wb") as file:
+            size = os.fstat(file.fileno()).st_size
+            file.write(encode(journal, size))
             file.flush()
-            os.fsync(file.fileno())
-        draft.replace(self.path)
-        folder = os.open(self.path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+            _sync_data(file.fileno())
+        if not size:
+            folder = os.open(self.path.parent, os.O_RDONLY)
+            try:
+                os.fsync(folder)
+            finally:
+                os.close(folder)

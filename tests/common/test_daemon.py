@@ -152,8 +152,10 @@ def test_an_rsu_outlives_junk_names_a_foreign_site_and_keeps_its_journal_to_itse
 
 
 def test_an_rsu_that_cannot_write_its_journal_stops_without_promising(street):
-    (street.folder / "rsu-0/journal.new").mkdir()
     rsu = street.start("rsu-0")
+    street.until(lambda: street.logged("rsu-0", event="started"))
+    (street.folder / "rsu-0/journal").unlink()
+    (street.folder / "rsu-0/journal").mkdir()
     street.start("rsu-1")
     street.start("cav-car")
     street.until(lambda: rsu.poll() is not None)

@@ -1,5 +1,5 @@
-import os
 import zlib
+from random import Random
 
 import pytest
 
@@ -32,17 +32,45 @@ def test_a_missing_file_is_lost_and_a_fresh_one_is_not(tmp_path):
     assert file.load() == Journal()
 
 
-def test_a_failed_write_leaves_the_previous_journal(tmp_path, monkeypatch):
+LONG = Journal(tuple(CLAIM._replace(holder=f"vehicle {number}") for number in range(150)))
+
+
+def test_a_short_journal_replaces_a_long_one_and_a_torn_one(tmp_path):
     file = JournalFile(tmp_path / "journal")
+    for journal in (JOURNAL, LONG, JOURNAL):
+        file.store(journal)
+        assert file.load() == journal
+    file.path.write_bytes(file.path.read_bytes()[:5000])
+    assert file.load() is None
     file.store(JOURNAL)
+    assert file.load() == JOURNAL
+
+
+def test_a_write_that_reached_only_some_sectors_leaves_the_old_journal_or_none():
+    old = encode(LONG)
+    new = encode(JOURNAL, len(old))
+    rng = Random(1)
+    found = set()
+    for share in [0, 1, *(rng.random() for _ in range(200))]:
+        sectors = ((new if rng.random() < share else old)[at : at + 512] for at in range(0, len(old), 512))
+        disk = b"".join(sectors)
+        assert decode(disk) == {old: LONG, new: JOURNAL}.get(disk)
+        found.add(decode(disk))
+    assert found == {LONG, JOURNAL, None}
+
+
+def test_it_is_whole_in_the_file_before_the_wait_for_the_disk_and_a_failure_there_is_raised(
+    tmp_path, monkeypatch
+):
+    file = JournalFile(tmp_path / "journal")
 
     def full_disk(_descriptor):
+        assert file.load() == JOURNAL
         raise OSError("no space left")
 
-    monkeypatch.setattr(os, "fsync", full_disk)
+    monkeypatch.setattr("rsu.journal._sync_data", full_disk)
     with pytest.raises(OSError, match="no space"):
-        file.store(Journal())
-    assert file.load() == JOURNAL
+        file.store(JOURNAL)
 
 
 def test_a_newer_format_is_refused_by_name(tmp_path):
