@@ -14,8 +14,11 @@ from typing import NamedTuple
 
 TICK_S = 0.2
 LOOKAHEAD_TICKS = 96
-FULL_SEARCH_JOBS = 22
-"""With more jobs than this, fewer orders are tried, so that a search takes no longer."""
+FULL_SEARCH_JOBS = 10
+"""With more jobs than this, fewer orders are tried, so that a search takes no longer.
+
+Little is lost, because the next round's search starts from this one's plan.
+"""
 
 
 @dataclass(slots=True)
@@ -76,6 +79,7 @@ class _Search:
         taken: Sequence[tuple[int, int, int]],
     ) -> None:
         self.jobs, self.kinds = jobs, kinds
+        self.lane_of, self.kind_of = [job.lane for job in jobs], [job.kind for job in jobs]
         self.pad = max([0, *(before for _, _, before, _ in apart)])
         unit = (1 << kinds) - 1
         combs: dict[int, int] = {}
@@ -130,9 +134,11 @@ class _Search:
             tick = release
             if ahead >= 0 and ticks[ahead] + headway > tick:
                 tick = ticks[ahead] + headway
-            while (busy := taken >> tick * kinds + bit) & 1:
-                free = (busy & comb) ^ comb
-                tick += ((free ^ (free - 1)).bit_length() - 1) // kinds if free else LOOKAHEAD_TICKS
+            while (busy := (taken >> tick * kinds + bit) & comb) == comb:
+                tick += LOOKAHEAD_TICKS
+            if busy & 1:
+                free = busy ^ comb
+                tick += ((free ^ (free - 1)).bit_length() - 1) // kinds
             taken |= shadow << tick * kinds
             ticks[index] = tick
             if unseen and tick > unseen[1]:
@@ -190,7 +196,7 @@ class _Search:
 
     def neighbour(self, rng: Random, order: list[int], ticks: list[int]) -> tuple[list[int], int, int] | None:
         """Let a delayed job, and some of its queue, pass before one that is in its way."""
-        jobs, random = self.jobs, rng.random
+        jobs, lane_of, kind_of, random = self.jobs, self.lane_of, self.kind_of, rng.random
         for _ in range(4):
             at = int(random() * len(order))
             job = jobs[order[at]]
@@ -199,22 +205,22 @@ class _Search:
         else:
             return None
         rivals = self.rivals[job.kind]
-        before = [place for place in range(at) if jobs[order[place]].kind in rivals]
+        before = [place for place in range(at) if kind_of[order[place]] in rivals]
         if not before:
             return None
         start = before[int(len(before) * (1 - random() ** 2 * 0.999) - 1e-9)]
         last = order[at]
-        while last + 1 < len(jobs) and jobs[last + 1].lane == job.lane and random() < 0.6:
+        while last + 1 < len(jobs) and lane_of[last + 1] == job.lane and random() < 0.6:
             last += 1
         end = order.index(last) + 1
         span, choice = order[start:end], random()
         if choice < 0.4:  # its lane goes first
             lanes = {job.lane}
         elif choice < 0.7:  # every lane that can go with it goes first
-            lanes = {jobs[i].lane for i in span} - {jobs[i].lane for i in span if jobs[i].kind in rivals}
+            lanes = set(lane_of) - {lane_of[index] for index in span if kind_of[index] in rivals}
             lanes.add(job.lane)
         else:  # the lane in its way goes last
-            lanes = {jobs[i].lane for i in span} - {jobs[order[start]].lane}
-        front = [index for index in span if jobs[index].lane in lanes]
-        back = [index for index in span if jobs[index].lane not in lanes]
+            lanes = set(lane_of) - {lane_of[order[start]]}
+        front = [index for index in span if lane_of[index] in lanes]
+        back = [index for index in span if lane_of[index] not in lanes]
         return order[:start] + front + back + order[end:], start, end

@@ -13,7 +13,7 @@ from common.claims import Closure, Crossing, Hold, Rules
 from common.messages import Claim, Entry, Walk, WalkRequest
 from common.settings import Settings
 
-MAX_JOBS = 36
+MAX_JOBS = 30
 """The search sees this many vehicles; those further back add their weight to the last one seen."""
 MAX_REMEMBERED_PAIRS = 20_000
 SPEED_STEP_MPS = 3.0
