@@ -67,7 +67,7 @@ class Cav:
             name, junction, settings, rng, rules, outbox, ledger, Roster(junction, ledger)
         )
         self._needed = junction.majority * guards.majority
-        self._proposer = Proposer(name, junction, outbox, now_s, self._needed)
+        self._proposer = Proposer(name, junction, settings.policy, outbox, now_s, self._needed)
         self._journey = Journey(context, priority, now_s, guards)
         self._election = Election(context)
         self._collection = Collection(context)
@@ -111,6 +111,8 @@ class Cav:
         else:
             self._election.on_entry(now_s, own)
             if self._election.is_leader:
+                if LEADERS not in self.topics:
+                    self._rounds.on_listening(now_s)
                 self._rounds.on_step(now_s, own)
         return self._finish(command)
 
@@ -182,7 +184,8 @@ class Cav:
         holds = holds_of(sched, context.rules, now_s + context.settings.max_claim_s + 1, self._needed)
         if sched.state != "withdrawn":
             context.ledger.add(now_s, holds)
-        if sched.state == "proposed":
+        # The first that a leader hears of another's schedule: see `Proposer`.
+        if sched.state == "proposed" or (topic == EVERYONE and context.settings.policy != "paper"):
             self._rounds.on_rival_sched(now_s)
         self._apply(now_s, sched, forward=topic == EVERYONE)
 

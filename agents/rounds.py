@@ -58,7 +58,7 @@ class Rounds:
         self._phase: Phase = "idle"
         self._exchange: Exchange | None = None
         self._last_round = Round(0, "")
-        self._heard_round_s = self._walkers_s = self._busy_until_s = -inf
+        self._heard_round_s = self._walkers_s = self._busy_until_s = self._listening_s = -inf
         self._session_checks = 0
         self._proposed_for_s: float | None = None
         self.deadline_s = inf
@@ -69,6 +69,10 @@ class Rounds:
         return self._exchange is not None
 
     # Opening a round
+
+    def on_listening(self, now_s: float) -> None:
+        """This CAV has only now begun to hear the leaders, so a round may be under way without it."""
+        self._listening_s = now_s
 
     def on_step(self, now_s: float, own: Entry) -> None:
         """Called a few times a second while this CAV leads its lane."""
@@ -86,7 +90,9 @@ class Rounds:
             wait_s += 0 if self._in_sessions else context.outbox.hop_s
         else:
             wait_s /= 4
-        self.deadline_s = max(free_s, now_s) + wait_s
+        # A leader that passed its line with this reading needs a hop to be replaced, and would be waited for.
+        settled_s = max(now_s + context.settings.hop_latency_s, self._listening_s + self._under_way_s())
+        self.deadline_s = max(free_s, now_s if self._in_sessions else settled_s) + wait_s
 
     def on_walkers(self, now_s: float) -> None:
         self._walkers_s = now_s
@@ -104,6 +110,11 @@ class Rounds:
     def _gap_s(self) -> float:
         """Long enough for the last round to have finished."""
         return max(self._context.settings.round_gap_s, 4.5 * self._context.outbox.hop_s)
+
+    def _under_way_s(self) -> float:
+        """A round that is opened this soon after another is its rival, and goes unanswered."""
+        half_gap_s = self._gap_s() / 2
+        return half_gap_s if self._in_sessions else min(half_gap_s, 4.5 * self._context.outbox.hop_s)
 
     def _session_end_s(self) -> float:
         return max(self._busy_until_s, self._context.ledger.busy_until_s()) if self._in_sessions else -inf
@@ -158,7 +169,7 @@ class Rounds:
         rival = self._last_round
         if request.round == rival:
             return
-        under_way = (request.round.at_ms - rival.at_ms) / 1000 < self._gap_s() / 2
+        under_way = (request.round.at_ms - rival.at_ms) / 1000 < self._under_way_s()
         if request.round > rival and (under_way or (self._in_sessions and self.is_active)):
             return  # opened before its sender heard of the one under way
         self._join(now_s, request.round)

@@ -16,6 +16,7 @@ ROWS_PER_MESSAGE = 7
 # Topics, within one junction.
 EVERYONE = "all"
 LEADERS = "leaders"  # lane leaders and RSUs
+RSUS = "rsus"
 
 
 def lane_topic(lane: int) -> str:

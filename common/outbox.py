@@ -5,6 +5,8 @@ from common.messages import Beacon, Envelope, Message
 from common.port import Command
 
 BEACON_PERIOD_S = 1.0
+CALM_BEACON_PERIOD_S = 2.0
+"""While nothing is amiss. Every daemon checks every beacon's signature, which is much of its work."""
 SILENT_AFTER_S = 3.5 * BEACON_PERIOD_S
 
 

@@ -7,8 +7,9 @@ from math import inf
 from common.claims import Hold, Rules
 from common.errors import Refused
 from common.junction import Junction
-from common.messages import EVERYONE, LEADERS, ROWS_PER_MESSAGE, Claim, Sched, SchedAck, Walk
+from common.messages import EVERYONE, LEADERS, ROWS_PER_MESSAGE, RSUS, Claim, Sched, SchedAck, Walk
 from common.outbox import Outbox
+from common.settings import Policy
 
 TRIES = 4
 WITNESS_S = 0.05
@@ -36,8 +37,12 @@ def holds_of(sched: Sched, rules: Rules, latest_s: float, needed: int) -> list[H
 
 
 class Proposer:
-    def __init__(self, name: str, junction: Junction, outbox: Outbox, now_s: float, needed: int) -> None:
+    def __init__(
+        self, name: str, junction: Junction, policy: Policy, outbox: Outbox, now_s: float, needed: int
+    ) -> None:
         self._name, self._outbox, self._needed = name, outbox, needed
+        # Only where all the leaders compete to schedule is there anyone for a proposal to silence.
+        self._topic = LEADERS if policy == "paper" else RSUS
         self._witnesses = {witness: index for index, witness in enumerate(junction.witnesses)}
         # Numbered from the clock, so that an answer to an earlier incarnation matches nothing.
         self._number = round(now_s * 1000) * 100
@@ -57,7 +62,7 @@ class Proposer:
             part = tuple(claims[start : start + ROWS_PER_MESSAGE])
             sched = Sched(proposer=self._name, number=self._number, state="proposed", claims=part)
             self._tallies[sched.number] = Tally(sched, self._retry_s(now_s))
-            self._outbox.send(LEADERS, sched)
+            self._outbox.send(self._topic, sched)
             self.deadline_s = min(self.deadline_s, self._retry_s(now_s) if self._needed else now_s)
 
     def on_ack(self, witness: str, ack: SchedAck) -> list[Sched]:
@@ -74,7 +79,7 @@ class Proposer:
                 tally.tries += 1
                 tally.retry_s = self._retry_s(now_s)
                 if tally.tries <= TRIES:
-                    self._outbox.send(LEADERS, tally.sched)
+                    self._outbox.send(self._topic, tally.sched)
         return self._settle()
 
     def _retry_s(self, now_s: float) -> float:

@@ -12,6 +12,7 @@ from common.ledger import MARK_BYTES, mark
 from common.messages import (
     EVERYONE,
     LEADERS,
+    RSUS,
     Beacon,
     CrossReq,
     Envelope,
@@ -27,7 +28,7 @@ from common.messages import (
     WalkRequest,
     inbox_topic,
 )
-from common.outbox import BEACON_PERIOD_S, SILENT_AFTER_S, Outbox
+from common.outbox import BEACON_PERIOD_S, CALM_BEACON_PERIOD_S, SILENT_AFTER_S, Outbox
 from common.port import Reading, RoadsideReading, WalkSignal
 from common.proposal import WITNESS_S, Proposer, holds_of
 from common.settings import ALL_GUARDS, Guards, Settings
@@ -39,6 +40,7 @@ STALE_READING_S = 1.0
 ASK_PERIOD_S = 1.0
 ASK_AHEAD_S = 6.0
 MISSING_PER_ANSWER = 3
+CALM_LOSS = 0.01
 
 
 class Unit:
@@ -53,14 +55,14 @@ class Unit:
         guards: Guards = ALL_GUARDS,
     ) -> None:
         self.name = name
-        self.topics = frozenset({EVERYONE, LEADERS, inbox_topic(name)})
+        self.topics = frozenset({EVERYONE, LEADERS, RSUS, inbox_topic(name)})
         self._junction, self._settings, self._rng = junction, settings, rng
         self._rules = Rules(junction, settings, guards.guard_time)
         self._witness = Witness(self._rules, settings, now_s, journal if guards.restart else Journal())
         self._ledger = self._witness.ledger
         self._outbox = Outbox(settings.hop_latency_s)
         self._needed = junction.majority * guards.majority
-        self._proposer = Proposer(name, junction, self._outbox, now_s, self._needed)
+        self._proposer = Proposer(name, junction, settings.policy, self._outbox, now_s, self._needed)
         own = next((index for index, walk in enumerate(junction.crosswalks) if name in walk.rsus), None)
         self._keeper = None if own is None else Keeper(name, own, junction, settings, now_s)
         self._reading: RoadsideReading | None = None
@@ -73,9 +75,9 @@ class Unit:
         self._beacon_s = self.deadline_s = now_s + rng.uniform(0, 0.2)
 
     def status(self, now_s: float) -> Status:
-        witnessing = self._is_witnessing(now_s)
-        reachable = len(self._outbox.live_witnesses(now_s)) + witnessing >= self._junction.majority
-        return Status("witnessing" if witnessing else "abstaining", reachable, self._witness.acknowledged, [])
+        state = "witnessing" if self._is_witnessing(now_s) else "abstaining"
+        reachable = self._live_witnesses(now_s) >= self._junction.majority
+        return Status(state, reachable, self._witness.acknowledged, [])
 
     def on_message(self, now_s: float, envelope: Envelope) -> Output | None:
         journal = None
@@ -116,7 +118,7 @@ class Unit:
 
     def on_deadline(self, now_s: float) -> Output | None:
         if now_s >= self._beacon_s:
-            self._beacon_s = now_s + BEACON_PERIOD_S * self._rng.uniform(0.95, 1.05)
+            self._beacon_s = now_s + self._beacon_period_s(now_s) * self._rng.uniform(0.95, 1.05)
             self._beacons += 1
             beacon = Beacon(
                 count=self._beacons, witnessing=self._is_witnessing(now_s), loss=self._outbox.loss
@@ -137,6 +139,13 @@ class Unit:
 
     def _is_witnessing(self, now_s: float) -> bool:
         return self._fresh_reading(now_s) is not None and not self._witness.abstains(now_s)
+
+    def _beacon_period_s(self, now_s: float) -> float:
+        calm = self._outbox.loss < CALM_LOSS and self._live_witnesses(now_s) == len(self._junction.rsus)
+        return CALM_BEACON_PERIOD_S if calm else BEACON_PERIOD_S
+
+    def _live_witnesses(self, now_s: float) -> int:
+        return len(self._outbox.live_witnesses(now_s)) + self._is_witnessing(now_s)
 
     # Witnessing
 

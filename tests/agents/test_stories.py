@@ -205,6 +205,14 @@ def test_leaders_that_cannot_hear_each_other_are_kept_apart_by_the_witnesses(sta
     assert {sched.sender for sched in stage.sent("SCHED", state="in_force")} == {"a", "x"}
 
 
+def test_a_new_leader_listens_before_it_opens_a_round_and_proposes_to_the_rsus_alone():
+    stage = Stage()
+    stage.arrive("a", 0)
+    (proposal,) = stage.until(lambda: stage.sent("SCHED", state="proposed"))
+    listened_s = stage.sent("CROSS_REQ")[0].sent_s - stage.sent("LEAD_REQ")[0].sent_s
+    assert listened_s >= 4.5 * stage.settings.hop_latency_s and proposal.topic == "rsus"
+
+
 def test_the_leader_forwards_a_sched_down_the_lane_to_a_follower_that_missed_it():
     stage, cars = settled_queues("ab")
     stage.drop = lambda e, to: (e.message.kind, e.topic, to) == ("SCHED", "all", "b")

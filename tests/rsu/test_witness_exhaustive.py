@@ -57,7 +57,9 @@ class Roadside:
 class Leader:
     def __init__(self, name, guards):
         self.outbox = Outbox(SETTINGS.hop_latency_s)
-        self.proposer = Proposer(name, JUNCTION, self.outbox, EPOCH_S, JUNCTION.majority * guards.majority)
+        self.proposer = Proposer(
+            name, JUNCTION, "pipelined", self.outbox, EPOCH_S, JUNCTION.majority * guards.majority
+        )
 
     def propose(self, name):
         self.proposer.propose(EPOCH_S, [CLAIMS[name]])

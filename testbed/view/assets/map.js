@@ -164,6 +164,7 @@ function addressees({ topic, kind, about }, scene) {
   const rsus = LAYOUT.rsus.map((rsu) => rsu.id);
   if (topic.startsWith("to/")) return [topic.slice(3)];
   if (topic === "rsus") return rsus;
+  if (topic === "rsus") return rsus;
   if (topic === "leaders") return [...rsus, ...names((vehicle) => vehicle.role === "leader")];
   if (topic === "all" || kind === "DATA_ACK") return about;
   return names((vehicle) => topic === `lane/${vehicle.lane}`);
