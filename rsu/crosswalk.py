@@ -39,6 +39,7 @@ class Keeper:
         self.ticket = round(now_s * 1000)
         self.window: Walk | None = None
         self._seen_clear = False
+        self._lit_until_s = 0.0
         self._vehicles, self._counted_s, self._started_s = 0.0, now_s, now_s
 
     def count_vehicle(self, now_s: float, sweep: int) -> None:
@@ -95,7 +96,8 @@ class Keeper:
             return 0.0
         near = [walker for walker in reading.walkers if _at_kerb_in_s(walker) <= SIGNAL_LEASE_S]
         if near and all(self._may_start(walker, window, now_s) for walker in near):
-            return now_s + SIGNAL_LEASE_S
+            self._lit_until_s = now_s + SIGNAL_LEASE_S
+            return self._lit_until_s
         return 0.0
 
     def is_finished(self, reading: RoadsideReading) -> bool:
@@ -105,7 +107,8 @@ class Keeper:
             return False
         if now_s * 1000 > window.until_ms:
             return True
-        if self._is_busy(reading):
+        # The command that darkens the signal may come late, so it counts as lit until its lease ends.
+        if self._is_busy(reading) or now_s < self._lit_until_s:
             return False
         return not any(
             self._may_start(walker, window, now_s + _at_kerb_in_s(walker)) for walker in reading.walkers

@@ -124,6 +124,25 @@ def test_an_rsu_with_a_lost_journal_abstains_until_whatever_it_promised_has_expi
     stage.until_across(car, within_s=20)
 
 
+def test_beacons_are_rarer_while_nothing_is_amiss():
+    stage = Stage()
+
+    def beacons_in_20_s():
+        stage.run(4)
+        since_s = stage.now_s
+        stage.run(20)
+        return len(stage.sent("BEACON", by="rsu:0", since_s=since_s))
+
+    assert beacons_in_20_s() == pytest.approx(10, abs=1)
+    stage.kill("rsu:2")
+    assert beacons_in_20_s() == pytest.approx(20, abs=1)
+    stage.start("rsu:2")
+    assert beacons_in_20_s() == pytest.approx(10, abs=1)
+    stage.drop = lambda e, _: e.message.kind == "BEACON" and e.message.count % 4 == 0
+    stage.run(10)
+    assert beacons_in_20_s() == pytest.approx(20, abs=1)
+
+
 # The crosswalk
 
 
@@ -168,6 +187,8 @@ def test_a_window_keeps_cars_back_and_is_given_back_when_nobody_is_left(stage):
     across = claim("a", 0, 0)._replace(at_ms=window.from_ms + 2000)
     assert verdict(stage, across, rsu="rsu:2").blockers == (window,)
     stage.walkers_since_s = None
+    stage.run(0.2)
+    assert not verdict(stage, across, rsu="rsu:2").accepted, "the signal may not have heard that it is over"
     stage.run(0.3)
     assert verdict(stage, across, rsu="rsu:2").accepted
 
