@@ -18,7 +18,8 @@ from common.sockets import Address
 from testbed.containers import desk
 from testbed.containers.box import own_key
 from testbed.containers.desk import Answer, Desk, Request, Site
-from testbed.fleet import FleetFigures, JournalFate, Sent
+from testbed.fleet import FleetFigures, JournalFate
+from testbed.processes.port_fleet import PortFleet
 from testbed.processes.port_server import GONE_AFTER_S, PortServer
 
 ENROL_EVERY_S = 0.5
@@ -41,7 +42,7 @@ def _say(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
-class ContainerFleet:
+class ContainerFleet(PortFleet):
     def __init__(
         self,
         junction: Junction,
@@ -54,13 +55,9 @@ class ContainerFleet:
     ) -> None:
         self._junction, self._desk = junction, place
         self._authority, key = Authority(own_key(state / "authority.key")), own_key(state / "port.key")
-        self._server = PortServer(junction, self._authority, seed, port, key)
-        self.epoch_s = self._server.epoch_s
+        super().__init__(PortServer(junction, self._authority, seed, port, key))
         self._boxes: dict[str, _Enrolled] = {}
         """By public key."""
-        self._priorities: dict[str, int] = {}
-        """Every attached vehicle, whether or not it has a daemon now."""
-        self._down: set[str] = set()
         self._orphans: set[str] = set()
         """Vehicles that have lost their daemon, and are first in line for another."""
         self._enrolled_s = self._complained_s = self._taken_s = -inf
@@ -101,23 +98,16 @@ class ContainerFleet:
             if time.monotonic() - said_s > REPEAT_AFTER_S:
                 said_s = time.monotonic()
                 _say(f"Waiting for the daemons, with {tally}")
-        server.take_sent()
-        self.epoch_s = server.epoch_s = time.time()
+        self._start_clock()
 
     def attach(self, name: str, priority: int) -> bool:
         self.detach(name)
-        if not self._orphans and self._server.attach(name, priority):
-            self._priorities[name] = priority
-            return True
-        self._complain(name)
-        return False
+        if not (attached := not self._orphans and super().attach(name, priority)):
+            self._complain(name)
+        return attached
 
     def detach(self, name: str) -> None:
-        if name in self._server.absent:
-            self.crash(name)  # woken, it would speak for a vehicle that is gone
-        self._server.detach(name)
-        self._priorities.pop(name, None)
-        self._down.discard(name)
+        super().detach(name)
         self._orphans.discard(name)
 
     def exchange(self, now_s: float, until_s: float, readings: dict[str, Reading]) -> dict[str, Command]:
@@ -133,14 +123,8 @@ class ContainerFleet:
             self._orphans.add(name)
         return commands
 
-    def take_sent(self) -> list[Sent]:
-        return self._server.take_sent()
-
     def states(self) -> dict[str, str]:
-        return self._server.states(self._priorities) | dict.fromkeys(self._silent(), "down")
-
-    def set_conditions(self, conditions: Conditions) -> None:
-        self._server.set_conditions(conditions)
+        return super().states() | dict.fromkeys(self._silent(), "down")
 
     def crash(self, name: str, journal: JournalFate = "kept") -> None:
         if name in self._down or not (name in self._priorities or name in self._junction.witnesses):

@@ -7,15 +7,15 @@ import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from common.impairment import Conditions
 from common.junction import Junction
 from common.keys import Authority, Key
 from common.port import Command, Reading
 from common.settings import Settings
 from common.sockets import Address
 from rsu import provision
-from testbed.fleet import FleetFigures, JournalFate, Sent, damage_journal
+from testbed.fleet import FleetFigures, JournalFate, damage_journal
 from testbed.processes.launcher import LOOPBACK, Launcher, reserve_relay_address
+from testbed.processes.port_fleet import PortFleet
 from testbed.processes.port_server import PortServer
 
 SPARE_CAVS = 6
@@ -31,14 +31,11 @@ class DaemonDied(RuntimeError):
     """A daemon ended on a fault of its own."""
 
 
-class ProcessFleet:
+class ProcessFleet(PortFleet):
     def __init__(self, junction: Junction, settings: Settings, seed: int, scratch: Path) -> None:
         self._witnesses = junction.witnesses
-        self._priorities: dict[str, int] = {}
-        """Every attached vehicle, whether or not its daemon is up."""
         self._rsu_pids: dict[str, int] = {}
         self._cav_pids: set[int] = set()
-        self._down: set[str] = set()
         self._waiting: list[str] = []
         """Vehicles whose daemon is to restart as soon as one is free."""
         self._reaped_s = 0.0
@@ -47,7 +44,7 @@ class ProcessFleet:
             scratch.mkdir(parents=True, exist_ok=True)
             self.folder = Path(tempfile.mkdtemp(prefix="fleet-", dir=scratch)).resolve()
             authority, key = Authority(), Key()
-            self._server = PortServer(junction, authority, seed, Address(LOOPBACK, 0), key)
+            super().__init__(PortServer(junction, authority, seed, Address(LOOPBACK, 0), key))
             stack.callback(self._server.close)
             relays = [reserve_relay_address(stack) for _ in junction.rsus]
             port = Address(LOOPBACK, self._server.port)
@@ -59,25 +56,11 @@ class ProcessFleet:
             stack.callback(self._launcher.close)
             self._start_all()
             self._stack = stack.pop_all()
-        self._server.take_sent()
-        self.epoch_s = self._server.epoch_s = time.time()
+        self._start_clock()
 
     def pids(self) -> dict[str, int]:
         """The process of each box that has one. Idle members of the pool are left out."""
         return {name: member.hello.pid for name, member in self._server.by_name.items()} | self._rsu_pids
-
-    def attach(self, name: str, priority: int) -> bool:
-        self.detach(name)
-        if attached := self._server.attach(name, priority):
-            self._priorities[name] = priority
-        return attached
-
-    def detach(self, name: str) -> None:
-        if name in self._server.absent:
-            self.crash(name)  # woken, it would speak for a vehicle that is gone
-        self._server.detach(name)
-        self._priorities.pop(name, None)
-        self._down.discard(name)
 
     def exchange(self, now_s: float, until_s: float, readings: dict[str, Reading]) -> dict[str, Command]:
         if time.monotonic() - self._reaped_s > REAP_EVERY_S:
@@ -89,15 +72,6 @@ class ProcessFleet:
         ]
         self._grow_pool(SPAWNS_PER_STEP)
         return self._server.exchange(now_s, until_s, readings)
-
-    def take_sent(self) -> list[Sent]:
-        return self._server.take_sent()
-
-    def states(self) -> dict[str, str]:
-        return self._server.states(self._priorities)
-
-    def set_conditions(self, conditions: Conditions) -> None:
-        self._server.set_conditions(conditions)
 
     def crash(self, name: str, journal: JournalFate = "kept") -> None:
         if name in self._waiting:

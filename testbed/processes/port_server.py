@@ -27,6 +27,10 @@ QUEUE_FRAMES = 2000
 BATCH_FRAMES = 1000
 CATCH_UP_WAIT_S = 0.05
 """The longest wait for commands in a step that is already late."""
+STARVED_WAIT_S = 1.0
+"""The longest wait while more than the stragglers have yet to answer."""
+STRAGGLING_SHARE = 0.2
+MIN_STRAGGLERS = 2
 MAX_LAG_S = 0.3
 MAX_REWIND_S = 0.6 * LINGER_S
 """Witnesses forget a claim LINGER_S after its end, so the clock must never return to before then."""
@@ -139,8 +143,12 @@ class PortServer:
                 self._send(member, reading)
                 if member.hello.role == "cav":
                     self._awaited[name] = reading.at_s
-        self.serve(self.epoch_s + self._slip_s + until_s - time.time())
+        # Waking for each frame would take the cores from the daemons just when they are busiest.
+        time.sleep(max(self.epoch_s + self._slip_s + until_s - time.time(), 0))
+        stragglers = max(len(self._awaited) * STRAGGLING_SHARE, MIN_STRAGGLERS)
         self.serve(started_s + CATCH_UP_WAIT_S - time.time(), lambda: not self._awaited)
+        # One silent daemon is a fault, to be driven through. Many at once are a machine that is too slow.
+        self.serve(STARVED_WAIT_S, lambda: len(self._awaited) <= stragglers)
         return dict(self._commands)
 
     def _slip_if_behind(self, clock_s: float, now_s: float) -> None:

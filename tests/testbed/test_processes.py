@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from contextlib import ExitStack
 from pathlib import Path
@@ -113,13 +114,36 @@ def test_crashes_pauses_and_a_deaf_radio_stop_grants_until_they_heal(street):
     street.until(lambda: street.is_granted("car"))
 
 
+def test_the_street_waits_for_a_fleet_that_is_starved_but_not_for_one_silent_daemon(street, monkeypatch):
+    monkeypatch.setattr("testbed.processes.port_server.STARVED_WAIT_S", 30)
+    names = ["a", "b", "c", "d"]
+    for name in names:
+        street.arrive(name, 2)
+    street.until(lambda: set(names) <= set(street.commands))
+    pids = [street.fleet.pids()[name] for name in names]
+
+    def answered_after_a_stall(stalled):
+        for pid in stalled:
+            os.kill(pid, signal.SIGSTOP)
+        wake = threading.Timer(1.5, lambda: [os.kill(pid, signal.SIGCONT) for pid in stalled])
+        wake.start()
+        since_s = time.time()
+        street.step()
+        wake.join()
+        return {name for name in names if street.commands[name].at_s >= since_s}
+
+    assert "a" not in answered_after_a_stall(pids[:1])
+    assert len(answered_after_a_stall(pids)) >= 2
+
+
 def test_a_daemon_killed_from_outside_is_restarted_and_one_that_fails_ends_the_run(street, capsys):
     fleet, pids = street.fleet, street.fleet.pids()
     os.kill(pids["rsu:2"], signal.SIGKILL)
     street.until(lambda: fleet.pids().get("rsu:2") not in (None, pids["rsu:2"]))
     assert "the daemon of rsu:2" in capsys.readouterr().err
 
-    (fleet.folder / "rsu-0/journal.new").mkdir()
+    (fleet.folder / "rsu-0/journal").unlink()
+    (fleet.folder / "rsu-0/journal").mkdir()
     street.arrive("car", 0)
     with pytest.raises(DaemonDied, match=r"(?s)rsu:0.*status 70.*IsADirectoryError"):
         street.until(lambda: False)
