@@ -10,7 +10,7 @@ from collections.abc import Callable
 from math import inf
 from typing import NamedTuple
 
-from agents.kinematics import soonest
+from agents.kinematics import soonest, stopping_speed
 from common.claims import Crossing
 from common.junction import Junction
 from common.port import Sighting, VehicleReading
@@ -108,8 +108,7 @@ def _approach(
     if room_m <= 0:
         return Way(0.0, blocked)
     # The speed from which, after this step, braking at `decel` ends in time; or else the braking that does.
-    half = decel * step_s / 2
-    allowed = (half * half + 2 * decel * room_m) ** 0.5 - half
+    allowed = stopping_speed(room_m, decel, step_s)
     if allowed < speed - decel * step_s:
         needed = speed * speed / (2 * room_m + MARGIN_M + speed * step_s)
         allowed = speed - max(needed, decel) * step_s

@@ -43,28 +43,8 @@ class Controls:
         slowest = max(reading.speed_mps - self._body.decel_mps2 * reading.step_s, 0.0)
         if view.broken:
             speed = slowest if speed is None else min(speed, slowest)
-        if self.hang_back_m < inf:
-            gentle = 0.6 * self._body.decel_mps2
-            back = max(
-                stopping_speed(self.hang_back_m, gentle, reading.step_s),
-                reading.speed_mps - gentle * reading.step_s,
-            )
-            speed = back if speed is None else min(speed, back)
-        if (ahead := reading.ahead) is not None and reading.speed_mps >= ahead.speed_mps:
-            # SUMO's car-following may brake hard for a vehicle that cuts in, but not once a speed is set,
-            # and it does not see one that lies askew.
-            room_m = (
-                ahead.gap_m
-                - min(self._body.min_gap_m / 2, 0.5)
-                + ahead.speed_mps**2 / (2 * self._body.decel_mps2)
-            )
-            next_mps = reading.speed_mps + self._body.accel_mps2 * reading.step_s
-            if (
-                ahead.before_line
-                and next_mps * (next_mps / (2 * self._body.decel_mps2) + reading.step_s) > room_m
-            ):
-                safe = stopping_speed(room_m, self._body.decel_mps2, reading.step_s)
-                speed = safe if speed is None else min(speed, safe)
+        if (cap := min(self._hanging_back_mps(reading), self._following_mps(reading))) < inf:
+            speed = cap if speed is None else min(speed, cap)
         view.crossing = command.crossing
         view.hazard = view.movement is not None and (
             command.hazard or (view.broken and command.crossing is not None and not can_stop(reading, 0))
@@ -75,6 +55,27 @@ class Controls:
             speed_mode, self.braked_hard = EXACT_SPEED, True
         lanes = SAME_LANE if command.keep_lane else FREE_LANE
         self._actuate(-1.0 if speed is None else speed, speed_mode, lanes)
+
+    def _hanging_back_mps(self, reading: VehicleReading) -> float:
+        if self.hang_back_m == inf:
+            return inf
+        gentle, step_s = 0.6 * self._body.decel_mps2, reading.step_s
+        return max(stopping_speed(self.hang_back_m, gentle, step_s), reading.speed_mps - gentle * step_s)
+
+    def _following_mps(self, reading: VehicleReading) -> float:
+        """Before the line, the speed that still stops behind the vehicle ahead, once that binds.
+
+        SUMO's car-following may brake hard for a vehicle that cuts in, but not once a speed is set, and it
+        does not see one that lies askew.
+        """
+        ahead, body, step_s = reading.ahead, self._body, reading.step_s
+        if ahead is None or not ahead.before_line or reading.speed_mps < ahead.speed_mps:
+            return inf
+        decel = body.decel_mps2
+        room_m = ahead.gap_m - min(body.min_gap_m / 2, 0.5) + ahead.speed_mps**2 / (2 * decel)
+        next_mps = reading.speed_mps + body.accel_mps2 * step_s
+        binds = next_mps * (next_mps / (2 * decel) + step_s) > room_m
+        return stopping_speed(room_m, decel, step_s) if binds else inf
 
     def _on_its_own(self, reading: VehicleReading, last: Drive | None, entered: bool) -> Drive:
         """Stop before the line where it can; otherwise finish the committed crossing."""
