@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import importlib.metadata
+import os
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -47,7 +48,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Only the chosen command is imported: an edge box has no SUMO, and a daemon stays small.
         command = importlib.import_module(f"uicp.{words[0]}")
         command.add_arguments(parsers[words[0]])
-        return int(command.execute(parser.parse_args(words)))
+        status = int(command.execute(parser.parse_args(words)))
+        sys.stdout.flush()
+        return status
     except InputError as error:
         return _refuse(str(error))
     except ImportError as error:
@@ -61,6 +64,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         raise
     except KeyboardInterrupt:
         return 130
+    except BrokenPipeError:  # the reader has had enough, as `head` does
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the last flush fails again
+        return 141
 
 
 def _refuse(cause: str) -> int:

@@ -43,6 +43,15 @@ def usage_of(pid: int) -> Usage | None:
     return Usage(ticks / os.sysconf("SC_CLK_TCK"), pages * os.sysconf("SC_PAGE_SIZE") / 1e6)
 
 
+def _machine_ticks() -> tuple[int, int]:
+    """The time for which this machine's cores have worked, and for which its host has kept them waiting."""
+    try:
+        user, nice, system, _, _, irq, soft, stolen = map(int, Path("/proc/stat").read_text().split()[1:9])
+    except OSError:
+        return 0, 0
+    return user + nice + system + irq + soft, stolen
+
+
 class _ObservedFleet(ProcessFleet):
     def figures_so_far(self) -> FleetFigures:
         return self._server.figures()
@@ -62,17 +71,18 @@ class Window(Watcher):
     radio: RadioTally = field(default_factory=RadioTally)
     drives: dict[tuple[str, int], Drive] = field(default_factory=dict)
     resident_mb: float | None = None
+    stolen_percent: float | None = None
     summary: dict[str, Any] = field(default_factory=dict)
 
     def start(self, run: Run) -> None:
         assert isinstance(run.fleet, _ObservedFleet)
         self._fleet, self._step_s, self._witnesses = run.fleet, run.world.step_s, run.junction.witnesses
-        self._before = run.fleet.figures_so_far()
+        self._before, self._ticks = run.fleet.figures_so_far(), _machine_ticks()
         self._sample_s = self.from_s
 
     def step(self, scene: Scene, sent: list[Sent]) -> None:
         if scene.at_s <= self.from_s:
-            self._before = self._fleet.figures_so_far()
+            self._before, self._ticks = self._fleet.figures_so_far(), _machine_ticks()
             return
         self.steps += 1
         self.most_vehicles = max(self.most_vehicles, len(scene.vehicles))
@@ -89,6 +99,8 @@ class Window(Watcher):
 
     def _count(self) -> None:
         before, now = self._before, self._fleet.figures_so_far()
+        worked, stolen = (end - start for start, end in zip(self._ticks, _machine_ticks(), strict=True))
+        self.stolen_percent = ratio(stolen, worked + stolen, 100)
         self.late_steps = now.late_steps - before.late_steps
         self.round_times_ms = [1000 * took_s for took_s in now.round_times_s[len(before.round_times_s) :]]
 
@@ -121,6 +133,7 @@ def rounds(window: Window, bare_ms: list[float]) -> list[Figure]:
         Figure("bare round trip, median", bare_median_ms, "ms"),
         Figure("p99 over the bare p99", ratio(p99_ms, bare_p99_ms), "×"),
         Figure("median over the bare median", ratio(median_ms, bare_median_ms), "×"),
+        Figure("CPU time withheld by the host", window.stolen_percent, "%"),
         *violations(window.summary),
     ]
 

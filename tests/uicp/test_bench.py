@@ -1,4 +1,7 @@
 import json
+import os
+import subprocess
+import sys
 
 import pytest
 
@@ -75,3 +78,12 @@ def test_bad_input_is_refused_before_anything_is_measured(words, cause, taken, t
     assert main(["bench", *words]) == 2
     assert cause in capsys.readouterr().err
     assert not taken and (tmp_path / "earlier.json").read_text() == "kept"
+
+
+def test_a_reader_that_has_gone_ends_the_command_without_a_traceback():
+    read_end, write_end = os.pipe()
+    os.close(read_end)
+    command = [sys.executable, "-m", "uicp", "bench", "gap", "--quick"]
+    with open(write_end, "wb") as output:
+        done = subprocess.run(command, stdout=output, stderr=subprocess.PIPE, timeout=120, check=False)
+    assert (done.returncode, done.stderr) == (141, b"")
