@@ -165,8 +165,9 @@ class Journey:
         """Back from the line, for a run-up, and behind whoever waits already."""
         context, ahead = self._context, reading.ahead
         rest_m = line_m - LINE_MARGIN_M
+        hold_m = inf if reading.hold_m is None else reading.hold_m
         if reading.movement is None or reading.lane is None:
-            return rest_m
+            return min(rest_m, hold_m)
         if context.settings.policy == "pipelined" and self._expects_grants(now_s):
             spare_m = (context.junction.lanes[reading.lane].length_m - SHORT_LANE_M / 2) / 2
             useful_m = reading.box_mps**2 / (2 * reading.body.accel_mps2)
@@ -177,7 +178,7 @@ class Journey:
                 tail_m = max(other.rest_m - other.body.length_m, reading.position_m + ahead.gap_m)
                 rest_m = min(rest_m, tail_m - reading.body.min_gap_m)
         gentle_stop_m = reading.position_m + reading.speed_mps**2 / (2 * comfort_decel(reading.body))
-        return max(rest_m, min(gentle_stop_m, line_m - LINE_MARGIN_M))
+        return min(max(rest_m, min(gentle_stop_m, line_m - LINE_MARGIN_M)), hold_m)
 
     def _expects_grants(self, now_s: float) -> bool:
         """With no majority in reach it waits at the line itself, to be off at once when one returns."""

@@ -68,6 +68,8 @@ class VehicleReading:
     """The claim in its last command, from which a restarted daemon takes over."""
     may_halt: bool = False
     """It must give way or stop so soon after the junction that those behind it might be held inside."""
+    hold_m: Position | None = None
+    """Where to wait without a claim, if further on it would stand across another junction."""
 
 
 @dataclass(slots=True)

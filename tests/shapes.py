@@ -46,9 +46,13 @@ class Shape:
     """Both lanes of each approach go straight on into an exit of one lane."""
     crosswalks: tuple[int, ...] = ()
     two_stage: bool = False
+    no_pavement: tuple[int, ...] = ()
+    """Legs on which people walk in the road. Those who use a crosswalk come from there."""
     bike_lanes: bool = False
     short: tuple[int, ...] = ()
     """Legs with a small junction 9 m out, where a side street joins and a lane is added."""
+    short_m: float = 29
+    """From the centre to that junction's."""
     signal: bool = False
     signal_beyond: bool = False
     """A second signal, 50 m down the first leg."""
@@ -78,6 +82,14 @@ def family() -> list[Shape]:
         Shape("merge", lanes=2, merge=True, demand=("flows", "emergency")),
         Shape("one-crosswalk", (0, 90, 180), crosswalks=(1,), demand=("trips", "persons")),
         Shape("two-stage", lanes=2, crosswalks=(0, 2), two_stage=True, demand=("trips", "persons")),
+        Shape(
+            "no-pavement",
+            (0, 90, 180),
+            crosswalks=(1,),
+            no_pavement=(0,),
+            demand=("trips", "persons", "person_flows"),
+            vehicles_per_hour=600,
+        ),
         Shape("bike-lanes", bike_lanes=True, crosswalks=(1,), demand=("trips", "bicycles", "person_flows")),
         Shape("bikes-on-road", demand=("trips", "bicycles", "imperfect"), step_s=0.05),
         Shape("short-legs", lanes=2, short=(0, 1), signal=True, demand=("trips", "near")),
@@ -131,7 +143,8 @@ def _write_network(shape, rng, folder, net_file):
         ids = (f"-Straße#{name}", f"Straße#{name}") if shape.odd_files else (f"in{name}", f"out{name}")
         for edge, start, end, lanes in ((ids[0], outer, inner, lanes_in), (ids[1], inner, outer, lanes_out)):
             if lanes:
-                _add(edges, "edge", id=edge, from_=start, to=end, numLanes=lanes, priority=priority, **road)
+                own = {"speed": road["speed"], "width": 4} if name in shape.no_pavement else road
+                _add(edges, "edge", id=edge, from_=start, to=end, numLanes=lanes, priority=priority, **own)
         return ids[0] if lanes_in else None, ids[1] if lanes_out else None
 
     def node(name, angle, along_m, across_m=0.0, **more):
@@ -147,9 +160,11 @@ def _write_network(shape, rng, folder, net_file):
         lanes_out = 0 if n in shape.only_in else 1 if shape.merge else shape.lanes
         end = node(f"end{n}", angle, LEG_M)
         if n in shape.short:
-            middle = node(f"mid{n}", angle, 29, type="priority")
+            middle = node(f"mid{n}", angle, shape.short_m, type="priority")
             near = street(n, centre, middle, lanes_in, 1)
-            side = street(f"{n}side", middle, node(f"side{n}", angle, 29, 60 if n % 2 else -60), 1, 1, 1)
+            side = street(
+                f"{n}side", middle, node(f"side{n}", angle, shape.short_m, 60 if n % 2 else -60), 1, 1, 1
+            )
             far = [street(f"{n}far", middle, end, 1, 1), side]
         elif shape.signal_beyond and n == 0:
             middle = node("beyond", angle, 50, type="traffic_light")
@@ -252,6 +267,8 @@ def _demand(shape, rng, legs):
         starts += [("personFlow", {"begin": begin_s, "end": end_s, "number": 3})] * ("person_flows" in kinds)
         for tag, start in starts:
             (here, here_m), (there, there_m) = rng.sample(kerbs, 2)
+            if shape.no_pavement:
+                here, here_m = legs[rng.choice(shape.no_pavement)].near_out, 10
             _add(user(tag, departPos=here_m, **start), "walk", from_=here, to=there, arrivalPos=there_m)
     routes.extend(sorted(users, key=lambda row: float(row.get("depart") or row.get("begin"))))
     return routes, stops

@@ -29,6 +29,7 @@ class Controls:
         self._own_modes = (libsumo.vehicle.getSpeedMode(view.id), libsumo.vehicle.getLaneChangeMode(view.id))
         self._set = (-1.0, *self._own_modes)
         self._driver: Driver | None = None
+        self._ignored: list[str] = []
 
     def drive(self, speed_mode: int, entered: bool) -> None:
         """Carry out the daemon's answer to the last reading, or do as the port asks when there is none."""
@@ -110,7 +111,13 @@ class Controls:
             )
         return Drive(at_s, speed, keep_lane=last is not None and last.keep_lane and not quiet, hazard=entered)
 
+    def ignore(self, ids: list[str]) -> None:
+        if ids != self._ignored:
+            self._ignored = ids
+            libsumo.vehicle.setParameter(self._view.id, "junctionModel.ignoreIDs", " ".join(ids))
+
     def release(self) -> None:
+        self.ignore([])
         self._actuate(-1.0, *self._own_modes)
 
     def _actuate(self, speed: float, speed_mode: int, lanes: int) -> None:

@@ -15,6 +15,7 @@ from testbed.world.vehicle import Vehicle
 
 SLOW_MPS = 2.0
 FORKS_WITHIN_M = 60.0
+BLOCKS_WITHIN_M = 30.0
 SCRAP_M = 5.0
 """A queue keeps the next junction clear, and so leaves up to a car's length of each lane unused."""
 
@@ -53,12 +54,28 @@ def _stretches(net: Net, chain: list[str]) -> list[Stretch]:
     return stretches
 
 
+def _crossing_lanes(stretches: list[Stretch]) -> dict[str, list[str]]:
+    """For each way through a junction close by, the lanes on which someone can stand across it."""
+    lane, own = libsumo.lane, {stretch.lane for stretch in stretches}
+    return {
+        id: [
+            foe
+            for foe in lane.getInternalFoes(id)
+            # One with a `via` ends at a place to wait, which is out of the way.
+            if foe not in own and not any(link[4] for link in lane.getLinks(foe))
+        ]
+        for id, offset_m, _, _ in stretches
+        if id.startswith(":") and offset_m < BLOCKS_WITHIN_M
+    }
+
+
 class Exits:
     def __init__(self, junction: Junction, net: Net) -> None:
         self._junction = junction
         chains = [exit_chain(net, exit.id) for exit in junction.exits]
         self._ends = [chain[-1] for chain in chains]
         self._stretches = [_stretches(net, chain) for chain in chains]
+        self._across = [_crossing_lanes(stretches) for stretches in self._stretches]
         lanes = [net.getLane(exit.id) for exit in junction.exits]
         self._beside = [
             [
@@ -117,6 +134,9 @@ class Exits:
                 if speed < SLOW_MPS and tail_m < exit.room_m:
                     return tail_m - lost_m - taken_m, True, hindmost
                 taken_m += exit_need_m(body, exit)
+            for foe in self._across[index].get(lane, ()):
+                if any(sumo.getSpeed(id) < SLOW_MPS for id in libsumo.lane.getLastStepVehicleIDs(foe)):
+                    return offset_m - taken_m, True, hindmost
         return exit.room_m - taken_m, False, hindmost
 
     def _lights_at_end(self, index: int) -> list[str] | None:

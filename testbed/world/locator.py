@@ -15,6 +15,7 @@ IGNORE_RIGHT_OF_WAY = 55
 IGNORE_THOSE_INSIDE = 63
 LOOKOUTS = ((15.0, OBEY_ALL), (35.0, IGNORE_THOSE_INSIDE))
 """This near to the *next* junction, on the last internal lane, its rules count again."""
+SHORT_LANE_M = 30.0
 QUEUE_M = 15.0
 QUEUE_MPS = 2.0
 RED_STATES = "ryuY"
@@ -28,6 +29,10 @@ class Place(NamedTuple):
     movement: int | None
     settled: bool
     """It holds until the vehicle is in another lane."""
+    bound_for: int | None = None
+    """Its lane, even if it must give way before it, as long as that lane is short."""
+    mouth_m: float | None = None
+    """Where it is to enter the last junction before that lane, if it has yet to."""
 
 
 class Link(NamedTuple):
@@ -91,25 +96,46 @@ class Locator:
             return None
         edge, here = route[last], lane_id
         settled = clear = True
+        via = ""
         for onto in route[start + (not lane_id.startswith(":")) : last + 1]:
             link, only = self._link(vehicle, here, onto)
             if link is None:
                 here = ""
                 break
-            inside = here.startswith(":")
-            settled &= only and (inside or link.state == "M")
-            clear &= inside or link.state in RIGHT_OF_WAY_STATES
-            here = link.lane
+            settled &= only and link.state == "M"
+            clear &= link.state in RIGHT_OF_WAY_STATES
+            here, via = link.lane, "" if here.startswith(":") else link.via
         lane = self.lanes.get(here)
         line_m = self._edge_ends_m[edge] if lane is None else self._junction.lanes[lane].length_m
         if libsumo.lane.getEdgeID(lane_id) == edge and last == start:
             to_line_m = line_m - libsumo.vehicle.getLanePosition(vehicle)
         else:
             to_line_m = libsumo.vehicle.getDrivingDistance(vehicle, edge, 0) + line_m
+        if lane_id.startswith(":"):
+            settled, clear = False, clear and not self._merges_behind(vehicle, edge)
+        bound_for = lane if line_m < SHORT_LANE_M else None
+        mouth_m = -line_m - self._junction_length_m(via) if via and bound_for is not None else None
         if not clear or lane is None:
-            return Place(edge, to_line_m, None, None, settled=False)
+            return Place(edge, to_line_m, None, None, False, bound_for, mouth_m)
         link, only = self._link(vehicle, here, route[last + 1])
-        return Place(edge, to_line_m, lane, self.inner.get(link.via) if link else None, settled and only)
+        movement = self.inner.get(link.via) if link else None
+        return Place(edge, to_line_m, lane, movement, settled and only, bound_for, mouth_m)
+
+    @staticmethod
+    def _junction_length_m(via: str) -> float:
+        length_m = 0.0
+        while via:
+            length_m += libsumo.lane.getLength(via)
+            via = libsumo.lane.getLinks(via)[0][4]
+        return length_m
+
+    @staticmethod
+    def _merges_behind(vehicle: str, edge: str) -> bool:
+        """Whether, inside another junction, it waits for a vehicle that is further from `edge`."""
+        if not (leader := libsumo.vehicle.getLeader(vehicle, QUEUE_M)) or not leader[0]:
+            return False
+        theirs_m, own_m = (libsumo.vehicle.getDrivingDistance(id, edge, 0) for id in (leader[0], vehicle))
+        return bool(theirs_m > own_m)
 
     @staticmethod
     def _link(vehicle: str, lane_id: str, onto: str) -> tuple[Link | None, bool]:

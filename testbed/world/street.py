@@ -16,6 +16,7 @@ from testbed.scenario import Scenario
 from testbed.scene import Scene
 from testbed.world import simulator
 from testbed.world.exits import Exits
+from testbed.world.keep_clear import find_holds
 from testbed.world.locator import Locator
 from testbed.world.vehicle import Vehicle, priority_of, radio_name
 from testbed.world.walkers import Walkers
@@ -98,14 +99,14 @@ class World:
             libsumo.simulationStep()
         except (libsumo.TraCIException, libsumo.FatalTraCIError) as error:
             raise InputError(f"{self._scenario.config}: SUMO stopped at {self.now_s:g} s: {error}") from None
+        self._walkers.sense(self.step_s)
         for vehicle in list(self.vehicles.values()):
-            if not vehicle.sense(self.step_s):
+            if not vehicle.sense(self.step_s, self._walkers.shared_space.crowded):
                 vehicle.controls.release()
                 gone.append(self._drop(vehicle))
                 self._far[vehicle.id] = self._look_s = 0.0
         if self.now_s >= self._look_s:
             self._look_at_far_vehicles(gone)
-        self._walkers.sense(self.step_s)
         views = [vehicle.view for vehicle in self.vehicles.values()]
         return Scene(
             self.now_s, views, [person.view for person in self._walkers.people.values()], self._walk
@@ -164,7 +165,7 @@ class World:
                 self._far[id] = now_s + min((place.to_line_m - zone_m) / FASTEST_MPS, LOOK_AGAIN_S)
             elif radio_name(id) not in just_gone:
                 vehicle = Vehicle(id, self._junction, self._locator, place)
-                if vehicle.sense(self.step_s):
+                if vehicle.sense(self.step_s, self._walkers.shared_space.crowded):
                     del self._far[id]
                     self.vehicles[vehicle.name] = vehicle
         self._look_s = min(self._far.values(), default=now_s + LOOK_AGAIN_S)
@@ -196,6 +197,7 @@ class World:
                 other, found = ahead.get(vehicle.name), self._ahead_of(vehicle, queue[place + 1 :])
                 if other is None or (found is not None and found.gap_m < other.gap_m):
                     ahead[vehicle.name] = found
+        holds = find_holds(self._junction, self.vehicles.values())
         readings: dict[str, Reading] = {}
         for name, vehicle in self.vehicles.items():
             view = vehicle.view
@@ -203,7 +205,7 @@ class World:
                 clock_s(name), self.step_s, vehicle.body, view.width_m, view.lane, view.movement,
                 max(view.position_m, -2999), view.speed_mps, *vehicle.speeds, ahead.get(name),
                 hazards and tuple(one for one in hazards if one.name != name), busy, view.broken,
-                view.crossing, vehicle.may_halt,
+                view.crossing, vehicle.may_halt, holds.get(name),
             )  # fmt: skip
             if vehicle.controls.has_daemon:
                 readings[name] = vehicle.controls.reading
@@ -248,13 +250,26 @@ class World:
                 self.vehicles[name].controls.command = command
         self.counts["traded_lanes"] += make_way(self._junction, self.vehicles.values())
         for vehicle in self.vehicles.values():
-            vehicle.drive()
+            vehicle.drive(self._protocols_business)
         if self._walkers.people or any(self._walk):
             self._walk = [
                 any(self._clock_s[rsu] < self._walk_until_s.get(rsu, 0.0) for rsu in crosswalk.rsus)
                 for crosswalk in self._junction.crosswalks
             ]
-            self._walkers.obey(self._walk, self.step_s, [vehicle.id for vehicle in self.vehicles.values()])
+            self._walkers.obey(self._walk, self.step_s, self.vehicles.values())
+
+    def _protocols_business(self) -> list[str]:
+        """Those whom only claims may keep a vehicle from: others inside, and people at the crosswalks."""
+        movements = self._junction.movements
+        views = (vehicle.view for vehicle in self.vehicles.values() if vehicle.has_entered)
+        return [
+            *(
+                v.id
+                for v in views
+                if v.movement is not None and v.position_m < movements[v.movement].length_m
+            ),
+            *(id for id, person in self._walkers.people.items() if person.view.crosswalk is not None),
+        ]
 
     # Street faults
 

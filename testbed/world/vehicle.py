@@ -1,6 +1,7 @@
 """One vehicle near the junction: what its own sensors and map tell it."""
 
 import zlib
+from collections.abc import Callable, Collection
 from math import inf, sqrt
 
 import libsumo
@@ -10,7 +11,7 @@ from common.messages import MAX_NAME_BYTES, Body
 from common.port import Sighting
 from testbed.scene import VehicleView
 from testbed.world.controls import Controls
-from testbed.world.locator import RIGHT_OF_WAY_STATES, Locator, Place
+from testbed.world.locator import OBEY_ALL, RIGHT_OF_WAY_STATES, Locator, Place
 
 EMERGENCY_PRIORITY = 5
 """For `vClass="emergency"` with no `priority` parameter."""
@@ -65,6 +66,7 @@ class Vehicle:
         self.controls = Controls(junction, self.view, self.body)
         self.in_wrong_lane = self.may_halt = False
         self.standing_s = 0.0
+        self.bound_for, self.mouth_m = place.bound_for, place.mouth_m
         self.straddles: int | None = None
         """The lane that it left with its tail still on the road before, and so lies askew across."""
         self._factor = _sumo.getSpeedFactor(id)
@@ -78,8 +80,11 @@ class Vehicle:
         """Its top speed on the approach, in the junction and beyond."""
         self._stop_cap_mps = inf
 
-    def sense(self, step_s: float) -> bool:
-        """Bring `view` up to date. False once the junction no longer concerns it."""
+    def sense(self, step_s: float, crowded: Collection[int]) -> bool:
+        """Bring `view` up to date. False once the junction no longer concerns it.
+
+        `crowded` are the movements with people in their way, away from any crosswalk.
+        """
         id, view = self.id, self.view
         lane_id, odometer_m = _sumo.getLaneID(id), _sumo.getDistance(id)
         if not lane_id:  # parked or teleporting
@@ -101,6 +106,8 @@ class Vehicle:
                 self._route = route
                 if not self._find_way(odometer_m):
                     return False
+            if view.movement in crowded and self._can_wait():
+                view.movement, self._settled = None, False
         position_m = odometer_m - self._line_odometer_m
         if moved or view.speed_mps or position_m != view.position_m:
             view.position_m, view.speed_mps = position_m, _sumo.getSpeed(id)
@@ -147,6 +154,7 @@ class Vehicle:
             place.movement,
             place.settled,
         )
+        self.bound_for, self.mouth_m = place.bound_for, place.mouth_m
         self._line_odometer_m = odometer_m + place.to_line_m
         self.in_wrong_lane = place.lane is not None and place.movement is None
         stop_m = self._locator.next_stop_m(self.id)
@@ -177,11 +185,13 @@ class Vehicle:
             self._stop_cap_mps = min(self._stop_cap_mps, HALTING_MPS)
         if self._locator.give_way_beyond(self.id, view.movement, body.length_m + 1) is None:
             return  # it fits on the exit
-        braking_m = view.speed_mps * (view.speed_mps / (2 * body.decel_mps2) + 0.3)
-        if (view.crossing is None or braking_m < -view.position_m) and self._locator.is_jammed(
-            view.movement, link
-        ):
+        if self._can_wait() and self._locator.is_jammed(view.movement, link):
             view.movement = None
+
+    def _can_wait(self) -> bool:
+        view = self.view
+        braking_m = view.speed_mps * (view.speed_mps / (2 * self.body.decel_mps2) + 0.3)
+        return view.crossing is None or braking_m < -view.position_m
 
     def _find_speeds(self) -> None:
         junction, view, factor = self._junction, self.view, self._factor
@@ -214,7 +224,12 @@ class Vehicle:
             view.hazard,
         )
 
-    def drive(self) -> None:
+    def drive(self, to_ignore: Callable[[], list[str]]) -> None:
+        """`to_ignore` are those at this junction for whom SUMO must not stop it."""
         if not self.in_wrong_lane:
             self.controls.hang_back_m = inf
-        self.controls.drive(self._locator.speed_mode(self._lane_id, self.view.position_m), self._entered)
+        mode = self._locator.speed_mode(self._lane_id, self.view.position_m)
+        # Heeding the next junction from inside this one would have it heed this one's road users too.
+        heeds_too_much = mode == OBEY_ALL and self._lane_id in self._locator.inner
+        self.controls.ignore(to_ignore() if heeds_too_much else [])
+        self.controls.drive(mode, self._entered)

@@ -1,5 +1,6 @@
 """People at the crosswalks: what the RSUs see of them, and their obeying the walk signal."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from math import dist
 
@@ -10,6 +11,8 @@ from common.junction import Junction
 from common.port import BusyCrosswalk, Walker
 from testbed.network import Net
 from testbed.scene import WalkerView
+from testbed.world.shared_space import SharedSpace
+from testbed.world.vehicle import Vehicle
 
 SEEN_WITHIN_M = 30.0
 WAIT_BACK_M = 0.7
@@ -51,7 +54,8 @@ class Walkers:
         """The way across a corner to a crosswalk, learnt by watching and never overstated."""
         self._net = net
         self._limits_mps = [net.getEdge(crosswalk.id).getSpeed() for crosswalk in junction.crosswalks]
-        self._roads = sorted(self._paths) if self._crosswalks else []
+        self.shared_space = SharedSpace(junction, net, sorted(self._corners))
+        self._roads = sorted(self._paths) if self._crosswalks or self.shared_space.corners else []
         self.people: dict[str, Person] = {}
         self.crossed = 0
         self.busy: tuple[BusyCrosswalk, ...] = ()
@@ -68,6 +72,7 @@ class Walkers:
         if any(person.set_mps is not None for person in before.values()):
             for id in sorted(before.keys() & _sumo.getIDList()):
                 self._set_speed(before[id], None)
+        self.shared_space.sense((person.view, person.road) for person in self.people.values())
         clear_s: dict[int, float] = {}
         waiting: dict[int, list[Walker]] = {}
         for person in self.people.values():
@@ -156,20 +161,21 @@ class Walkers:
             return None
         return self._crosswalks.get(firsts.pop()) if len(firsts) == 1 else None
 
-    def obey(self, walk: list[bool], step_s: float, vehicles: list[str]) -> None:
+    def obey(self, walk: list[bool], step_s: float, vehicles: Collection[Vehicle]) -> None:
         for person in self.people.values():
             view = person.view
             trusting = view.crosswalk is not None and not view.on_crosswalk and walk[view.crosswalk]
             if trusting or person.trusting:
                 # On the walk signal they step out, where SUMO would have them wait for a gap.
-                _sumo.setParameter(view.id, "junctionModel.ignoreIDs", " ".join(vehicles) if trusting else "")
+                ignored = " ".join(vehicle.id for vehicle in vehicles) if trusting else ""
+                _sumo.setParameter(view.id, "junctionModel.ignoreIDs", ignored)
             person.trusting = trusting
             held = (
                 view.crosswalk is not None
                 and not view.on_crosswalk
                 and not walk[view.crosswalk]
                 and person.kerb_m <= WAIT_BACK_M + 1.2 * max(person.pace_mps, person.fastest_mps) * step_s
-            )
+            ) or self.shared_space.must_wait(view.id, vehicles)
             self._set_speed(person, HELD_MPS if held else person.slowed_mps)
 
     def slow(self, id: str, speed_mps: float | None) -> None:

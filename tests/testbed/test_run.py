@@ -92,6 +92,35 @@ def test_a_blocked_exit_leaves_the_junction_clear_and_other_traffic_flowing(poli
     assert sum(not id.startswith("held") for id in while_blocked) == 14
 
 
+def test_a_u_turn_into_the_approach_never_locks_with_the_vehicle_that_it_gives_way_to(tmp_path):
+    config = shapes.write(shapes.Shape("u-turn", (0, 90, 180), short=(0,), u_turns=True), tmp_path, 3)
+    trip = '<trip id="{}" depart="{}" from="{}" to="out2" departPos="{}" departSpeed="max"/>'.format
+    trips = []
+    for n in range(16):  # each pair meets a little differently
+        trips += [trip(f"on{n}", 15 * n, "in0far", -20 - 2 * n), trip(f"round{n}", 15 * n, "out0", 5)]
+    types = '<vType id="DEFAULT_VEHTYPE" sigma="0" speedDev="0"/>'
+    (tmp_path / "demand.rou.xml").write_text(f"<routes>{types}{''.join(trips)}</routes>")
+    assert_safe(execute(RunOptions(sumocfg=config, junction="C")))
+    assert_sumo_agrees(tmp_path)
+
+
+def test_a_vehicle_that_heeds_a_junction_just_beyond_does_not_stop_for_people_who_wait_for_it(tmp_path):
+    shape = shapes.Shape(
+        "next-door", (0, 90, 180), short=(0,), short_m=15, crosswalks=(0,), demand=("flows", "person_flows")
+    )
+    street = Street()
+    config = shapes.write(replace(shape, vehicles_per_hour=600, duration_s=60), tmp_path, 1)
+    assert_safe(execute(RunOptions(sumocfg=config, junction="C"), [street]))
+    assert street.walking_s and not street.stood_inside
+
+
+def test_queues_keep_clear_of_side_streets_so_that_a_saturated_junction_does_not_lock(tmp_path):
+    config = shapes.write(replace(SHAPES["short-legs"], vehicles_per_hour=600, duration_s=150), tmp_path, 9)
+    radio = BaseRadio(latency_ms=20, jitter_ms=10)
+    assert_safe(execute(RunOptions(sumocfg=config, junction="C", radio=radio)))
+    assert_sumo_agrees(tmp_path)
+
+
 def dead_rsus(count):
     return (Fault(kind="crash", at_s=20, for_s=40, targets=[f"rsu:{index}" for index in range(count)]),)
 
