@@ -46,7 +46,7 @@ class Settings(BaseModel):
     foresight: float = Field(default=0.65, ge=0, le=10)
     ageing_s: float = Field(default=70, gt=0)
     emergency_weight: float = Field(default=40, ge=1, le=1000)
-    vru_weight: float = Field(default=0.8, gt=0, le=1000)
+    vru_weight: float = Field(default=1.05, gt=0, le=1000)
 
     @property
     def queue_zone_m(self) -> float:

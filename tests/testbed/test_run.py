@@ -114,13 +114,6 @@ def test_a_vehicle_that_heeds_a_junction_just_beyond_does_not_stop_for_people_wh
     assert street.walking_s and not street.stood_inside
 
 
-def test_queues_keep_clear_of_side_streets_so_that_a_saturated_junction_does_not_lock(tmp_path):
-    config = shapes.write(replace(SHAPES["short-legs"], vehicles_per_hour=600, duration_s=150), tmp_path, 9)
-    radio = BaseRadio(latency_ms=20, jitter_ms=10)
-    assert_safe(execute(RunOptions(sumocfg=config, junction="C", radio=radio)))
-    assert_sumo_agrees(tmp_path)
-
-
 def dead_rsus(count):
     return (Fault(kind="crash", at_s=20, for_s=40, targets=[f"rsu:{index}" for index in range(count)]),)
 

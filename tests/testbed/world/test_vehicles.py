@@ -28,9 +28,12 @@ def test_a_truck_that_changes_lanes_on_a_leg_shorter_than_itself_overlaps_nobody
     assert execute(options)["violations"] == []
 
 
-@pytest.mark.parametrize("seed", [5, 7])
+@pytest.mark.parametrize("seed", [5, 7, 9])
 def test_a_busy_junction_with_another_just_beyond_it_neither_locks_up_nor_touches(seed, tmp_path):
-    """On seed 5, a car that set out past the line pulls away as a late truck's tail swings toward it."""
+    """On seed 5, a car that set out past the line pulls away as a late truck's tail swings toward it.
+
+    On seed 9, a queue from the side street would stand across the exit.
+    """
     shape = next(shape for shape in shapes.family() if shape.name == "short-legs")
     config = shapes.write(replace(shape, vehicles_per_hour=600, duration_s=150), tmp_path, seed)
     summary = execute(RunOptions(sumocfg=config, junction="C", seed=seed, radio=BaseRadio(20, 10)))
