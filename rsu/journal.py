@@ -51,7 +51,9 @@ class JournalFile:
 
     def load(self) -> Journal | None:
         try:
-            return decode(self.path.read_bytes())
+            with self.path.open("rb") as file:
+                _sync_data(file.fileno())  # a daemon that was killed may not have waited for its last write
+                return decode(file.read())
         except FileNotFoundError:
             return None
         except OSError as error:

@@ -261,15 +261,11 @@ class World:
     def _protocols_business(self) -> list[str]:
         """Those whom only claims may keep a vehicle from: others inside, and people at the crosswalks."""
         movements = self._junction.movements
-        views = (vehicle.view for vehicle in self.vehicles.values() if vehicle.has_entered)
-        return [
-            *(
-                v.id
-                for v in views
-                if v.movement is not None and v.position_m < movements[v.movement].length_m
-            ),
-            *(id for id, person in self._walkers.people.items() if person.view.crosswalk is not None),
-        ]
+        ids = [id for id, person in self._walkers.people.items() if person.view.crosswalk is not None]
+        for view in (vehicle.view for vehicle in self.vehicles.values() if vehicle.has_entered):
+            if view.movement is not None and view.position_m < movements[view.movement].length_m:
+                ids.append(view.id)
+        return ids
 
     # Street faults
 

@@ -65,7 +65,7 @@ def test_it_is_whole_in_the_file_before_the_wait_for_the_disk_and_a_failure_ther
     file = JournalFile(tmp_path / "journal")
 
     def full_disk(_descriptor):
-        assert file.load() == JOURNAL
+        assert decode(file.path.read_bytes()) == JOURNAL
         raise OSError("no space left")
 
     monkeypatch.setattr("rsu.journal._sync_data", full_disk)
