@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "measures",
         nargs="*",
         metavar="MEASURE",
-        help=f"any of {', '.join(MEASURES)}; or {ALL} (default: all but long, in about 6 minutes)",
+        help=f"any of {', '.join(MEASURES)}; or {ALL} (default: all but long, in about 8 minutes)",
     )
     add("--quick", action="store_true", help="tiny sizes, which show that it works but give no real figures")
     for name, (kind, _, _, text) in SIZE_FLAGS.items():
@@ -53,7 +53,7 @@ def execute(args: argparse.Namespace) -> int:
     missed = [name for name, figures in found.items() if results.is_met(figures) is False]
     print(f"Missed: {', '.join(missed)}." if missed else "No target was missed.")
     if not args.measures:
-        print("`uicp bench long` takes the remaining measure, in about 6 minutes.")
+        print("`uicp bench long` takes the remaining measure, in about 8 minutes.")
     if args.quick:
         print("These are the sizes of --quick, too small to judge by.")
     return 1 if missed else 0
