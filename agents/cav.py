@@ -2,27 +2,33 @@
 
     approaching --enters the zone--> follower <--election--> leader --passes the line--> approaching
 
-Holding a claim is apart from all that: see `journey`.
+Holding a claim is apart from all that: see `driving.journey`.
 """
 
 from random import Random
 
-from agents.collection import Collection
-from agents.context import Context
-from agents.election import Election
-from agents.journey import Journey
-from agents.roster import Roster
-from agents.rounds import Rounds
-from common.claims import Crossing, Rules
-from common.core import Output, Status
+from agents.driving.journey import Journey
+from agents.policies import guard
+from agents.policies.loading import find
+from agents.protocol.collection import Collection
+from agents.protocol.context import Context
+from agents.protocol.election import Election
+from agents.protocol.overlapping import OverlappingRounds
+from agents.protocol.roster import Roster
+from agents.protocol.rounds import Rounds
+from agents.protocol.sessions import SessionRounds
 from common.errors import Refused
-from common.junction import Junction
-from common.ledger import Ledger
-from common.messages import (
+from common.model.claims import Crossing, Rules
+from common.model.junction import Junction
+from common.model.ledger import Ledger, Standing
+from common.model.records import Claim
+from common.model.settings import ALL_GUARDS, Guards, Settings
+from common.port.records import Drive, Reading, VehicleReading
+from common.runtime.core import Status
+from common.wire.messages import (
     EVERYONE,
     LEADERS,
     Beacon,
-    Claim,
     CrossAck,
     CrossReq,
     DataAck,
@@ -40,12 +46,13 @@ from common.messages import (
     inbox_topic,
     lane_topic,
 )
-from common.outbox import Outbox
-from common.port import Drive, Reading, VehicleReading
-from common.proposal import Proposer, holds_of
-from common.settings import ALL_GUARDS, Guards, Settings
+from common.wire.outbox import Outbox, Output
+from common.wire.proposal import Proposer, holds_of
+from common.wire.styles import OVERLAPPING, SESSIONS, RoundStyle
 
 PRUNE_PERIOD_S = 1.0
+ROUNDS: dict[RoundStyle, type[Rounds]] = {SESSIONS: SessionRounds, OVERLAPPING: OverlappingRounds}
+STANDINGS = {"proposed": Standing.PROPOSED, "in_force": Standing.IN_FORCE}
 
 
 class Cav:
@@ -63,15 +70,26 @@ class Cav:
         rules = Rules(junction, settings, guards.guard_time)
         ledger = Ledger(rules)
         outbox = Outbox(settings.hop_latency_s)
+        policy = find(settings.policy)
+        self._coordinates = policy.coordinates
         self._context = context = Context(
-            name, junction, settings, rng, rules, outbox, ledger, Roster(junction, ledger)
+            name=name,
+            junction=junction,
+            settings=settings,
+            rng=rng,
+            rules=rules,
+            policy=guard.create(rules, settings, rng, outbox.complain),
+            style=policy.style,
+            outbox=outbox,
+            ledger=ledger,
+            roster=Roster(junction, ledger),
         )
         self._needed = junction.majority * guards.majority
-        self._proposer = Proposer(name, junction, settings.policy, outbox, now_s, self._needed)
+        self._proposer = Proposer(name, junction, policy.style, outbox, now_s, self._needed)
         self._journey = Journey(context, priority, now_s, guards)
-        self._election = Election(context)
         self._collection = Collection(context)
-        self._rounds = Rounds(context, self._collection, self._proposer)
+        self._rounds = ROUNDS[policy.style](context, self._collection, self._proposer)
+        self._election = Election(context, reports_drift=not self._rounds.collects_afresh)
         self._in_force: dict[str, Sched] = {}
         """The schedules to repeat for a follower that missed its own."""
         self._prune_s = now_s
@@ -93,7 +111,7 @@ class Cav:
         if not isinstance(reading, VehicleReading):
             raise Refused("absurd", "a roadside reading at a vehicle's port")
         context = self._context
-        if context.settings.policy == "uncoordinated":
+        if not self._coordinates:
             return Output(command=Drive(reading.at_s, None))
         if abs(now_s - self._prune_s) >= PRUNE_PERIOD_S:
             self._prune_s = now_s
@@ -150,7 +168,8 @@ class Cav:
             case RoadsideAck():
                 self._rounds.on_roadside_ack(now_s, envelope.sender, message)
             case SchedAck():
-                context.ledger.add(now_s, [context.rules.hold(claim) for claim in message.blockers])
+                blockers = [context.rules.hold(claim) for claim in message.blockers]
+                context.ledger.add(now_s, blockers, Standing.REPORTED)
                 self._on_settled(now_s, self._proposer.on_ack(envelope.sender, message))
             case DataReq():
                 context.roster.note(now_s, (message.entry,))
@@ -183,14 +202,14 @@ class Cav:
         context = self._context
         holds = holds_of(sched, context.rules, now_s + context.settings.max_claim_s + 1, self._needed)
         if sched.state != "withdrawn":
-            context.ledger.add(now_s, holds)
-        # The first that a leader hears of another's schedule: see `Proposer`.
-        if sched.state == "proposed" or (topic == EVERYONE and context.settings.policy != "paper"):
-            self._rounds.on_rival_sched(now_s)
+            context.ledger.add(now_s, holds, STANDINGS[sched.state])
+        self._rounds.on_sched(now_s, topic, sched)
         self._apply(now_s, sched, forward=topic == EVERYONE)
 
     def _on_settled(self, now_s: float, scheds: list[Sched]) -> None:
         for sched in scheds:
+            if sched.state == "in_force":
+                self._context.ledger.raise_standing(sched.claims, Standing.IN_FORCE)
             self._rounds.on_settled(now_s, sched)
             self._apply(now_s, sched, forward=True)
 

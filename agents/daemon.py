@@ -1,13 +1,14 @@
 """A vehicle's daemon."""
 
-import importlib
 from random import Random
 
 from agents.cav import Cav
-from common import daemon
-from common.config import Setup
-from common.core import Core, Journal
-from common.keys import Certificate
+from agents.policies import loading
+from common.runtime import daemon
+from common.runtime.config import Setup
+from common.runtime.core import Core
+from common.trust.keys import Certificate
+from common.wire.outbox import Journal
 
 
 class _VehicleBox:
@@ -24,12 +25,6 @@ class _VehicleBox:
         """A CAV hosts no relay."""
 
 
-def preload(policy: str) -> None:
-    """The paper's policy imports networkx at its first schedule, which would stall the loop then."""
-    if policy == "paper":
-        importlib.import_module("networkx")
-
-
 def run(setup: Setup) -> int:
-    preload(setup.config.settings.policy)
+    loading.prepare(setup.junction, setup.config.settings)
     return daemon.run(setup, _VehicleBox(setup))

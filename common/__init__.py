@@ -1,1 +1,5 @@
-"""What both daemons share."""
+"""What both daemons share. The loose files are what every folder here builds on."""
+
+from common import aliases
+
+aliases.serve(__name__)

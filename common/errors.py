@@ -5,9 +5,13 @@ class InputError(Exception):
     """The user's input cannot be used. The text names the file, the place and the cause."""
 
 
+POLICY_FAULT = "policy"
+"""The cause under which a daemon counts what a user's policy does wrong."""
+
+
 class Refused(Exception):
     """A peer's message is bad. It is counted under `cause` and dropped."""
 
     def __init__(self, cause: str, detail: str = "") -> None:
         super().__init__(f"{cause}: {detail}" if detail else cause)
-        self.cause = cause
+        self.cause, self.detail = cause, detail

@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import json
 import os
 import re
 import tomllib
@@ -98,6 +99,14 @@ def load_toml(path: Path, model: type[Model]) -> Model:
         raise InputError(f"{path}: not valid TOML: {error}{line}") from None
     except (RecursionError, ValueError):
         raise InputError(f"{path}: not valid TOML: a value is too long or nested too deeply") from None
+    return validate(data, model, str(path))
+
+
+def load_json(path: Path, model: type[Model], remedy: str = "") -> Model:
+    try:
+        data = json.loads(read_text(path))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: damaged: {error}{remedy}") from None
     return validate(data, model, str(path))
 
 

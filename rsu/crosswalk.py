@@ -1,41 +1,30 @@
 """One crosswalk, as one of its two RSUs keeps it: requests, the walk signal, and giving it back."""
 
-from math import ceil, exp
+from math import exp
 from statistics import fmean
 
-from common.junction import Junction
-from common.messages import Walk, WalkRequest
-from common.port import RoadsideReading, Walker
-from common.settings import Settings
+from agents.policies.loading import find
+from common import aliases
+from common.model.junction import Junction
+from common.model.records import Walk, WalkRequest
+from common.model.settings import Settings
+from common.port.records import RoadsideReading
+from rsu.walk_time import TIMINGS, at_kerb_in_s
 
 SIGNAL_LEASE_S = 0.25
 """The walk signal is renewed with each reading, so it falls dark if this daemon stops."""
-KERB_M = 1.2
-"""People wait within this distance of the crosswalk's edge."""
-SPARE_S = 0.35
 JOIN_S = 3.0
 """Someone who reaches the kerb this soon after the first shares the window."""
-ROW_PLACE_M = 0.75
 TRAFFIC_MEMORY_S = 180.0
 
-
-def _at_kerb_in_s(walker: Walker) -> float:
-    return max(walker.kerb_in_s - KERB_M / walker.speed_mps, 0.0)
-
-
-def paper_walk_s(settings: Settings, length_m: float, speed_mps: float, rows: int) -> float:
-    """Eq. 18, as printed."""
-    if rows == 0:
-        return 0.0
-    spacing_s = settings.walk_row_gap_m * settings.walk_first_row_m * (rows - 1) / speed_mps**2
-    return settings.walk_start_s + length_m / speed_mps + spacing_s + (rows - 1)
+aliases.serve(__name__)
 
 
 class Keeper:
     def __init__(self, name: str, index: int, junction: Junction, settings: Settings, now_s: float) -> None:
         self.name, self.index = name, index
-        self._junction, self._settings = junction, settings
-        self._crosswalk = junction.crosswalks[index]
+        self._junction = junction
+        self._timing = TIMINGS[find(settings.policy).walk_time](junction.crosswalks[index], settings)
         self.ticket = round(now_s * 1000)
         self.window: Walk | None = None
         self._seen_clear = False
@@ -66,23 +55,17 @@ class Keeper:
             or self._vehicle_in_the_way(reading, stalled_only=True)
         ):
             return None
-        first_s = min(map(_at_kerb_in_s, reading.walkers))
-        group = [walker for walker in reading.walkers if _at_kerb_in_s(walker) <= first_s + JOIN_S]
-        if self._settings.policy == "paper":
-            if first_s > self._settings.walk_start_s:
-                return None
-            rows = ceil(len(group) / max(self._crosswalk.width_m // ROW_PLACE_M, 1))
-            speed_mps = fmean(walker.speed_mps for walker in group)
-            ready_s, walk_s = 0.0, paper_walk_s(self._settings, self._crosswalk.length_m, speed_mps, rows)
-        else:
-            ready_s = max(map(_at_kerb_in_s, group))
-            walk_s = max(map(self._needs_s, group)) + SPARE_S + 0.2 * (len(group) - 1)
+        first_s = min(map(at_kerb_in_s, reading.walkers))
+        group = [walker for walker in reading.walkers if at_kerb_in_s(walker) <= first_s + JOIN_S]
+        if (window := self._timing.window(group)) is None:
+            return None
+        ready_s, walk_s = window
         return WalkRequest(
             holder=self.name,
             ticket=self.ticket,
             crosswalk=self.index,
             ready_ms=round((reading.at_s + ready_s) * 1000),
-            walk_s=min(walk_s, self._longest_s),
+            walk_s=min(walk_s, self._timing.longest_s),
             walkers=len(group),
             mean_wait_s=fmean(walker.waited_s for walker in group),
             longest_wait_s=max(walker.waited_s for walker in group),
@@ -94,8 +77,8 @@ class Keeper:
         window, now_s = self.window, reading.at_s
         if window is None or now_s * 1000 < window.from_ms or self._vehicle_in_the_way(reading):
             return 0.0
-        near = [walker for walker in reading.walkers if _at_kerb_in_s(walker) <= SIGNAL_LEASE_S]
-        if near and all(self._may_start(walker, window, now_s) for walker in near):
+        near = [walker for walker in reading.walkers if at_kerb_in_s(walker) <= SIGNAL_LEASE_S]
+        if near and all(self._timing.may_start(walker, window, now_s) for walker in near):
             self._lit_until_s = now_s + SIGNAL_LEASE_S
             return self._lit_until_s
         return 0.0
@@ -111,26 +94,11 @@ class Keeper:
         if self._is_busy(reading) or now_s < self._lit_until_s:
             return False
         return not any(
-            self._may_start(walker, window, now_s + _at_kerb_in_s(walker)) for walker in reading.walkers
+            self._timing.may_start(walker, window, now_s + at_kerb_in_s(walker)) for walker in reading.walkers
         )
 
     def _is_busy(self, reading: RoadsideReading) -> bool:
         return any(busy.crosswalk == self.index for busy in reading.crosswalks)
-
-    @property
-    def _longest_s(self) -> float:
-        """Whoever needs more than this starts all the same: the crosswalk is closed while sensed busy."""
-        return self._settings.max_claim_s * 0.6
-
-    def _needs_s(self, walker: Walker) -> float:
-        """From where it waits, or will, to the far side."""
-        return walker.kerb_in_s - _at_kerb_in_s(walker) + self._crosswalk.length_m / walker.speed_mps
-
-    def _may_start(self, walker: Walker, window: Walk, start_s: float) -> bool:
-        opened_s = start_s - window.from_ms / 1000
-        if self._settings.policy == "paper":
-            return opened_s <= self._settings.walk_start_s
-        return start_s + min(self._needs_s(walker), self._longest_s - 2) <= window.until_ms / 1000
 
     def _vehicle_in_the_way(self, reading: RoadsideReading, stalled_only: bool = False) -> bool:
         junction = self._junction

@@ -5,11 +5,13 @@ from contextlib import ExitStack
 from pathlib import Path
 from random import Random
 
-from common import daemon
-from common.config import Setup
-from common.core import Core, Journal
+from agents.policies.loading import find
 from common.errors import InputError
-from common.keys import Certificate
+from common.runtime import daemon
+from common.runtime.config import Setup
+from common.runtime.core import Core
+from common.trust.keys import Certificate
+from common.wire.outbox import Journal
 from rsu.journal import JournalFile
 from rsu.relay import Relay
 from rsu.unit import Unit
@@ -34,6 +36,7 @@ class _RoadsideBox:
 def run(setup: Setup) -> int:
     config = setup.config
     assert config.journal is not None
+    find(config.settings.policy)  # one that cannot be had is refused before anything starts
     journal = JournalFile(setup.path.parent / config.journal)
     with ExitStack() as stack:
         _lock(journal.path, stack)

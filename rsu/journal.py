@@ -8,9 +8,9 @@ from pathlib import Path
 import msgpack
 from pydantic import TypeAdapter
 
-from common.core import Journal, Promises
 from common.errors import InputError
-from common.messages import Millis
+from common.model.fields import Millis
+from common.wire.outbox import Journal, Promises
 
 FORMAT = 1
 _MAGIC = b"UICPJRNL"

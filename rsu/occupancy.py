@@ -1,9 +1,9 @@
 """Space that is sensed occupied is not free, whatever the clock says."""
 
-from common.claims import Closure
-from common.junction import Junction
-from common.ledger import Ledger
-from common.port import RoadsideReading
+from common.model.claims import Closure
+from common.model.junction import Junction
+from common.model.ledger import Ledger
+from common.port.records import RoadsideReading
 
 STALLED_MPS = 0.5
 OVERDUE_S = 1.5

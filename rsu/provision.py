@@ -5,20 +5,23 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from common import junction_file, keyfiles, toml_text
-from common.config import Config
-from common.core import Journal
+from common import toml_text
 from common.errors import InputError
-from common.files import validate
-from common.junction import Junction
-from common.keyfiles import BoxKey
-from common.keys import NEVER_S, Authority, Key
-from common.settings import Settings
+from common.files import read_bytes, validate
+from common.model import junction_file
+from common.model.junction import Junction
+from common.model.settings import PolicyFile, Settings, policy_file
+from common.runtime.config import Config
 from common.sockets import Address
+from common.trust import keyfiles
+from common.trust.keyfiles import BoxKey
+from common.trust.keys import NEVER_S, Authority, Key
+from common.wire.outbox import Journal
 from rsu import journal
 
 CONFIG = "config.toml"
 JOURNAL = "journal"
+POLICY = "policy.py"
 POOL = "pool"
 """The folder that every pooled CAV runs from."""
 _SHARED = {"junction": "junction.json", "key": "box.key", "authorities": ["authority.pub"]}
@@ -76,12 +79,16 @@ def write(site: Site, authority: Authority, out: Path) -> dict[Path, BoxKey]:
         planned[folder] = box, _config(site, index, own_relay)
         validate(planned[folder][1], Config, str(folder / CONFIG))
 
+    policy = _travelling_policy(site)
+    policy_text = None if policy is None else read_bytes(policy.path)
     junction_text = junction_file.dumps(site.junction).encode()
     for folder, (box, config) in planned.items():
         keyfiles.create(folder / CONFIG, toml_text.dumps(config).encode())
         keyfiles.create(folder / "junction.json", junction_text)
         keyfiles.write_authority_public(folder / "authority.pub", authority)
         keyfiles.write_box_key(folder / "box.key", box)
+        if policy_text is not None:
+            keyfiles.create(folder / POLICY, policy_text)
         if "journal" in config:
             keyfiles.create(folder / JOURNAL, journal.encode(Journal()))
     return {folder: box for folder, (box, _) in planned.items()}
@@ -101,6 +108,12 @@ def _config(site: Site, index: int, own_relay: Address | None) -> dict[str, obje
         config["monitor_listen"] = str(Address("127.0.0.1", site.monitor_port + offset))
     if site.testbed:
         config["testbed"] = True
-    return config | {
-        "settings": {"policy": site.settings.policy, **site.settings.model_dump(exclude_defaults=True)}
-    }
+    settings = site.settings
+    if (policy := _travelling_policy(site)) is not None:
+        settings = settings.with_policy(f"{POLICY}:{policy.class_name}")
+    return config | {"settings": {"policy": settings.policy, **settings.model_dump(exclude_defaults=True)}}
+
+
+def _travelling_policy(site: Site) -> PolicyFile | None:
+    """A policy's file goes into each box's folder, unless the boxes stay on this machine."""
+    return None if site.testbed else policy_file(site.settings.policy)

@@ -5,7 +5,7 @@ import threading
 import zmq
 
 from common.errors import InputError
-from common.radio import BEAT, MAX_FRAME_BYTES, QUEUE_FRAMES
+from common.runtime.radio import BEAT, MAX_FRAME_BYTES, QUEUE_FRAMES
 from common.sockets import NOBLOCK, Address, Context, bind, open_socket
 
 _BEATS = "inproc://beats"

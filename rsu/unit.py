@@ -3,13 +3,17 @@
 from math import inf
 from random import Random
 
-from common import bitset
-from common.claims import Closure, Crossing, Rules
-from common.core import Journal, Output, Status
+from agents.policies.loading import find
 from common.errors import Refused
-from common.junction import Junction
-from common.ledger import MARK_BYTES, mark
-from common.messages import (
+from common.model.claims import Closure, Crossing, Rules
+from common.model.junction import Junction
+from common.model.ledger import MARK_BYTES, Standing, mark
+from common.model.records import Walk, WalkRequest
+from common.model.settings import ALL_GUARDS, Guards, Settings
+from common.port.records import Reading, RoadsideReading, WalkSignal
+from common.runtime.core import Status
+from common.wire import bitset
+from common.wire.messages import (
     EVERYONE,
     LEADERS,
     RSUS,
@@ -24,14 +28,10 @@ from common.messages import (
     SchedAck,
     SessionAck,
     SessionReq,
-    Walk,
-    WalkRequest,
     inbox_topic,
 )
-from common.outbox import BEACON_PERIOD_S, CALM_BEACON_PERIOD_S, SILENT_AFTER_S, Outbox
-from common.port import Reading, RoadsideReading, WalkSignal
-from common.proposal import WITNESS_S, Proposer, holds_of
-from common.settings import ALL_GUARDS, Guards, Settings
+from common.wire.outbox import BEACON_PERIOD_S, CALM_BEACON_PERIOD_S, SILENT_AFTER_S, Journal, Outbox, Output
+from common.wire.proposal import WITNESS_S, Proposer, holds_of
 from rsu.crosswalk import Keeper
 from rsu.occupancy import closed_movements
 from rsu.witness import Street, Witness
@@ -62,7 +62,8 @@ class Unit:
         self._ledger = self._witness.ledger
         self._outbox = Outbox(settings.hop_latency_s)
         self._needed = junction.majority * guards.majority
-        self._proposer = Proposer(name, junction, settings.policy, self._outbox, now_s, self._needed)
+        self._policy = find(settings.policy)
+        self._proposer = Proposer(name, junction, self._policy.style, self._outbox, now_s, self._needed)
         own = next((index for index, walk in enumerate(junction.crosswalks) if name in walk.rsus), None)
         self._keeper = None if own is None else Keeper(name, own, junction, settings, now_s)
         self._reading: RoadsideReading | None = None
@@ -109,7 +110,7 @@ class Unit:
         if keeper is None or (not reading.walkers and keeper.window is None):
             self._unanswered_since_s = inf
             return None
-        if self._settings.policy == "uncoordinated":
+        if not self._policy.coordinates:
             return Output(command=WalkSignal(reading.at_s, reading.at_s + 1))
         if keeper.is_finished(reading):
             self._give_back(now_s, keeper)
@@ -185,12 +186,13 @@ class Unit:
                     if keeper and isinstance(hold, Crossing) and sched.number != self._counted:
                         keeper.count_vehicle(now_s, hold.sweep)
                 self._counted = sched.number
-                self._ledger.add(now_s, holds)
+                self._ledger.add(now_s, holds, Standing.IN_FORCE)
             for claim in sched.claims:
                 if (
                     keeper
                     and isinstance(claim, Walk)
-                    and claim[:3] == (self.name, keeper.ticket, keeper.index)
+                    and (claim.holder, claim.ticket, claim.crosswalk)
+                    == (self.name, keeper.ticket, keeper.index)
                 ):
                     if sched.state == "in_force":
                         keeper.window = claim
@@ -217,9 +219,7 @@ class Unit:
             request=self._request(now_s),
             missing=tuple((missing[start:] + missing[:start])[:MISSING_PER_ANSWER]),
         )
-        self._outbox.send(
-            LEADERS if self._settings.policy == "paper" else inbox_topic(request.round.opener), answer
-        )
+        self._outbox.send(self._policy.style.answer_topic(request.round), answer)
 
     # The crosswalk
 
@@ -251,7 +251,7 @@ class Unit:
         if request is None or request.ready_ms / 1000 > now_s + ASK_AHEAD_S or self._proposer.busy:
             return None
         self._asked_s = now_s
-        in_session = self._settings.policy == "paper" and self._ledger.busy_until_s() > now_s
+        in_session = self._policy.style.next_round_s(self._ledger) > now_s
         if in_session or now_s < self._unanswered_since_s + 0.9 * ASK_PERIOD_S + 2 * self._outbox.hop_s:
             self._unanswered_since_s = inf if in_session else min(self._unanswered_since_s, now_s)
             self._outbox.send(LEADERS, PedsReq(request=request))
@@ -265,7 +265,7 @@ class Unit:
         while True:
             from_ms = round(start_s * 1000)
             window = Closure(
-                Walk(self.name, keeper.ticket, keeper.index, from_ms, from_ms + round(request.walk_s * 1000))
+                request._replace(ticket=keeper.ticket).window(from_ms, from_ms + round(request.walk_s * 1000))
             )
             rivals = [hold for hold in self._ledger.holds.values() if self._rules.conflict(hold, window)]
             if not rivals:

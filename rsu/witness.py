@@ -3,11 +3,12 @@
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from common.claims import Crossing, Hold, Rules, exit_need_m
-from common.core import Journal
-from common.ledger import Ledger
-from common.messages import ROWS_PER_MESSAGE, Claim, ExitRoom, Walk
-from common.settings import Settings
+from common.model.claims import Crossing, Hold, Rules, exit_need_m
+from common.model.ledger import Ledger, Standing
+from common.model.records import Claim, ExitRoom, Walk
+from common.model.settings import Settings
+from common.wire.messages import ROWS_PER_MESSAGE
+from common.wire.outbox import Journal
 
 
 class Street(NamedTuple):
@@ -35,8 +36,7 @@ class Witness:
                 abstain_until_ms=round((now_s + settings.max_claim_s + 5 + rules.guard_s) * 1000)
             )
         self._abstain_until_ms = journal.abstain_until_ms
-        self._stored = set(journal.promises)
-        self.ledger.add(now_s, map(rules.hold, journal.promises))
+        self.ledger.add(now_s, map(rules.hold, journal.promises), Standing.PROMISED)
         self.acknowledged = 0
 
     def abstains(self, now_s: float) -> bool:
@@ -51,7 +51,7 @@ class Witness:
         if any(hold.start_s < now_s or hold.end_s > now_s + self._max_claim_s for hold in new):
             return Verdict(False)
         # A claim that it only overheard is checked too: overhearing is no promise.
-        unpromised = [hold for hold in holds if hold.claim not in self._stored or hold in new]
+        unpromised = [hold for hold in holds if not ledger.is_promised(hold.claim)]
         known = [*ledger.holds.values(), *new]
         blockers = [other.claim for other in known if any(self._clash(hold, other) for hold in unpromised)]
         if blockers:
@@ -62,17 +62,17 @@ class Witness:
             return Verdict(False)
         if not unpromised:
             return Verdict(True)
-        ledger.add(now_s, new)
+        ledger.add(now_s, unpromised, Standing.PROMISED)
         self.acknowledged += len(unpromised)
-        self._stored = {claim for claim in ledger.holds if claim in self._stored}.union(claims)
-        promises = tuple(claim for claim in ledger.holds if claim in self._stored)
+        promises = tuple(filter(ledger.is_promised, ledger.holds))
         return Verdict(True, journal=Journal(promises, self._abstain_until_ms))
 
     def _clash(self, hold: Hold, other: Hold) -> bool:
         if hold.claim == other.claim:
             return False
         # One claim a ticket, so that everyone who knows a holder's claim knows the same one.
-        return hold.claim[:2] == other.claim[:2] or self._rules.conflict(hold, other)
+        same_ticket = hold.claim.holder == other.claim.holder and hold.claim.ticket == other.claim.ticket
+        return same_ticket or self._rules.conflict(hold, other)
 
     def _street_allows(self, new: Sequence[Hold], street: Street) -> bool:
         promised_m = self.ledger.promised_room_m(street.sensed_s)

@@ -1,100 +1,29 @@
-"""One run: a scenario, a fleet, the faults and the checkers, stepped together."""
+"""Setting a run up, taking it to its end, and summing it up."""
 
 import tempfile
+import threading
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
-from common.junction import Junction
-from common.settings import ALL_GUARDS, Guards, Settings
-from testbed import paper_junction
+from agents.policies import loading
+from common import aliases
+from common.errors import InputError
+from common.model.junction import Junction
 from testbed.checkers import Checkers
-from testbed.faults import BaseRadio, Director, Fault, check_targets
-from testbed.fleet import Fleet, Sent
-from testbed.scenario import Scenario, choose_junction, load
-from testbed.scene import Scene
-from testbed.summary import RadioTally, summarise_run
+from testbed.faults import Director, check_targets
+from testbed.fleets.fleet import Fleet
+from testbed.fleets.virtual import VirtualFleet
+from testbed.loop import Run, RunOptions, Watcher
+from testbed.results.summary import summarise_run
+from testbed.scenario import paper_junction
+from testbed.scenario.loading import choose_junction, load
 from testbed.survey import survey
-from testbed.virtual import VirtualFleet
-from testbed.world import World
+from testbed.world.street import World
 
-FleetMaker = Callable[[Junction, Settings, int, Path], Fleet]
-GIVE_UP_AFTER_WAITS = 3
-"""A scenario with no end time stops once someone has stood for this many times the longest allowed wait."""
-
-
-@dataclass(frozen=True)
-class RunOptions:
-    sumocfg: Path | None = None
-    """None for the paper's junction, with demand by `alpha` and `duration_s`."""
-    junction: str | None = None
-    settings: Settings = field(default_factory=Settings)
-    transport: Literal["zmq", "sim"] | FleetMaker = "sim"
-    seed: int = 1
-    alpha: float = 1.0
-    duration_s: float = 900.0
-    radio: BaseRadio = field(default_factory=BaseRadio)
-    faults: tuple[Fault, ...] = ()
-    guards: Guards = ALL_GUARDS
-    """Only the virtual-time fleet heeds them."""
-
-
-class Watcher:
-    """Looks on, for progress, traces, displays and studies. The scene's objects change with each step."""
-
-    def start(self, run: "Run") -> None:
-        """The fleet is up, and the first step is next."""
-
-    def step(self, scene: Scene, sent: list[Sent]) -> None:
-        """After each world step, with the packets sent during it."""
-
-    def finish(self, summary: dict[str, Any]) -> None:
-        """The fleet and SUMO have ended."""
-
-
-@dataclass
-class Run:
-    options: RunOptions
-    scenario: Scenario
-    junction: Junction
-    world: World
-    fleet: Fleet
-    director: Director
-    checkers: Checkers
-    radio: RadioTally = field(default_factory=RadioTally)
-    waiting_for_daemon: int = 0
-    """Vehicles that stand because the pool is empty."""
-
-    def step(self) -> tuple[Scene, list[Sent]]:
-        world, fleet, director = self.world, self.fleet, self.director
-        scene, gone = world.step()
-        now_s = scene.at_s
-        for name in gone:
-            fleet.detach(name)
-        waiting = [vehicle for vehicle in world.vehicles.values() if not vehicle.controls.has_daemon]
-        # The nearest go first, or a small pool could fill with vehicles that queue behind one without.
-        for vehicle in sorted(waiting, key=lambda vehicle: -vehicle.view.position_m):
-            vehicle.controls.has_daemon = fleet.attach(vehicle.name, vehicle.view.priority)
-        self.waiting_for_daemon = sum(not vehicle.controls.has_daemon for vehicle in waiting)
-        director.step(scene)
-        true_s = fleet.epoch_s + now_s
-        readings = world.readings(lambda name: true_s + director.clock_offset_s(name, now_s))
-        world.apply(fleet.exchange(now_s, now_s + world.step_s, readings))
-        sent = fleet.take_sent()
-        self.checkers.step(scene, sent)
-        for kind, who, detail in world.mishaps:
-            self.checkers.report(kind, now_s, who, detail)
-        self.radio.add(sent, len(scene.vehicles) * world.step_s)
-        return scene, sent
-
-    def is_over(self) -> bool:
-        if self.world.is_over():
-            return True
-        if self.scenario.end_s is not None or self.world.steps % 100:
-            return False
-        return self.world.longest_stand_s() > GIVE_UP_AFTER_WAITS * self.options.settings.max_wait_s
+aliases.serve(__name__)
+_sumo_in_use = threading.Lock()
 
 
 def execute(
@@ -102,13 +31,20 @@ def execute(
 ) -> dict[str, Any]:
     """Run to the end, or until `should_stop`, and return the summary. One run at a time in a process."""
     with tempfile.TemporaryDirectory(prefix="uicp-") as folder, ExitStack() as stack:
+        if not _sumo_in_use.acquire(blocking=False):
+            raise InputError(
+                "a run is under way, and a process holds one SUMO; give each run its own process"
+            )
+        stack.callback(_sumo_in_use.release)
         scratch = Path(folder)
+        loading.load(options.settings.policy)
         config = options.sumocfg or paper_junction.write(
             scratch, options.alpha, options.seed, options.duration_s
         )
         scenario = load(config, scratch)
         junction = survey(scenario.net, choose_junction(scenario.net, options.junction), scenario.bodies)
         check_targets(options.faults, junction)
+        loading.prepare(junction, options.settings)
         world = World(scenario, junction, options.settings, scratch)
         stack.callback(world.close)
         fleet = _make_fleet(options, junction, scratch)
@@ -136,7 +72,9 @@ def _make_fleet(options: RunOptions, junction: Junction, scratch: Path) -> Fleet
     if options.transport == "sim":
         return VirtualFleet(junction, options.settings, options.seed, options.guards)
     if options.transport == "zmq":
-        from testbed.processes import ProcessFleet  # sockets and keys, which virtual time does without
+        from testbed.fleets.processes.fleet import (
+            ProcessFleet,  # sockets and keys, which virtual time does without
+        )
 
         return ProcessFleet(junction, options.settings, options.seed, scratch)
     return options.transport(junction, options.settings, options.seed, scratch)

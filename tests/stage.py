@@ -9,13 +9,14 @@ from random import Random
 from typing import NamedTuple
 
 from agents.cav import Cav
-from common.codec import Codec, Encoder
-from common.core import Journal
-from common.gate import Gate
-from common.keys import Identity
-from common.messages import Claim, Envelope, ExitRoom
-from common.port import Ahead, Drive, RoadsideReading, VehicleReading, Walker
-from common.settings import Settings
+from common.model.records import Claim, ExitRoom
+from common.model.settings import Settings
+from common.port.records import Ahead, Drive, RoadsideReading, VehicleReading, Walker
+from common.trust.keys import Identity
+from common.wire.codec import Codec, Encoder
+from common.wire.gate import Gate
+from common.wire.messages import Envelope
+from common.wire.outbox import Journal
 from rsu import journal
 from rsu.unit import Unit
 from tests.testbed.crossroads import BODY, EPOCH_S, crossroads

@@ -9,14 +9,14 @@ from statistics import fmean, quantiles
 
 import pytest
 
-from agents import timers
-from agents.paper import Paper, advised_speed
-from common.claims import Rules
-from common.messages import Walk
-from common.port import Ahead, RoadsideReading, Walker
-from common.settings import Settings
+from agents.policies.paper.policy import Paper, advised_speed
+from agents.protocol import timers
+from common.model.claims import Rules
+from common.model.records import Walk
+from common.model.settings import Settings
+from common.port.records import Ahead, RoadsideReading, Walker
 from rsu.crosswalk import Keeper, paper_walk_s
-from tests.agents.pictures import NOW_S, entry, picture, request
+from tests.agents.policies.pictures import NOW_S, entry, picture, request
 from tests.testbed.crossroads import BODY, crossroads
 
 SETTINGS = Settings(

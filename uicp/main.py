@@ -1,4 +1,4 @@
-"""The `uicp` command. Each subcommand is a module here with `add_arguments` and `execute`."""
+"""The `uicp` command. Each subcommand is a module in `commands`."""
 
 import argparse
 import importlib
@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from common.errors import InputError
+from uicp.install import missing_install
 
 COMMANDS = {
     "run": "run a junction in SUMO",
@@ -24,8 +25,6 @@ COMMANDS = {
     "world": "run the street for daemons in containers",
     "box": "keep one daemon in a container",
 }
-TESTBED_PACKAGES = {"highspy", "libsumo", "numpy", "sumo", "sumolib", "traci"}
-SUMO_LIBRARIES = "apt-get install libgl1 libx11-6 libxext6 libxrender1 libatomic1"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -46,7 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             parser.parse_args(words)
             parser.error("name a command first")
         # Only the chosen command is imported: an edge box has no SUMO, and a daemon stays small.
-        command = importlib.import_module(f"uicp.{words[0]}")
+        command = importlib.import_module(f"uicp.commands.{words[0]}")
         command.add_arguments(parsers[words[0]])
         status = int(command.execute(parser.parse_args(words)))
         sys.stdout.flush()
@@ -54,13 +53,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         return _refuse(str(error))
     except ImportError as error:
-        if "cannot open shared object file" in str(error):
-            return _refuse(f"SUMO needs a system library ({error}). On Debian or Ubuntu: {SUMO_LIBRARIES}")
-        if (error.name or "").partition(".")[0] in TESTBED_PACKAGES:
-            return _refuse(
-                f"`uicp {words[0]}` needs the testbed. In the checkout, run: pip install '.[testbed]'"
-                " (or install uicp[testbed] from the wheel or git URL that you used)"
-            )
+        if (remedy := missing_install(error, f"`uicp {words[0]}`")) is not None:
+            return _refuse(remedy)
         raise
     except KeyboardInterrupt:
         return 130

@@ -2,23 +2,25 @@
 
 import tempfile
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from random import Random
 from typing import NamedTuple
 
 import libsumo
 
-from agents.timetable import Picture, Timetable
-from common.claims import Rules
-from common.junction import Junction
-from common.ledger import Ledger
-from common.messages import Body, Entry, ExitRoom, WalkRequest
-from common.settings import Settings
-from testbed import paper_junction
-from testbed.paper_junction import KINDS, VRU_SPEEDS_MPS
-from testbed.scenario import load
+from agents.policies.picture import Picture
+from agents.policies.timetable import Timetable
+from common.model.claims import Rules
+from common.model.junction import Junction
+from common.model.ledger import Ledger
+from common.model.records import Body, Entry, ExitRoom, WalkRequest
+from common.model.settings import Settings
+from testbed.fleets.virtual import EPOCH_S
+from testbed.scenario import paper_junction
+from testbed.scenario.loading import load
+from testbed.scenario.paper_junction import KINDS, VRU_SPEEDS_MPS
 from testbed.survey import survey
-from testbed.virtual import EPOCH_S
 
 QUEUED = 200
 GRANTED = 8
@@ -65,20 +67,20 @@ def seeded_pictures(street: Street, count: int, seed: int, live_claims: bool) ->
             for crosswalk in rng.sample(range(len(junction.crosswalks)), REQUESTS + 1)
         )
         exits = [ExitRoom(exit.room_m, None) for exit in junction.exits]
+        ledger = Ledger(rules)
         picture = Picture(
-            EPOCH_S, EPOCH_S + USABLE_AFTER_S, queues, asking, exits, EPOCH_S, frozenset(), Ledger(rules)
+            EPOCH_S, EPOCH_S + USABLE_AFTER_S, queues, asking, exits, EPOCH_S, frozenset(), ledger
         )
         if live_claims:
             timetable = Timetable(picture, EPOCH_S + Settings().max_claim_s)
             holders: list[Entry | WalkRequest] = [queue.pop(0) for queue in rng.sample(queues, GRANTED)]
             holders.append(walking)
             for who in holders:
-                hold = timetable.fit_vehicle(who) if isinstance(who, Entry) else timetable.fit_walk(who)
+                hold = timetable.fit(who)
                 assert hold is not None, "the junction is free and its exits are empty"
                 timetable.add(hold)
-                picture.ledger.add(EPOCH_S, [hold])
-        picture.queues = [queue for queue in queues if queue]
-        yield picture
+                ledger.add(EPOCH_S, [hold])
+        yield replace(picture, queues=[queue for queue in queues if queue])
 
 
 def _model(junction: Junction, kind: paper_junction.Kind) -> Model:

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from testbed.bench.figures import Figure, Target, percentile, ratio, violations
-from testbed.fleet import FleetFigures, Sent
-from testbed.processes import ProcessFleet
-from testbed.run import Run, RunOptions, Watcher, execute
-from testbed.scene import Scene
-from testbed.summary import RadioTally
+from testbed.fleets.fleet import FleetFigures, RadioTally, Sent
+from testbed.fleets.processes.fleet import ProcessFleet
+from testbed.loop import Run, RunOptions, Watcher
+from testbed.run import execute
+from testbed.world.scene import Scene
 
 SAMPLE_EVERY_S = 1.0
 SHORTEST_DRIVE_S = 5.0

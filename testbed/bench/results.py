@@ -7,10 +7,14 @@ import platform
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
-from testbed.bench.figures import Figure
-from testbed.bench.measures import MEASURES, Bench
+from pydantic import BaseModel
+
+from common.errors import InputError
+from common.files import load_json
+from testbed.bench.figures import Figure, Target
+from testbed.bench.measures import MEASURES, Bench, Sizes
 
 FORMAT = 1
 VERDICTS = {True: "met", False: "missed", None: ""}
@@ -72,6 +76,37 @@ def as_json(bench: Bench, host: dict[str, Any], results: Results) -> str:
         "measures": measures,
     }
     return json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+class _StoredFigure(BaseModel):
+    label: str
+    value: int | float | None
+    unit: str
+    target: Target | None
+
+
+class _StoredMeasure(BaseModel):
+    figures: list[_StoredFigure]
+
+
+class _Stored(BaseModel):
+    format: Literal[1]
+    machine: dict[str, Any]
+    seed: int
+    sizes: Sizes
+    measures: dict[str, _StoredMeasure]
+
+
+def load(path: Path) -> tuple[Bench, dict[str, Any], Results]:
+    """What `as_json` was given."""
+    stored = load_json(path, _Stored)
+    if unknown := stored.measures.keys() - MEASURES.keys():
+        raise InputError(f"{path}: measures: this uicp has no measure {min(unknown)!r}")
+    results = {
+        name: [Figure(**dict(figure)) for figure in measure.figures]
+        for name, measure in stored.measures.items()
+    }
+    return Bench(stored.sizes, stored.seed), stored.machine, results
 
 
 def _stored(figure: Figure) -> dict[str, Any]:

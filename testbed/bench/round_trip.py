@@ -11,10 +11,10 @@ from contextlib import ExitStack
 
 import zmq
 
-from common.radio import MAX_FRAME_BYTES, QUEUE_FRAMES
+from common.runtime.radio import MAX_FRAME_BYTES, QUEUE_FRAMES
 from common.sockets import Address, Context, Socket, connect, open_socket
 from rsu.relay import Relay
-from testbed.processes.launcher import reserve_relay_address
+from testbed.fleets.processes.launcher import reserve_relay_address
 
 PAYLOAD_BYTES = 400
 START_TIMEOUT_S = 60

@@ -7,14 +7,14 @@ from random import Random
 from statistics import fmean
 from typing import TypeVar
 
-from agents.paper import Paper
-from agents.pipelined import Pipelined
-from agents.selection import Selector
-from common.claims import Rules
-from common.settings import Settings
+from agents.policies.paper.policy import Paper
+from agents.policies.paper.selection import Selector
+from agents.policies.pipelined.policy import Pipelined
+from common.model.claims import Rules
+from common.model.settings import Settings
 from testbed.bench.figures import Figure, Target, percentile, ratio
+from testbed.bench.oracle import literal_selection, measure_gap, score, seeded_problems
 from testbed.bench.queues import QUEUED, Street, seeded_pictures
-from testbed.oracle import literal_selection, measure_gap, score, seeded_problems
 
 Answer = TypeVar("Answer")
 

@@ -8,14 +8,15 @@ from typing import Any
 
 import libsumo
 
-from agents.pipelined import Spacing
-from testbed import paper_junction
+from agents.policies.pipelined.policy import Spacing
 from testbed.bench.deep_size import deep_size, reachable
 from testbed.bench.figures import Figure, Target, ratio, violations
-from testbed.fleet import Sent
-from testbed.run import Run, RunOptions, Watcher, execute
-from testbed.scene import Scene
-from testbed.virtual import VirtualFleet
+from testbed.fleets.fleet import Sent
+from testbed.fleets.virtual import VirtualFleet
+from testbed.loop import Run, RunOptions, Watcher
+from testbed.run import execute
+from testbed.scenario import paper_junction
+from testbed.world.scene import Scene
 
 LONG_OVER_SHORT = 10
 MEMORY_SAMPLES = 100

@@ -33,7 +33,10 @@ def conduct(
     show: Callable[[Progress], None],
     timeout_s: float | None = None,
 ) -> list[Outcome]:
-    """Runs that are recorded are kept, except that failed ones get another try."""
+    """Runs that are recorded are kept, except that failed ones get another try.
+
+    `sweep.version` is that of this uicp, whichever began the folder.
+    """
     with open_store(folder, sweep) as store:
         kept = [outcome for outcome in store.outcomes() if outcome.status != "failed"]
         runs, done = sweep.runs(), {outcome.run for outcome in kept}
@@ -46,7 +49,7 @@ def conduct(
                 began_s = time.monotonic()
                 with closing(execute(orders)) as outcomes:
                     for ended, outcome in enumerate(outcomes, len(kept) + 1):
-                        store.record(outcome)
+                        store.record(outcome.model_copy(update={"version": sweep.version}))
                         left_s = forecast.left_s(outcome, time.monotonic() - began_s)
                         show(Progress(ended, len(runs), outcome, left_s))
         finally:

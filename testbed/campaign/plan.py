@@ -1,17 +1,23 @@
 """What a campaign runs, and what each run yields."""
 
+import hashlib
+import re
+from collections.abc import Iterable
 from itertools import product
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
-from common.settings import Settings
-from testbed.paper_junction import MAX_ALPHA, MAX_DURATION_S
+from common.files import read_bytes
+from common.model.settings import Policy, Settings, policy_file
+from testbed.scenario.paper_junction import MAX_ALPHA, MAX_DURATION_S
 
 MAX_RUNS = 100_000
 
-Controller = Literal["pipelined", "paper", "fixed", "actuated", "delay_based"]
-POLICIES = ("pipelined", "paper")
+Controller = Policy
+"""A policy, or one of `SIGNALS`."""
+SIGNALS = ("fixed", "actuated", "delay_based")
+USUAL_CONTROLLERS = ("pipelined", "paper", *SIGNALS)
 
 PRESETS: dict[str, dict[str, Any]] = {
     "quick": {"alphas": (1, 1.5, 2), "seeds": 3, "duration_s": 300},
@@ -22,6 +28,21 @@ PRESETS: dict[str, dict[str, Any]] = {
         "random_exit_room": True,
     },
 }
+
+
+def _file_safe(controller: Controller) -> str:
+    if re.fullmatch(r"[a-z0-9_]{1,40}", controller):
+        return controller
+    word = re.sub(
+        r"\W", "_", (file.class_name if (file := policy_file(controller)) else controller), flags=re.A
+    )
+    return f"{word[:40]}-{hashlib.sha256(controller.encode()).hexdigest()[:8]}"
+
+
+def policy_digests(controllers: Iterable[Controller]) -> dict[Controller, str]:
+    """For those that are in files."""
+    files = {controller: policy_file(controller) for controller in controllers}
+    return {name: hashlib.sha256(read_bytes(file.path)).hexdigest() for name, file in files.items() if file}
 
 
 class _Record(BaseModel):
@@ -43,7 +64,7 @@ class Run(_Record):
     @property
     def name(self) -> str:
         radio = f"-latency{self.radio.latency_ms}-loss{self.radio.loss}" if self.radio else ""
-        return f"{self.controller}-alpha{self.alpha}{radio}-seed{self.seed}"
+        return f"{_file_safe(self.controller)}-alpha{self.alpha}{radio}-seed{self.seed}"
 
 
 class Site(_Record):
@@ -60,6 +81,7 @@ class Sweep(_Record):
 
     format: Literal[1] = 1
     version: str
+    """Of the uicp that began it. Another may go on with it."""
     site: Site | None = None
     """None is the paper's junction."""
     controllers: tuple[Controller, ...] = Field(min_length=1)
@@ -73,6 +95,8 @@ class Sweep(_Record):
     losses: tuple[Annotated[float, Field(ge=0, le=1)], ...] = Field((0,), min_length=1)
     jitter_ms: float = Field(0, ge=0, le=60_000)
     settings: Settings = Settings()
+    policy_digests: dict[Controller, str] = {}
+    """So that an edited policy is noticed."""
 
     @field_validator("controllers", "alphas", "latencies_ms", "losses")
     @classmethod
@@ -86,7 +110,7 @@ class Sweep(_Record):
                 f"a warm-up of {self.warmup_s:g} s leaves nothing of {self.duration_s:g} s; lower --warmup"
             )
         radios = len(self.latencies_ms) * len(self.losses)
-        count = self.seeds * len(self.alphas) * sum(radios if c in POLICIES else 1 for c in self.controllers)
+        count = self.seeds * len(self.alphas) * sum(1 if c in SIGNALS else radios for c in self.controllers)
         if count > MAX_RUNS:
             raise ValueError(f"{count} runs are more than the limit of {MAX_RUNS}")
         return self
@@ -101,13 +125,15 @@ class Sweep(_Record):
         return [
             Run(controller=controller, alpha=alpha, seed=seed, radio=radio)
             for seed, alpha, controller in product(seeds, reversed(self.alphas), self.controllers)
-            for radio in (self.radios if controller in POLICIES else [None])
+            for radio in ([None] if controller in SIGNALS else self.radios)
         ]
 
 
 class Outcome(_Record):
     format: Literal[1] = 1
     run: Run
+    version: str | None = None
+    """Of the uicp that ran it. Where a record has none, it is the sweep's."""
     status: Literal["ok", "violation", "stranded", "failed"]
     error: str = ""
     wall_s: float = 0

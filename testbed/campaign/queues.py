@@ -10,8 +10,8 @@ from statistics import fmean
 
 import libsumo
 
-from testbed.network import Net, crossings, incoming_lanes
-from testbed.trips import jain_index
+from testbed.results.trips import jain_index
+from testbed.scenario.network import Net, crossings, incoming_lanes
 from testbed.world.vehicle import priority_of
 
 SAMPLE_PERIOD_S = 1.5

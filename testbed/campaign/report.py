@@ -3,11 +3,13 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from html import escape
+from itertools import cycle
 from typing import NamedTuple
 
+from common.model.settings import policy_file
 from testbed.campaign.chart import Series, Style, chart, key, text
 from testbed.campaign.estimates import Estimate, Point
-from testbed.campaign.plan import POLICIES, Controller, Outcome, Radio, Sweep
+from testbed.campaign.plan import SIGNALS, Controller, Outcome, Radio, Sweep
 
 MAX_LISTED = 50
 
@@ -18,6 +20,13 @@ STYLES: dict[Controller, Style] = {
     "actuated": Style("Actuated signal", "#009e73", "7 3", "M0-5l5 5-5 5-5-5z"),
     "delay_based": Style("Delay-based signal", "#b0508c", "7 3 2 3", "M0 5l5-9h-10z"),
 }
+OWN_LOOKS = (
+    ("#e69f00", "none", "M-2-5h4v3h3v4h-3v3h-4v-3h-3v-4h3z"),
+    ("#56b4e9", "none", "M5 0l-9 5v-10z"),
+    ("#000000", "none", "M-5 0l9 5v-10z"),
+    ("#8c510a", "none", "M-5-4h10l-10 8h10z"),
+)
+"""For users' own policies, in turn."""
 
 
 class Figure(NamedTuple):
@@ -69,8 +78,8 @@ def verdict(sweep: Sweep, outcomes: Sequence[Outcome]) -> str:
 def report_html(sweep: Sweep, outcomes: Sequence[Outcome], points: Mapping[Point, Estimate]) -> str:
     troubled = [outcome for outcome in outcomes if outcome.status != "ok"]
     whole = not troubled and len(outcomes) == len(sweep.runs())
-    legend = "".join(key(style) for name, style in STYLES.items() if name in sweep.controllers)
-    has_policy = any(name in POLICIES for name in sweep.controllers)
+    legend = "".join(key(style) for style in _styles(sweep).values())
+    has_policy = any(name not in SIGNALS for name in sweep.controllers)
     sections = (
         (_radio_heading(sweep, radio) if has_policy else "")
         + "".join(_figure(sweep, radio, figure, points) for figure in FIGURES)
@@ -90,9 +99,34 @@ controller that spares most road users a stop. Delay per trip counts everyone. S
 for safety.</p>
 <div class="legend">{legend}</div>
 {"".join(sections)}
-<p class="note">uicp {escape(sweep.version)}. The numbers are in summary.csv and runs.csv.</p>
+{_versions(sweep, outcomes)}
+<p class="note">The numbers are in summary.csv and runs.csv.</p>
 </body></html>
 """
+
+
+def _styles(sweep: Sweep) -> dict[Controller, Style]:
+    own = [name for name in sweep.controllers if name not in STYLES]
+    labels = [file.class_name if (file := policy_file(name)) else name for name in own]
+    return {name: style for name, style in STYLES.items() if name in sweep.controllers} | {
+        name: Style(f"UICP, {label if labels.count(label) == 1 else name}", *look)
+        for name, label, look in zip(own, labels, cycle(OWN_LOOKS), strict=False)
+    }
+
+
+def _versions(sweep: Sweep, outcomes: Sequence[Outcome]) -> str:
+    names: dict[str, list[str]] = {}
+    for outcome in outcomes:
+        names.setdefault(outcome.version or sweep.version, []).append(outcome.run.name)
+    if len(names) < 2:
+        return f'<p class="note">Every run is from uicp {escape(next(iter(names), sweep.version))}.</p>'
+    lists = (
+        f"<details><summary>{len(runs)} from uicp {escape(version)}</summary>"
+        f"{escape(', '.join(runs))}</details>"
+        for version, runs in names.items()
+    )
+    note = "The runs come from several versions, whose results may differ. The figures pool them."
+    return f"<h2>Versions</h2><p>{note}</p>{''.join(lists)}"
 
 
 def _scope(sweep: Sweep) -> str:
@@ -137,8 +171,7 @@ def _figure(sweep: Sweep, radio: Radio, figure: Figure, points: Mapping[Point, E
     for name, caption, unit in panels:
         series = [
             Series(style, _by_alpha(sweep, controller, radio, name, points))
-            for controller, style in STYLES.items()
-            if controller in sweep.controllers
+            for controller, style in _styles(sweep).items()
         ]
         rows = [
             (style.label, *(text(found[alpha]) if alpha in found else "–" for alpha in sweep.alphas))
@@ -155,7 +188,7 @@ def _figure(sweep: Sweep, radio: Radio, figure: Figure, points: Mapping[Point, E
 def _by_alpha(
     sweep: Sweep, controller: Controller, radio: Radio, figure: str, points: Mapping[Point, Estimate]
 ) -> dict[float, Estimate]:
-    line = (Point(controller, radio if controller in POLICIES else None, a, figure) for a in sweep.alphas)
+    line = (Point(controller, None if controller in SIGNALS else radio, a, figure) for a in sweep.alphas)
     return {point.alpha: points[point] for point in line if point in points}
 
 

@@ -11,15 +11,15 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element, ElementTree, SubElement, TreeBuilder
 
 from common.errors import InputError
-from testbed import paper_junction
-from testbed.bodies import MAX_DEMAND_BYTES
-from testbed.campaign.plan import Run, Site, Sweep
-from testbed.network import junction_links
-from testbed.scenario import Scenario, choose_junction, load
-from testbed.signals import SIGNAL_TYPES, signalise
-from testbed.sumo_config import Config
-from testbed.sumo_xml import scan
+from testbed.campaign.plan import Run, Site, Sweep, policy_digests
+from testbed.scenario import paper_junction
+from testbed.scenario.bodies import MAX_DEMAND_BYTES
+from testbed.scenario.loading import Scenario, choose_junction, load
+from testbed.scenario.network import junction_links
+from testbed.scenario.sumo_config import Config
+from testbed.scenario.sumo_xml import scan
 from testbed.survey import survey
+from testbed.world.signals import SIGNAL_TYPES, signalise
 from testbed.world.simulator import MAX_STEP_S
 
 _INPUTS = ("net-file", "route-files", "additional-files", "weight-files", "load-state")
@@ -58,6 +58,9 @@ def describe_site(sumocfg: Path, junction: str | None) -> Site:
 
 
 def stage(sweep: Sweep, run: Run, folder: Path) -> Stage:
+    for policy, digest in policy_digests([run.controller]).items():
+        if digest != sweep.policy_digests.get(policy):
+            raise InputError(f"policy {policy}: the file is not the one that the campaign began with")
     if sweep.site:
         original, junction_id = Path(sweep.site.sumocfg), sweep.site.junction
         if _digest(original) != sweep.site.digest:

@@ -1,18 +1,18 @@
 """A campaign's folder. Each run is one file, written whole or not at all, so a campaign can resume."""
 
 import fcntl
-import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from common.errors import InputError
-from common.files import Model, read_text, validate
+from common.files import load_json
 from testbed.campaign.plan import Outcome, Run, Sweep
 
 MANIFEST = "campaign.json"
 _PARTIAL = ".partial"
+_DIGESTS = {"digest": "the scenario's files have changed", "policy_digests": "a policy's file has changed"}
 
 
 class Store:
@@ -22,7 +22,10 @@ class Store:
     def outcomes(self) -> list[Outcome]:
         """Those recorded so far, in the sweep's order."""
         paths = map(self._path, self.sweep.runs())
-        return [_read(path, Outcome) for path in paths if path.exists()]
+        found = (
+            load_json(path, Outcome, "; delete it to repeat that run") for path in paths if path.exists()
+        )
+        return [one.model_copy(update={"version": one.version or self.sweep.version}) for one in found]
 
     def record(self, outcome: Outcome) -> None:
         write_whole(self._path(outcome.run), outcome.model_dump_json(indent=1))
@@ -44,8 +47,7 @@ def open_store(folder: Path, sweep: Sweep) -> Iterator[Store]:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise InputError(f"{folder}: another campaign is running in this folder") from None
-        _claim(folder, sweep)
-        yield Store(folder, sweep)
+        yield Store(folder, _claim(folder, sweep))
     finally:
         os.close(lock)
 
@@ -63,33 +65,35 @@ def write_whole(path: Path, text: str) -> None:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
 
-def _claim(folder: Path, sweep: Sweep) -> None:
+def stored_sweep(folder: Path) -> Sweep | None:
+    return load_json(folder / MANIFEST, Sweep) if (folder / MANIFEST).is_file() else None
+
+
+def _claim(folder: Path, sweep: Sweep) -> Sweep:
+    """Returns the sweep as it was begun, perhaps by another version."""
     manifest = folder / MANIFEST
-    if not manifest.exists():
+    if (stored := stored_sweep(folder)) is None:
         if any(path.name != MANIFEST + _PARTIAL for path in folder.iterdir()):
             raise InputError(f"{folder}: holds other files and no campaign; choose a new or empty --out")
         write_whole(manifest, sweep.model_dump_json(indent=1))
-        return
-    changes = list(_changes(_read(manifest, Sweep).model_dump(mode="json"), sweep.model_dump(mode="json")))
+        return sweep
+    before, asked = (one.model_dump(mode="json", exclude={"version"}) for one in (stored, sweep))
+    changes = list(_changes(before, asked))
     if changes:
         raise InputError(
             f"{manifest}: this folder holds a different sweep ({'; '.join(changes[:3])})."
-            " Repeat its command to resume it, or choose another --out"
+            " Give --out alone to resume it, or choose another --out"
         )
+    return stored
 
 
 def _changes(stored: object, asked: object, name: str = "") -> Iterator[str]:
-    if isinstance(stored, dict) and isinstance(asked, dict):
+    if stored == asked:
+        return
+    if name in _DIGESTS:
+        yield _DIGESTS[name]
+    elif isinstance(stored, dict) and isinstance(asked, dict):
         for key in stored:
             yield from _changes(stored[key], asked[key], key)
-    elif stored != asked:
-        yield "the scenario's files have changed" if name == "digest" else f"{name} was {stored}, is {asked}"
-
-
-def _read(path: Path, model: type[Model]) -> Model:
-    try:
-        data = json.loads(read_text(path))
-    except ValueError as error:
-        remedy = "; delete it to repeat that run" if model is Outcome else ""
-        raise InputError(f"{path}: damaged: {error}{remedy}") from None
-    return validate(data, model, str(path))
+    else:
+        yield f"{name} was {stored}, is {asked}"

@@ -6,23 +6,24 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from testbed.campaign.estimates import Estimate, Point
 from testbed.campaign.plan import Outcome, Radio, Sweep
-from testbed.paper_junction import JUNCTION_ID
+from testbed.scenario.paper_junction import JUNCTION_ID
 
 _POINT = ("junction", "controller", "alpha", "latency_ms", "loss")
 _NO_RADIO = (None,) * len(Radio._fields)
 
 
 def runs_csv(sweep: Sweep, outcomes: Sequence[Outcome]) -> str:
-    """One row for each run."""
+    """One row for each run. A last column gives its version, if they are not all from one."""
     figures = list(dict.fromkeys(figure for outcome in outcomes for figure in outcome.figures))
+    mixed = len({outcome.version for outcome in outcomes}) > 1
     rows = (
         (
             *(_junction(sweep), o.run.controller, o.run.alpha, *(o.run.radio or _NO_RADIO), o.run.seed),
-            *(o.status, *map(o.figures.get, figures), o.wall_s, o.error),
+            *(o.status, *map(o.figures.get, figures), o.wall_s, o.error, *[o.version] * mixed),
         )
         for o in outcomes
     )
-    return _csv((*_POINT, "seed", "status", *figures, "wall_s", "error"), rows)
+    return _csv((*_POINT, "seed", "status", *figures, "wall_s", "error", *["version"] * mixed), rows)
 
 
 def summary_csv(sweep: Sweep, points: Mapping[Point, Estimate]) -> str:

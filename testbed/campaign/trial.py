@@ -11,17 +11,18 @@ from pathlib import Path
 from typing import Literal
 
 from common.errors import InputError
-from common.messages import Sched
+from common.wire.messages import Sched
 from testbed.campaign.plan import Outcome, Run, Sweep
 from testbed.campaign.queues import QueueMeter
 from testbed.campaign.staging import Stage, stage
 from testbed.campaign.workers import ORDER_FILE, OUTCOME_FILE, Order
 from testbed.faults import BaseRadio
-from testbed.fleet import Sent
-from testbed.run import RunOptions, Watcher, execute
-from testbed.scene import Scene
-from testbed.signals import SIGNAL_TYPES, STALL_S, run_signal
-from testbed.trips import read_trips, summarise
+from testbed.fleets.fleet import Sent
+from testbed.loop import RunOptions, Watcher
+from testbed.results.trips import read_trips, summarise
+from testbed.run import execute
+from testbed.world.scene import Scene
+from testbed.world.signals import SIGNAL_TYPES, STALL_S, run_signal
 
 SAME_SESSION_S = 0.5
 """A long schedule takes several messages. Those from one proposer within this time are one session."""
@@ -91,7 +92,7 @@ def _run_policy(sweep: Sweep, run: Run, staged: Stage, meter: QueueMeter) -> tup
     options = RunOptions(
         sumocfg=staged.sumocfg,
         junction=staged.junction_id,
-        settings=sweep.settings.model_copy(update={"policy": run.controller}),
+        settings=sweep.settings.with_policy(run.controller),
         transport="sim",
         seed=run.seed,
         radio=BaseRadio(run.radio.latency_ms, sweep.jitter_ms, run.radio.loss),

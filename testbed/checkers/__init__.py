@@ -2,15 +2,16 @@
 
 from collections import Counter
 
-from common.junction import Junction
-from common.settings import Settings
+from agents.policies.loading import find
+from common.model.junction import Junction
+from common.model.settings import Settings
 from testbed.checkers.blocking import BlockingChecker
 from testbed.checkers.bodies import BodyChecker
 from testbed.checkers.motion import MotionChecker
 from testbed.checkers.permission import PermissionChecker
 from testbed.checkers.violation import KINDS, Findings, Violation
-from testbed.fleet import Sent
-from testbed.scene import Scene
+from testbed.fleets.fleet import Sent
+from testbed.world.scene import Scene
 
 __all__ = ["KINDS", "Checkers", "Violation"]
 
@@ -28,7 +29,7 @@ class Checkers:
         self._blocking = BlockingChecker(junction, findings)
         self._motion = MotionChecker(findings)
         # The control asks nobody's permission, so it is judged by what happens on the street alone.
-        coordinated = settings.policy != "uncoordinated"
+        coordinated = find(settings.policy).coordinates
         self._permission = PermissionChecker(junction, settings, epoch_s, findings) if coordinated else None
 
     def step(self, scene: Scene, sent: list[Sent]) -> None:

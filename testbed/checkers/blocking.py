@@ -2,9 +2,9 @@
 
 from math import inf
 
-from common.junction import Junction
+from common.model.junction import Junction
 from testbed.checkers.violation import Findings
-from testbed.scene import Scene, VehicleView
+from testbed.world.scene import Scene, VehicleView
 
 STANDING_MPS = 0.1
 MAX_STAND_S = 10.0

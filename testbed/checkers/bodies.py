@@ -6,9 +6,9 @@ This shares no geometry with the survey that the daemons rely on, so it can catc
 from itertools import combinations
 from math import cos, hypot, radians, sin
 
-from common.junction import Junction
+from common.model.junction import Junction
 from testbed.checkers.violation import Findings
-from testbed.scene import Scene, VehicleView
+from testbed.world.scene import Scene, VehicleView
 
 VRU_CLEARANCE_M = 1.0
 MOVING_MPS = 1.0

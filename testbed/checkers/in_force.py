@@ -6,11 +6,12 @@ or not, until it runs out or its holder announces a higher ticket. A withdrawal 
 
 from dataclasses import dataclass, field
 
-from common.claims import Hold, Rules
 from common.errors import Refused
-from common.junction import Junction
-from common.messages import (
-    Claim,
+from common.model.claims import Hold, Rules
+from common.model.junction import Junction
+from common.model.records import Claim, Walk
+from common.model.settings import Settings
+from common.wire.messages import (
     CrossAck,
     DataAck,
     DataReq,
@@ -23,9 +24,7 @@ from common.messages import (
     RoadsideAck,
     Sched,
     SchedAck,
-    Walk,
 )
-from common.settings import Settings
 
 KEEP_S = 5.0
 """A spent claim is kept this long, and for as long as its vehicle is still there."""

@@ -1,9 +1,10 @@
 """No vehicle is saved, or hurried, by a change of speed that it could not make."""
 
-from common.messages import Body, LeadReq
+from common.model.records import Body
+from common.wire.messages import LeadReq
 from testbed.checkers.violation import Findings
-from testbed.fleet import Sent
-from testbed.scene import Scene
+from testbed.fleets.fleet import Sent
+from testbed.world.scene import Scene
 
 TYRE_LIMIT_MPS2 = 12.0
 """For a vehicle that has not yet told anyone its own limits."""

@@ -5,14 +5,14 @@ from heapq import heappop, heappush
 from itertools import count
 from math import inf
 
-from common.claims import EARLY_S, Closure, Crossing, Hold
-from common.junction import Junction
-from common.messages import Beacon, CrossReq, Envelope, SessionAck, SessionReq
-from common.settings import Settings
+from common.model.claims import EARLY_S, Closure, Crossing, Hold
+from common.model.junction import Junction
+from common.model.settings import Settings
+from common.wire.messages import Beacon, CrossReq, Envelope, SessionAck, SessionReq
 from testbed.checkers.in_force import InForce
 from testbed.checkers.violation import Findings
-from testbed.fleet import Sent
-from testbed.scene import Scene, VehicleView, WalkerView
+from testbed.fleets.fleet import Sent
+from testbed.world.scene import Scene, VehicleView, WalkerView
 
 LAG_S = 1.0
 """Real processes report their packets out of order, so everything is judged this much later."""

@@ -8,12 +8,12 @@ from math import inf
 from random import Random
 from typing import Any, Literal, NamedTuple, Protocol, get_args
 
-from common.impairment import Conditions, Rule, Skew
-from common.junction import Junction
+from common.model.impairment import Conditions, Rule, Skew
+from common.model.junction import Junction
 from testbed.faults.fault import Fault
 from testbed.faults.targets import Selection, States, check_targets
-from testbed.fleet import Fleet, JournalFate
-from testbed.scene import Scene
+from testbed.fleets.fleet import Fleet, JournalFate
+from testbed.world.scene import Scene
 
 MAX_LOG = 10_000
 MAX_NAMED = 100

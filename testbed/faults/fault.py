@@ -15,9 +15,9 @@ from pydantic import (
 )
 
 from common.files import suggestion
-from common.impairment import Direction
-from common.messages import MESSAGES
-from testbed.fleet import JournalFate
+from common.model.impairment import Direction
+from common.wire.messages import MESSAGES
+from testbed.fleets.fleet import JournalFate
 
 
 class Kind(NamedTuple):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from random import Random
 from typing import Any
 
-from common.messages import MESSAGES
+from common.wire.messages import MESSAGES
 from testbed.faults.fault import KINDS, Fault
 
 MAX_FAULTS = 10

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable
 from random import Random
 
 from common.errors import InputError
-from common.junction import Junction
+from common.model.junction import Junction
 from testbed.faults.fault import Fault, choices
-from testbed.scene import Scene, VehicleView
+from testbed.world.scene import Scene, VehicleView
 
 NEAR_LINE_M = 60.0
 """A breakdown prefers a vehicle this near its line, where it is in others' way."""

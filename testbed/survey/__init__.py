@@ -1,6 +1,6 @@
 """From a SUMO network to the junction model, by sweeping vehicle bodies along its lanes."""
 
-from testbed.network import exit_chain
+from testbed.scenario.network import exit_chain
 from testbed.survey.model import survey
 
 __all__ = ["exit_chain", "survey"]

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from html import escape
 from itertools import pairwise
 
-from common.junction import Junction, Point
-from testbed.network import Net
+from common.model.junction import Junction, Point
+from testbed.scenario.network import Net
 
 SIDE_PX = 900
 HEAD_PX = 84

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 
 from common.errors import InputError
 from common.files import validate
-from common.junction import MAX_BODY_M, MAX_PARTS, Exit, Junction, Lane, Movement, Point
-from testbed.bodies import Body
-from testbed.network import Net, Node, carries_trains, crossings, exit_room_m, junction_links, source
+from common.model.junction import MAX_BODY_M, MAX_PARTS, Exit, Junction, Lane, Movement, Point
+from testbed.scenario.bodies import Body
+from testbed.scenario.network import Net, Node, carries_trains, crossings, exit_room_m, junction_links, source
 from testbed.survey.paths import Way
 from testbed.survey.roadside import find_crosswalks, place_rsus, rounded
 from testbed.survey.sizes import classify, may_use

@@ -6,9 +6,18 @@ from itertools import pairwise
 
 import numpy as np
 
-from common.junction import Point
-from testbed.bodies import Body
-from testbed.network import U_TURNS, Link, Net, SumoLane, bend_rad, link_classes, onward_links, via_lanes
+from common.model.junction import Point
+from testbed.scenario.bodies import Body
+from testbed.scenario.network import (
+    U_TURNS,
+    Link,
+    Net,
+    SumoLane,
+    bend_rad,
+    link_classes,
+    onward_links,
+    via_lanes,
+)
 from testbed.survey.boxes import Floats, Track
 
 STEP_M = 0.25

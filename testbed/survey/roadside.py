@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterable, Sequence
 
-from common.junction import MIN_RSUS, Crosswalk, Point, Rsu
-from testbed.network import Node, crossings, legs
+from common.model.junction import MIN_RSUS, Crosswalk, Point, Rsu
+from testbed.scenario.network import Node, crossings, legs
 from testbed.survey.paths import Way
 
 KERB_M = 1.0

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 
-from common.junction import Size
-from testbed.bodies import Body
+from common.model.junction import Size
+from testbed.scenario.bodies import Body
 
 MAX_SIZES = 6
 MAX_LENGTHS = 3

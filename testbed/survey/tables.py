@@ -6,9 +6,9 @@ from itertools import combinations, product
 
 import numpy as np
 
-from common.junction import Crosswalk, Following, Meeting, Passage, Point
-from testbed.bodies import Body
-from testbed.network import SumoLane
+from common.model.junction import Crosswalk, Following, Meeting, Passage, Point
+from testbed.scenario.bodies import Body
+from testbed.scenario.network import SumoLane
 from testbed.survey.boxes import Cloud, Contact, Floats, Track
 from testbed.survey.paths import MARGIN_M, STEP_M, Way
 from testbed.survey.sizes import may_use, stand_ins

@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
 
 from common.errors import InputError
 from testbed.faults import Fault
-from testbed.run import Run
+from testbed.loop import Run
 from testbed.view.layout import approaches
 from testbed.world.visitors import Visitors
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import libsumo
 
-from testbed.scene import Scene, VehicleView
+from testbed.world.scene import Scene, VehicleView
 
 
 class RunningDelays:

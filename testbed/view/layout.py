@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from math import atan2, degrees, dist
 from typing import Any
 
-from common.junction import Junction, Point
-from testbed.network import Net
+from common.model.junction import Junction, Point
+from testbed.scenario.network import Net
 
 REACH_M = 220.0
 MAX_EDGES = 1500

@@ -9,15 +9,15 @@ from typing import Any
 
 from common.errors import InputError
 from testbed.faults.director import FaultEvent
-from testbed.fleet import Sent
-from testbed.run import Run, Watcher
-from testbed.scene import Scene
+from testbed.fleets.fleet import Sent
+from testbed.loop import Run, Watcher
 from testbed.view.controls import Controls, Order
 from testbed.view.delays import RunningDelays
 from testbed.view.layout import layout
 from testbed.view.page import asset, page
 from testbed.view.server import Board, Server
 from testbed.view.tape import Tape, compact, fault_spans
+from testbed.world.scene import Scene
 
 POST_EVERY_S = 0.07
 """By the wall clock, so a fast run spends no more on the page than a slow one."""

@@ -3,9 +3,9 @@
 import time
 
 from common.errors import InputError
-from testbed.fleet import Sent
-from testbed.run import Run, Watcher
-from testbed.scene import Scene
+from testbed.fleets.fleet import Sent
+from testbed.loop import Run, Watcher
+from testbed.world.scene import Scene
 
 SLOWEST, FASTEST = 0.1, 1000
 CATCH_UP_S = 0.5

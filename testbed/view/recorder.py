@@ -9,11 +9,11 @@ from collections import deque
 
 from testbed.faults import BaseRadio
 from testbed.faults.director import FaultEvent
-from testbed.fleet import Sent
-from testbed.run import Run
-from testbed.scene import Scene
+from testbed.fleets.fleet import Sent
+from testbed.loop import Run
 from testbed.view.layout import approaches, layout
 from testbed.view.tape import Tape
+from testbed.world.scene import Scene
 
 FRAME_S = 0.5
 CLIP_S = 10

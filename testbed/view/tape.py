@@ -4,12 +4,13 @@ import json
 from collections.abc import Iterable
 from typing import Any
 
-from common.claims import Crossing
-from common.messages import Beacon, Claim, DataAck, Release, Sched, SchedAck, Walk
+from common.model.claims import Crossing
+from common.model.records import Claim, Walk
+from common.wire.messages import Beacon, DataAck, Release, Sched, SchedAck
 from testbed.faults.director import FaultEvent
-from testbed.fleet import Sent
-from testbed.run import Run
-from testbed.scene import Scene
+from testbed.fleets.fleet import Sent
+from testbed.loop import Run
+from testbed.world.scene import Scene
 
 Row = tuple[Any, ...]
 

@@ -1,5 +1,5 @@
 """SUMO behind the vehicle port. It senses and actuates; it never schedules."""
 
-from testbed.world.street import World
+from common import aliases
 
-__all__ = ["World"]
+aliases.serve(__name__)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import libsumo
 
-from common.claims import exit_need_m
-from common.junction import Junction
-from common.messages import Body, ExitRoom
-from testbed.network import MAX_EXIT_ROOM_M, Net, exit_chain, road_links, via_lanes
+from common.model.claims import exit_need_m
+from common.model.junction import Junction
+from common.model.records import Body, ExitRoom
+from testbed.scenario.network import MAX_EXIT_ROOM_M, Net, exit_chain, road_links, via_lanes
 from testbed.world.locator import RED_STATES, RIGHT_OF_WAY_STATES
 from testbed.world.vehicle import Vehicle
 

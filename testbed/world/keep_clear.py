@@ -8,7 +8,7 @@ junction's own exit, and then neither moves again.
 from collections.abc import Iterable
 from math import inf
 
-from common.junction import Junction
+from common.model.junction import Junction
 from testbed.world.vehicle import Vehicle
 
 MARGIN_M = 1.0

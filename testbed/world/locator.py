@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import libsumo
 
-from common.junction import Junction
+from common.model.junction import Junction
+from common.model.records import Hindrance
 
 # The bits of SUMO's speed mode. Car-following and the vehicle's limits stay on throughout.
 OBEY_ALL = 31
@@ -26,7 +27,8 @@ class Place(NamedTuple):
     edge: str
     to_line_m: float
     lane: int | None
-    movement: int | None
+    way: int | Hindrance
+    """Its movement, or why it has none yet."""
     settled: bool
     """It holds until the vehicle is in another lane."""
     bound_for: int | None = None
@@ -116,10 +118,10 @@ class Locator:
         bound_for = lane if line_m < SHORT_LANE_M else None
         mouth_m = -line_m - self._junction_length_m(via) if via and bound_for is not None else None
         if not clear or lane is None:
-            return Place(edge, to_line_m, None, None, False, bound_for, mouth_m)
+            return Place(edge, to_line_m, None, Hindrance.GIVING_WAY, False, bound_for, mouth_m)
         link, only = self._link(vehicle, here, route[last + 1])
-        movement = self.inner.get(link.via) if link else None
-        return Place(edge, to_line_m, lane, movement, settled and only, bound_for, mouth_m)
+        way = self.inner[link.via] if link and link.via in self.inner else Hindrance.WRONG_LANE
+        return Place(edge, to_line_m, lane, way, settled and only, bound_for, mouth_m)
 
     @staticmethod
     def _junction_length_m(via: str) -> float:

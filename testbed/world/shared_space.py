@@ -11,9 +11,9 @@ from typing import NamedTuple
 import libsumo
 from sumolib import geomhelper
 
-from common.junction import Junction
-from testbed.network import Net
-from testbed.scene import WalkerView
+from common.model.junction import Junction
+from testbed.scenario.network import Net
+from testbed.world.scene import WalkerView
 from testbed.world.vehicle import Vehicle
 
 REACH_M = 1.0

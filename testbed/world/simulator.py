@@ -7,8 +7,8 @@ from pathlib import Path
 import libsumo
 
 from common.errors import InputError
-from testbed.scenario import Scenario
-from testbed.sumo_config import Config
+from testbed.scenario.loading import Scenario
+from testbed.scenario.sumo_config import Config
 
 MAX_STEP_S = 0.1
 """A vehicle cannot keep to a claim on coarser steps."""

@@ -7,17 +7,18 @@ from pathlib import Path
 
 import libsumo
 
-from agents.kinematics import LINE_MARGIN_M
+from agents.policies.loading import find
 from common.errors import InputError
-from common.junction import Junction
-from common.port import Ahead, Command, Drive, Reading, RoadsideReading, VehicleReading, WalkSignal
-from common.settings import Settings
-from testbed.scenario import Scenario
-from testbed.scene import Scene
+from common.model.junction import Junction
+from common.model.kinematics import LINE_MARGIN_M
+from common.model.settings import Settings
+from common.port.records import Ahead, Command, Drive, Reading, RoadsideReading, VehicleReading, WalkSignal
+from testbed.scenario.loading import Scenario
 from testbed.world import simulator
 from testbed.world.exits import Exits
 from testbed.world.keep_clear import find_holds
 from testbed.world.locator import Locator
+from testbed.world.scene import Scene
 from testbed.world.vehicle import Vehicle, priority_of, radio_name
 from testbed.world.walkers import Walkers
 from testbed.world.weaving import make_way
@@ -34,7 +35,7 @@ class World:
     def __init__(self, scenario: Scenario, junction: Junction, settings: Settings, scratch: Path) -> None:
         self._scenario, self._junction = scenario, junction
         self._zone_m = settings.approach_zone_m + settings.decision_zone_m
-        self._queue_zone_m = settings.queue_zone_m
+        self._queue_zone_m = find(settings.policy).style.queue_zone_m(settings)
         self.trips_file = simulator.start(scenario, scratch)
         self._open = True
         simulator.take_over_signal(junction.id)
@@ -201,12 +202,27 @@ class World:
         readings: dict[str, Reading] = {}
         for name, vehicle in self.vehicles.items():
             view = vehicle.view
+            limit_mps, box_mps, exit_mps = vehicle.speeds
             vehicle.controls.reading = VehicleReading(
-                clock_s(name), self.step_s, vehicle.body, view.width_m, view.lane, view.movement,
-                max(view.position_m, -2999), view.speed_mps, *vehicle.speeds, ahead.get(name),
-                hazards and tuple(one for one in hazards if one.name != name), busy, view.broken,
-                view.crossing, vehicle.may_halt, holds.get(name),
-            )  # fmt: skip
+                at_s=clock_s(name),
+                step_s=self.step_s,
+                body=vehicle.body,
+                width_m=view.width_m,
+                lane=view.lane,
+                movement=view.movement,
+                position_m=max(view.position_m, -2999),
+                speed_mps=view.speed_mps,
+                limit_mps=limit_mps,
+                box_mps=box_mps,
+                exit_mps=exit_mps,
+                ahead=ahead.get(name),
+                hazards=hazards and tuple(one for one in hazards if one.name != name),
+                crosswalks=busy,
+                broken=view.broken,
+                crossing=view.crossing,
+                may_halt=vehicle.may_halt,
+                hold_m=holds.get(name),
+            )
             if vehicle.controls.has_daemon:
                 readings[name] = vehicle.controls.reading
         lanes_in_use, waiting = tuple(sorted(occupied)), self._walkers.waiting
@@ -247,7 +263,7 @@ class World:
             if isinstance(command, WalkSignal):
                 self._walk_until_s[name] = command.walk_until_s
             elif isinstance(command, Drive) and name in self.vehicles:
-                self.vehicles[name].controls.command = command
+                self.vehicles[name].controls.duties.hear(command)
         self.counts["traded_lanes"] += make_way(self._junction, self.vehicles.values())
         for vehicle in self.vehicles.values():
             vehicle.drive(self._protocols_business)

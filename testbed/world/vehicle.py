@@ -6,12 +6,13 @@ from math import inf, sqrt
 
 import libsumo
 
-from common.junction import Junction
-from common.messages import MAX_NAME_BYTES, Body
-from common.port import Sighting
-from testbed.scene import VehicleView
+from common.model.fields import MAX_NAME_BYTES
+from common.model.junction import Junction
+from common.model.records import Body, Hindrance
+from common.port.records import Sighting
 from testbed.world.controls import Controls
 from testbed.world.locator import OBEY_ALL, RIGHT_OF_WAY_STATES, Locator, Place
+from testbed.world.scene import VehicleView
 
 EMERGENCY_PRIORITY = 5
 """For `vClass="emergency"` with no `priority` parameter."""
@@ -60,11 +61,29 @@ class Vehicle:
             hard_decel_mps2=_within(_sumo.getEmergencyDecel(id), decel, max(decel, 9)),
         )
         self.view = VehicleView(
-            self.name, id, 0, 0, 0, self.body.length_m, _sumo.getWidth(id), priority_of(id), 0, place.edge,
-            None, None, -place.to_line_m, False, 0, False, False, None,
-        )  # fmt: skip
+            name=self.name,
+            id=id,
+            x_m=0,
+            y_m=0,
+            angle_deg=0,
+            length_m=self.body.length_m,
+            width_m=_sumo.getWidth(id),
+            priority=priority_of(id),
+            speed_mps=0,
+            edge=place.edge,
+            lane=None,
+            movement=None,
+            position_m=-place.to_line_m,
+            inside=False,
+            waited_s=0,
+            hazard=False,
+            broken=False,
+            crossing=None,
+        )
         self.controls = Controls(junction, self.view, self.body)
-        self.in_wrong_lane = self.may_halt = False
+        self.hindrance: Hindrance | None = None
+        """Why its view has no movement."""
+        self.may_halt = False
         self.standing_s = 0.0
         self.bound_for, self.mouth_m = place.bound_for, place.mouth_m
         self.straddles: int | None = None
@@ -107,7 +126,8 @@ class Vehicle:
                 if not self._find_way(odometer_m):
                     return False
             if view.movement in crowded and self._can_wait():
-                view.movement, self._settled = None, False
+                self._take(Hindrance.PEOPLE_IN_THE_WAY)
+                self._settled = False
         position_m = odometer_m - self._line_odometer_m
         if moved or view.speed_mps or position_m != view.position_m:
             view.position_m, view.speed_mps = position_m, _sumo.getSpeed(id)
@@ -133,13 +153,16 @@ class Vehicle:
     def has_entered(self) -> bool:
         return self._entered
 
+    def _take(self, way: int | Hindrance) -> None:
+        self.view.movement, self.hindrance = (None, way) if isinstance(way, Hindrance) else (way, None)
+
     def _lane_end_odometer_m(self) -> float:
         assert self.view.lane is not None
         return self._line_odometer_m + self._junction.lanes[self.view.lane].setback_m + 0.01
 
     def _enter(self, movement: int) -> None:
         view = self.view
-        self._entered, self.in_wrong_lane = True, False
+        self._entered, self.hindrance = True, None
         if view.movement != movement:
             view.lane, view.movement = self._junction.movements[movement].lane, movement
             self._find_speeds()
@@ -148,22 +171,17 @@ class Vehicle:
         view = self.view
         if (place := self._locator.locate(self.id, self._lane_id)) is None:
             return False
-        view.edge, view.lane, view.movement, self._settled = (
-            place.edge,
-            place.lane,
-            place.movement,
-            place.settled,
-        )
+        view.edge, view.lane, self._settled = place.edge, place.lane, place.settled
+        self._take(place.way)
         self.bound_for, self.mouth_m = place.bound_for, place.mouth_m
         self._line_odometer_m = odometer_m + place.to_line_m
-        self.in_wrong_lane = place.lane is not None and place.movement is None
         stop_m = self._locator.next_stop_m(self.id)
         self._has_stops, self._stop_cap_mps, self.may_halt = stop_m is not None, inf, False
-        if stop_m is not None and place.movement is not None:
-            movement = self._junction.movements[place.movement]
+        if stop_m is not None and view.movement is not None:
+            movement = self._junction.movements[view.movement]
             beyond_m = stop_m - place.to_line_m - movement.length_m
             if beyond_m <= 0:
-                view.movement = None
+                self._take(Hindrance.STOP_TO_SERVE)
             else:
                 self.may_halt = beyond_m < view.length_m + FOLLOWERS_M
                 self._stop_cap_mps = max(sqrt(self.body.decel_mps2 * max(beyond_m - view.length_m, 0)), 2.0)
@@ -186,7 +204,7 @@ class Vehicle:
         if self._locator.give_way_beyond(self.id, view.movement, body.length_m + 1) is None:
             return  # it fits on the exit
         if self._can_wait() and self._locator.is_jammed(view.movement, link):
-            view.movement = None
+            self._take(Hindrance.JAM_BEYOND)
 
     def _can_wait(self) -> bool:
         view = self.view
@@ -226,10 +244,10 @@ class Vehicle:
 
     def drive(self, to_ignore: Callable[[], list[str]]) -> None:
         """`to_ignore` are those at this junction for whom SUMO must not stop it."""
-        if not self.in_wrong_lane:
+        if self.hindrance is not Hindrance.WRONG_LANE:
             self.controls.hang_back_m = inf
         mode = self._locator.speed_mode(self._lane_id, self.view.position_m)
         # Heeding the next junction from inside this one would have it heed this one's road users too.
         heeds_too_much = mode == OBEY_ALL and self._lane_id in self._locator.inner
         self.controls.ignore(to_ignore() if heeds_too_much else [])
-        self.controls.drive(mode, self._entered)
+        self.controls.drive(mode)

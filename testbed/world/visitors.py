@@ -7,10 +7,10 @@ import libsumo
 import networkx
 
 from common.errors import InputError
-from common.junction import Junction, Movement
-from testbed.bodies import Body
-from testbed.network import U_TURNS, link_classes
-from testbed.scenario import Scenario
+from common.model.junction import Junction, Movement
+from testbed.scenario.bodies import Body
+from testbed.scenario.loading import Scenario
+from testbed.scenario.network import U_TURNS, link_classes
 from testbed.world.vehicle import EMERGENCY_PRIORITY
 
 AMBULANCE = Body(5.0, 1.8, "passenger")

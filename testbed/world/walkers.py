@@ -7,10 +7,10 @@ from math import dist
 import libsumo
 import networkx
 
-from common.junction import Junction
-from common.port import BusyCrosswalk, Walker
-from testbed.network import Net
-from testbed.scene import WalkerView
+from common.model.junction import Junction
+from common.port.records import BusyCrosswalk, Walker
+from testbed.scenario.network import Net
+from testbed.world.scene import WalkerView
 from testbed.world.shared_space import SharedSpace
 from testbed.world.vehicle import Vehicle
 

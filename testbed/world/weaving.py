@@ -10,7 +10,8 @@ from math import inf
 
 import libsumo
 
-from common.junction import Junction
+from common.model.junction import Junction
+from common.model.records import Hindrance
 from testbed.world.vehicle import Vehicle
 
 WITHIN_M = 70.0
@@ -21,7 +22,9 @@ DEADLOCKED_S = 8.0
 def make_way(junction: Junction, vehicles: Iterable[Vehicle]) -> int:
     """Has the hinder of each such pair hang back. Returns how many pairs had to trade places."""
     everyone = list(vehicles)
-    lost = [one for one in everyone if one.in_wrong_lane and one.view.position_m > -WITHIN_M]
+    lost = [
+        one for one in everyone if one.hindrance is Hindrance.WRONG_LANE and one.view.position_m > -WITHIN_M
+    ]
     for one in lost:
         one.controls.hang_back_m = inf
     for front, back in permutations(lost, 2):

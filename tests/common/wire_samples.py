@@ -1,8 +1,9 @@
 """A small junction, the fullest message of each kind, and a port note of each type."""
 
-from common import messages as m
-from common import port, port_codec
-from common.impairment import Conditions, Rule, Skew
+from common.model.impairment import Conditions, Rule, Skew
+from common.port import codec as port_codec
+from common.port import records as port
+from common.wire import messages as m
 from tests.testbed.crossroads import crossroads
 
 NOW_S = 1_800_000_000.0

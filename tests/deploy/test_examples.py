@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from common.config import load_config
+from common.runtime.config import load_config
 from testbed import faults
 from tests.deploy.engine import ROOT, shell
 

@@ -11,8 +11,8 @@ from contextlib import ExitStack, suppress
 
 import pytest
 
-from common import junction_file
-from testbed.processes.launcher import reserve_relay_address
+from common.model import junction_file
+from testbed.fleets.processes.launcher import reserve_relay_address
 from tests.common.waiting import until
 from tests.deploy.engine import ROOT, shell
 from tests.testbed.crossroads import crossroads
@@ -80,7 +80,7 @@ def test_the_plain_install_is_small_and_says_what_a_run_needs(plain, tmp_path):
 
 
 def test_every_installed_package_is_pinned(plain):
-    pins = set((ROOT / "constraints.txt").read_text().splitlines())
+    pins = {line.partition(";")[0] for line in (ROOT / "constraints.txt").read_text().splitlines()}
     assert set(pip(plain, "freeze", "--exclude", "uicp").stdout.split()) <= pins
 
 

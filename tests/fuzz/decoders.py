@@ -14,13 +14,13 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["common", "rsu"]):
-    from common import port_codec
-    from common.codec import Codec, Encoder
-    from common.core import Journal
     from common.errors import InputError, Refused
-    from common.gate import Gate
-    from common.keys import Identity
-    from common.settings import Settings
+    from common.model.settings import Settings
+    from common.port import codec as port_codec
+    from common.trust.keys import Identity
+    from common.wire.codec import Codec, Encoder
+    from common.wire.gate import Gate
+    from common.wire.outbox import Journal
     from rsu import journal
     from tests.common.wire_samples import CLAIM, FULLEST, NAME, NOTES, NOW_S, WALK, junction
 

@@ -16,20 +16,23 @@ import tempfile
 import time
 from pathlib import Path
 
-from common import config, junction_file, port_codec
 from common.codec import Codec, Encoder
 from common.core import Journal
 from common.keys import Identity
 from common.messages import Beacon, PedsReq, RoadsideAck, SchedAck, SessionAck, Walk
-from rsu.journal import JournalFile
 from testbed.fleet import Sent
 from testbed.trace import Trace
+
+from common import config, junction_file, port_codec
+from rsu.journal import JournalFile
 from tests import shapes
 from tests.common.wire_samples import FULLEST, NOTES
 from tests.testbed.crossroads import claim, crossroads, ms
 
 RELEASE = Path.cwd()
-SETTINGS = 'policy = "paper"\nclock_error_s = 0.02\nmax_claim_s = 45\nvru_weight = 3\nrandom_exit_room = true\n'
+SETTINGS = (
+    'policy = "paper"\nclock_error_s = 0.02\nmax_claim_s = 45\nvru_weight = 3\nrandom_exit_room = true\n'
+)
 SWEEP = "--alpha 1 --seeds 2 --duration 20 --warmup 0 --controllers pipelined fixed"
 
 
@@ -58,7 +61,9 @@ def record_packets():
     codec, now_s = Codec(cav.junction, cav.config.settings, cav.authorities), round(time.time())
     rows, sent = {}, []
     for message in FULLEST:
-        box = (rsu if isinstance(message, Beacon | PedsReq | RoadsideAck | SchedAck | SessionAck) else cav).box
+        box = (
+            rsu if isinstance(message, Beacon | PedsReq | RoadsideAck | SchedAck | SessionAck) else cav
+        ).box
         packet = Encoder(codec, Identity(box.certificate, box.key), 9).encode(now_s, "all", message)
         rows[message.kind] = {"hex": packet.hex(), "meaning": repr(message)}
         sent.append(Sent(1.5, len(packet), codec.decode(packet)))

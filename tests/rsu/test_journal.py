@@ -3,8 +3,8 @@ from random import Random
 
 import pytest
 
-from common.core import Journal
 from common.errors import InputError
+from common.wire.outbox import Journal
 from rsu.journal import JournalFile, decode, encode
 from tests.common.wire_samples import CLAIM, WALK
 

@@ -5,8 +5,9 @@ from math import inf
 import pytest
 
 from common.errors import Refused
-from common.messages import ExitRoom, Release, Sched, Walk
-from common.port import BusyCrosswalk, RoadsideReading, Sighting, Walker
+from common.model.records import ExitRoom, Walk
+from common.port.records import BusyCrosswalk, RoadsideReading, Sighting, Walker
+from common.wire.messages import Release, Sched
 from tests.stage import Stage
 from tests.testbed.crossroads import claim, ms
 

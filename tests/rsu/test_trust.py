@@ -5,9 +5,10 @@ from contextlib import suppress
 import pytest
 
 from common.errors import Refused
-from common.junction import Junction
-from common.messages import ExitRoom, Sched, Walk
-from common.port import BusyCrosswalk, RoadsideReading, Walker
+from common.model.junction import Junction
+from common.model.records import ExitRoom, Walk
+from common.port.records import BusyCrosswalk, RoadsideReading, Walker
+from common.wire.messages import Sched
 from tests.stage import Stage
 from tests.testbed.crossroads import claim, crossroads, ms
 

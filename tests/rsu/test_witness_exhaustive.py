@@ -13,14 +13,14 @@ from random import Random
 
 import pytest
 
-from common.claims import Rules
-from common.core import Journal
-from common.junction import Junction
-from common.messages import ExitRoom, Sched, SchedAck
-from common.outbox import Outbox
-from common.port import RoadsideReading
-from common.proposal import Proposer
-from common.settings import ALL_GUARDS, Guards, Settings
+from common.model.claims import Rules
+from common.model.junction import Junction
+from common.model.records import ExitRoom
+from common.model.settings import ALL_GUARDS, Guards, Settings
+from common.port.records import RoadsideReading
+from common.wire.messages import Sched, SchedAck
+from common.wire.outbox import Journal, Outbox
+from common.wire.proposal import Proposer
 from rsu import journal as journal_format
 from rsu.unit import Unit
 from tests.testbed.crossroads import EPOCH_S, claim, crossroads, packet

@@ -5,10 +5,22 @@ cross in the middle. Movement 2 runs south along x = -30 and meets nobody. One c
 movement 0 at y = 8.
 """
 
-from common.junction import Crosswalk, Exit, Following, Junction, Lane, Meeting, Movement, Passage, Rsu, Size
-from common.messages import Body, Claim, Envelope
-from testbed.fleet import Sent
-from testbed.scene import Scene, VehicleView, WalkerView
+from common.model.junction import (
+    Crosswalk,
+    Exit,
+    Following,
+    Junction,
+    Lane,
+    Meeting,
+    Movement,
+    Passage,
+    Rsu,
+    Size,
+)
+from common.model.records import Body, Claim
+from common.wire.messages import Envelope
+from testbed.fleets.fleet import Sent
+from testbed.world.scene import Scene, VehicleView, WalkerView
 
 EPOCH_S = 1_800_000_000.0
 BODY = Body(4.0, 2.5, 1.0, 2.5, 4.5, 9.0)

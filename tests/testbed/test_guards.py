@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import pytest
 
-from common.settings import ALL_GUARDS, Guards, Settings
+from common.model.settings import ALL_GUARDS, Guards, Settings
 from testbed.faults import BaseRadio, Fault
-from testbed.run import RunOptions, Watcher, execute
+from testbed.loop import RunOptions, Watcher
+from testbed.run import execute
 
 LONGEST_S = 70
 SEEDS = range(1, 11)

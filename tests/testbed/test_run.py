@@ -7,9 +7,10 @@ from dataclasses import replace
 import libsumo
 import pytest
 
-from common.settings import Settings
+from common.model.settings import Settings
 from testbed.faults import BaseRadio, Fault
-from testbed.run import RunOptions, Watcher, execute
+from testbed.loop import RunOptions, Watcher
+from testbed.run import execute
 from tests import shapes
 
 SHAPES = {shape.name: shape for shape in shapes.family()}

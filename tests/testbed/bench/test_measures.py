@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from agents.pipelined import Pipelined
-from common.claims import Closure
+from agents.policies.pipelined.policy import Pipelined
+from common.model.claims import Closure
 from testbed.bench import real_time, scheduling, virtual_time
 from testbed.bench.deep_size import deep_size
 from testbed.bench.figures import Figure, Target, percentile, violations
@@ -19,7 +19,7 @@ from testbed.bench.measures import MEASURES
 from testbed.bench.queues import GRANTED, paper_street, seeded_pictures
 from testbed.bench.results import is_met, table
 from testbed.bench.round_trip import round_trips_ms
-from testbed.paper_junction import KINDS
+from testbed.scenario.paper_junction import KINDS
 
 
 @pytest.fixture(scope="module")

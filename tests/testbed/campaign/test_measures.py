@@ -8,17 +8,18 @@ import libsumo
 import pytest
 
 from common.errors import InputError
-from common.messages import Sched
-from testbed import paper_junction
+from common.wire.messages import Sched
 from testbed.campaign.plan import Run, Sweep
 from testbed.campaign.queues import QueueMeter
 from testbed.campaign.staging import describe_site, stage
 from testbed.campaign.trial import SessionWatcher, measure
-from testbed.netconvert import netconvert
-from testbed.network import read_net
-from testbed.run import RunOptions, Watcher, execute
-from testbed.signals import SIGNAL_ID, signalise
-from testbed.trips import read_trips
+from testbed.loop import RunOptions, Watcher
+from testbed.results.trips import read_trips
+from testbed.run import execute
+from testbed.scenario import paper_junction
+from testbed.scenario.netconvert import netconvert
+from testbed.scenario.network import read_net
+from testbed.world.signals import SIGNAL_ID, signalise
 from tests import shapes
 
 HELD_AT_RED = """<routes>

@@ -4,8 +4,9 @@ import pickle
 
 import pytest
 
-from common.messages import Release, Sched, SchedAck, Walk
-from common.settings import Settings
+from common.model.records import Walk
+from common.model.settings import Settings
+from common.wire.messages import Release, Sched, SchedAck
 from testbed.checkers import Checkers
 from tests.testbed.crossroads import EPOCH_S, claim, crossroads, ms, packet, scene, vehicle, walker
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from common.settings import Settings
+from common.model.settings import Settings
 from testbed.checkers import Checkers
 from testbed.checkers.violation import MAX_LISTED_PER_KIND
 from tests.testbed.crossroads import EPOCH_S, claim, crossroads, scene, vehicle, walker

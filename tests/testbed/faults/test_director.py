@@ -1,6 +1,6 @@
 import pytest
 
-from common.impairment import Conditions, Link
+from common.model.impairment import Conditions, Link
 from testbed.faults import KINDS, BaseRadio, Director, Fault
 from tests.testbed.crossroads import EPOCH_S, crossroads, scene, vehicle, walker
 

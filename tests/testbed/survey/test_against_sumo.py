@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import sumo
 
-from testbed.scenario import load
+from testbed.scenario.loading import load
 from testbed.survey import survey
 from tests.shapes import Shape, write
 

@@ -7,10 +7,10 @@ import pytest
 import sumo
 
 from common.errors import InputError
-from common.junction import MAX_PARTS
-from testbed.bodies import Body
-from testbed.network import read_net
-from testbed.scenario import candidates, choose_junction, load
+from common.model.junction import MAX_PARTS
+from testbed.scenario.bodies import Body
+from testbed.scenario.loading import candidates, choose_junction, load
+from testbed.scenario.network import read_net
 from testbed.survey import exit_chain, survey
 from testbed.survey.drawing import draw
 from testbed.survey.sizes import classify

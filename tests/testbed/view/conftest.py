@@ -5,7 +5,7 @@ import xml.etree.ElementTree as ET
 import pytest
 from playwright.sync_api import sync_playwright
 
-from testbed import paper_junction
+from testbed.scenario import paper_junction
 
 HOSTILE = "</script><img/src=x/onerror=alert(1)>"
 

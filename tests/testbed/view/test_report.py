@@ -5,13 +5,14 @@ from functools import partial
 
 from playwright.sync_api import expect
 
-from common.settings import Settings
+from common.model.settings import Settings
 from testbed.faults import Fault
-from testbed.results import Results
-from testbed.run import RunOptions, Watcher, execute
-from testbed.scene import Scene
+from testbed.loop import RunOptions, Watcher
+from testbed.results.folder import Results
+from testbed.run import execute
 from testbed.view.live import LiveView
 from testbed.view.recorder import MAX_QUEUE_POINTS, Clips, Queues, Recorder
+from testbed.world.scene import Scene
 from tests.testbed.crossroads import vehicle
 from tests.testbed.view.conftest import HOSTILE
 
@@ -60,7 +61,7 @@ def test_an_unsafe_report_opens_on_the_violation(page, tmp_path):
 
 
 def test_a_thinned_report_says_so_and_skips_what_it_lacks(page, tmp_path, monkeypatch):
-    monkeypatch.setattr("testbed.results.Recorder", partial(Recorder, budget_bytes=1))
+    monkeypatch.setattr("testbed.results.folder.Recorder", partial(Recorder, budget_bytes=1))
     execute(RunOptions(alpha=0.1, duration_s=130), [Results(tmp_path)])
     open_report(page, tmp_path)
     assert "one minute in every" in page.inner_text("#left-out")

@@ -2,9 +2,10 @@ from dataclasses import replace
 
 import pytest
 
-from common.settings import Settings
+from common.model.settings import Settings
 from testbed.faults import BaseRadio
-from testbed.run import RunOptions, execute
+from testbed.loop import RunOptions
+from testbed.run import execute
 from tests import shapes
 
 

@@ -3,7 +3,8 @@ from dataclasses import replace
 import pytest
 
 from common.errors import InputError
-from testbed.run import RunOptions, Watcher, execute
+from testbed.loop import RunOptions, Watcher
+from testbed.run import execute
 from testbed.view.layout import approaches
 from testbed.world.visitors import MAX_PRESENT, Visitors
 from tests import shapes

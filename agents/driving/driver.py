@@ -1,0 +1,160 @@
+"""Driving: stay able to stop before the line, until a claim is in force that can still be met."""
+
+from collections.abc import Callable
+from math import inf
+
+from agents.driving.yielding import give_way, is_in_the_way
+from common.model.claims import EARLY_S, Crossing
+from common.model.junction import Junction
+from common.model.kinematics import LINE_MARGIN_M, comfort_decel, following_gap_m, soonest, stopping_speed
+from common.port.records import Drive, VehicleReading
+
+FINAL_S = 0.25
+"""For this long before the line a vehicle follows its claim's curve rather than its time of arrival."""
+LAGGING_MPS = 1.5
+ROLLING_MPS = 3.0
+"""Below this, a few centimetres are a long time, and say little of how late it will be."""
+DECIDE_S = 0.7
+"""What blocks the way is given until this long before the last chance to stop."""
+
+
+def can_stop(reading: VehicleReading, line_m: float) -> bool:
+    speed, decel = reading.speed_mps, reading.body.decel_mps2
+    return max(
+        speed * speed / (2 * decel) - speed * reading.step_s / 2, 0.0
+    ) <= line_m - reading.position_m + (0.05 if speed < 0.3 else 0.0)
+
+
+def waiting_speed(reading: VehicleReading, rest_m: float, line_m: float) -> float:
+    """The fastest next step without a claim: make for `rest_m`, and never pass the line."""
+    body, speed, step_s, position_m = reading.body, reading.speed_mps, reading.step_s, reading.position_m
+    gentle = comfort_decel(body)
+    wanted = max(stopping_speed(rest_m - position_m, gentle, step_s), speed - gentle * step_s)
+    allowed = stopping_speed(line_m - LINE_MARGIN_M - position_m, 0.95 * body.decel_mps2, step_s)
+    brakes = body.decel_mps2 if can_stop(reading, line_m) else body.hard_decel_mps2
+    fastest = max(min(wanted, allowed), speed - brakes * step_s)
+    return fastest if fastest > 0.05 else 0.0
+
+
+def claimed_speed(reading: VehicleReading, crossing: Crossing) -> float:
+    """The next step's speed that keeps to a claim."""
+    body, speed, step_s = reading.body, reading.speed_mps, reading.step_s
+    claim, left_s = crossing.claim, crossing.start_s - reading.at_s
+    to_line_m = claim.from_m - reading.position_m
+    fastest = speed + body.accel_mps2 * step_s
+    if left_s <= FINAL_S or to_line_m < -0.01:
+        behind_m = crossing.when(reading.at_s)[0] - reading.position_m
+        wanted = crossing.when(reading.at_s + step_s / 2)[1] + behind_m * min(3.0, 1 / step_s)
+        return max(min(wanted, fastest), speed - body.decel_mps2 * step_s, 0.0)
+    # It loses what time it must at once and then speeds up, so that it reaches the line rolling.
+    gentle, end_mps = comfort_decel(body), min(claim.speed_mps + 0.2, claim.box_mps)
+    fastest = min(
+        fastest,
+        max(reading.limit_mps, speed),
+        stopping_speed(to_line_m + end_mps**2 / (2 * body.decel_mps2), body.decel_mps2, step_s),
+    )
+    slowest = max(speed - gentle * step_s, 0.0)
+    cruise_mps = min(end_mps, reading.limit_mps)
+    fastest = max(fastest, speed - body.decel_mps2 * step_s)
+
+    def early_s(next_mps: float) -> float:
+        rest_m = to_line_m - next_mps * step_s
+        return left_s - step_s - soonest(rest_m, next_mps, crossing.accel, gentle, cruise_mps, end_mps)[0]
+
+    if (fast_early_s := early_s(fastest)) <= 0 or fastest <= slowest:
+        return fastest
+    if (slow_early_s := early_s(slowest)) < 0:
+        return slowest + (fastest - slowest) * slow_early_s / (slow_early_s - fast_early_s)
+    if slow_early_s > EARLY_S:  # too early to pass, so it stays able to stop
+        slowest = min(slowest, stopping_speed(to_line_m - LINE_MARGIN_M, body.decel_mps2, step_s))
+    return max(slowest, speed - body.decel_mps2 * step_s)
+
+
+def lateness_s(reading: VehicleReading, crossing: Crossing) -> float:
+    """How far behind its claim the vehicle will be, at best, where it is furthest behind."""
+    body, claim = reading.body, crossing.claim
+    time_s, position_m, speed = reading.at_s, reading.position_m, reading.speed_mps
+    late_s = -inf
+    if position_m < claim.from_m:
+        took_s, speed = soonest(
+            claim.from_m - position_m,
+            speed,
+            body.accel_mps2,
+            body.decel_mps2,
+            reading.limit_mps,
+            reading.box_mps,
+        )
+        late_s = time_s + took_s - crossing.start_s if claim.speed_mps > ROLLING_MPS else -inf
+        time_s, position_m = max(time_s + took_s, crossing.start_s - EARLY_S), claim.from_m
+    elif position_m > claim.from_m + 1:
+        late_s = time_s - crossing.at(position_m)[0]
+    for point_m, top in (
+        (min(body.length_m, crossing.path_m), reading.box_mps),
+        (crossing.path_m, reading.box_mps),
+        (crossing.path_m + body.length_m, reading.exit_mps),
+    ):
+        if position_m < point_m:
+            took_s, speed = soonest(point_m - position_m, speed, body.accel_mps2, body.decel_mps2, top, inf)
+            time_s, position_m = time_s + took_s, point_m
+            late_s = max(late_s, time_s - crossing.at(point_m)[0])
+    return late_s
+
+
+def is_hindered(reading: VehicleReading, crossing: Crossing) -> bool:
+    """Whether the vehicle ahead, which is on no known claim, will keep this one from getting clear."""
+    ahead = reading.ahead
+    if ahead is None:
+        return False
+    clear_m = crossing.path_m + crossing.length_m
+    clear_s, speed = crossing.at(clear_m)
+    left_s = max(clear_s - reading.at_s, 0.0)
+    gained_m = ahead.speed_mps * left_s - (clear_m - reading.position_m)
+    wanted_m = following_gap_m(reading.body, speed, ahead.speed_mps, reading.body.decel_mps2)
+    return ahead.gap_m + gained_m < reading.body.min_gap_m + 0.5 * (wanted_m - reading.body.min_gap_m)
+
+
+class Driver:
+    """Carries out one claim. The daemon uses it, and so does a vehicle whose daemon has gone quiet."""
+
+    def __init__(self, junction: Junction, crossing: Crossing) -> None:
+        self._junction = junction
+        self.crossing = crossing
+        self.hazard = False
+
+    def is_through(self, reading: VehicleReading) -> bool:
+        return reading.position_m - self.crossing.length_m > self.crossing.path_m + 0.5
+
+    def can_stop(self, reading: VehicleReading) -> bool:
+        return can_stop(reading, self.crossing.claim.from_m)
+
+    def drive(
+        self,
+        reading: VehicleReading,
+        goes_before: Callable[[str], bool | None],
+        ahead_is_going: bool,
+        careful: bool = True,
+    ) -> Drive | None:
+        """The next command; None if the claim cannot be met and the vehicle can still stop."""
+        crossing, body, step_s = self.crossing, reading.body, reading.step_s
+        speed, claim = reading.speed_mps, crossing.claim
+        way = give_way(self._junction, reading, crossing, goes_before)
+        late = lateness_s(reading, crossing) > claim.slack_s
+        wanted = claimed_speed(reading, crossing)
+        if self.can_stop(reading):
+            self.hazard = False
+            reach_m = speed * speed / (2 * body.decel_mps2) + max(speed, 1.0) * DECIDE_S
+            deciding = wanted > 0 and claim.from_m - reading.position_m < reach_m
+            hindered = deciding and (way.blocked or (not ahead_is_going and is_hindered(reading, crossing)))
+            hindered |= (
+                deciding and reading.ahead is not None and reading.ahead.gap_m < 0
+            )  # lies askew beside it
+            if careful and (late or hindered or reading.broken or reading.movement != claim.movement):
+                return None
+        elif careful:
+            lagging = (
+                reading.position_m > claim.from_m and speed < crossing.at(reading.position_m)[1] - LAGGING_MPS
+            )
+            self.hazard |= late or lagging or reading.broken or way.speed_mps < wanted - LAGGING_MPS
+            self.hazard |= is_in_the_way(self._junction, reading, crossing, goes_before)
+        wanted = max(min(wanted, way.speed_mps), speed - body.hard_decel_mps2 * step_s)
+        return Drive(reading.at_s, wanted, claim, keep_lane=True, hazard=self.hazard)

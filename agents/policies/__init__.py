@@ -1,0 +1,1 @@
+"""Who crosses when: the interface that a policy fills in, and each policy with its own helpers."""

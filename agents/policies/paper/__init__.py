@@ -1,0 +1,1 @@
+"""The paper's policy, and its Algorithm 3."""

@@ -1,0 +1,1 @@
+"""The default policy, and its search for an order of passage."""

@@ -1,0 +1,249 @@
+"""Turning an order of passage into timed claims that fit those already made. Any policy may use it."""
+
+from collections.abc import Iterable
+from math import ceil, inf, sqrt
+
+from agents.policies.picture import Picture
+from common.model.claims import Closure, Crossing, Hold, Rules, exit_need_m
+from common.model.fields import single
+from common.model.kinematics import (
+    PLANNED_ACCEL_SHARE,
+    arrival_speed,
+    coast,
+    comfort_decel,
+    following_gap_m,
+    soonest,
+)
+from common.model.ledger import LINGER_S, claimed_room_m
+from common.model.records import Body, Claim, Entry, WalkRequest
+
+SLACK_S = 0.15
+CRAWL_MPS = 2.0
+"""The slowest that a vehicle is planned across, toward a queue on its exit."""
+FOLLOWING_MARGIN_M = 0.5
+QUEUED_S = 0.15
+SLOWING_S = 0.1
+BUNCHING_S_PER_MPS = 0.08
+RUNUP_ERROR_M = 0.4
+MAX_PUSHES = 60
+
+
+class Approach:
+    """One vehicle's choices: when it can reach the line, and how fast."""
+
+    __slots__ = (
+        "accel",
+        "body",
+        "box_mps",
+        "decel",
+        "distance_m",
+        "entry",
+        "exit_mps",
+        "from_m",
+        "spare_s",
+        "speed",
+        "usable_s",
+    )
+
+    def __init__(self, entry: Entry, usable_s: float, cap_mps: float = inf) -> None:
+        position_m, self.speed = coast(entry, usable_s)
+        self.entry, self.usable_s = entry, usable_s
+        self.from_m = single(max(entry.position_m, 0.0))
+        self.distance_m = max(-position_m, 0.0)
+        doubt = max(entry.misses - 1, 0)
+        self.accel = single(max(entry.body.accel_mps2 * PLANNED_ACCEL_SHARE * 0.8**doubt, 0.06))
+        self.body = (
+            entry.body._replace(headway_s=single(min(entry.body.headway_s + 0.3 * doubt, 20)))
+            if doubt
+            else entry.body
+        )
+        # Behind a queue, car-following lets it close up more slowly than `coast` has it.
+        queued = entry.ahead and entry.speed_mps < entry.limit_mps - 1
+        slowing = entry.speed_mps > entry.box_mps + 1
+        self.spare_s = 0.1 * entry.misses + (QUEUED_S if queued else SLOWING_S if slowing else 0)
+        self.decel = comfort_decel(entry.body)
+        self.exit_mps = single(min(entry.exit_mps, cap_mps))
+        self.box_mps = single(min(entry.box_mps, self.exit_mps))
+
+    def soonest_s(self) -> float:
+        took_s, _ = soonest(
+            self.distance_m, self.speed, self.accel, self.decel, self.entry.limit_mps, self.box_mps
+        )
+        return self.usable_s + took_s + self.spare_s
+
+    def line_speed(self, at_s: float) -> float:
+        distance_m = max(self.distance_m - RUNUP_ERROR_M, self.distance_m / 2)
+        speed = arrival_speed(distance_m, self.speed, self.accel, self.decel, at_s - self.usable_s)
+        return min(speed, self.box_mps, max(self.entry.limit_mps, self.speed))
+
+    def claim(self, at_s: float, slack_s: float) -> Claim:
+        entry = self.entry
+        speed = single(self.line_speed(at_s))
+        return Claim(
+            holder=entry.name,
+            ticket=entry.ticket,
+            movement=entry.ready_movement,
+            size=entry.size,
+            body=self.body,
+            at_ms=ceil(at_s * 1000),
+            from_m=self.from_m,
+            speed_mps=speed,
+            accel_mps2=self.accel,
+            box_mps=self.box_mps,
+            exit_mps=self.exit_mps,
+            slack_s=single(slack_s),
+            may_halt=entry.may_halt,
+        )
+
+
+def tailgating_s(rules: Rules, first: Crossing, second: Crossing) -> float:
+    """How much later `second` must come for car-following never to hold it back from its claim."""
+    same_lane, same_exit = first.lane == second.lane, first.exit == second.exit
+    if same_lane:
+        lane_left_s = first.at(rules.junction.lanes[first.lane].setback_m + first.length_m)[0]
+        offset_m, times = 0.0, [first.start_s, lane_left_s]
+        if second.accel < first.accel and first.claim.speed_mps < first.claim.box_mps:
+            # It needs a longer run-up than the one ahead, which may still be standing.
+            launch_s = first.start_s - first.claim.speed_mps / first.accel
+            times += (launch_s, launch_s + 1)
+        if same_exit:
+            times += (second.start_s, second.at(second.path_m)[0], second.end_s)
+    elif same_exit:
+        offset_m, merged_s = second.path_m - first.path_m, first.at(first.path_m)[0]
+        times = [merged_s, max(second.at(second.path_m)[0], merged_s), max(second.end_s, merged_s)]
+    else:
+        return -inf
+    body, ahead_decel, worst_s = second.claim.body, first.claim.body.decel_mps2, -inf
+    for time_s in times:
+        ahead_m, ahead_speed = first.when(time_s)
+        position_m, speed = second.when(time_s)
+        if speed > 0:
+            gap_m = ahead_m + offset_m - first.length_m - position_m - FOLLOWING_MARGIN_M
+            short_m = following_gap_m(body, speed, ahead_speed, ahead_decel) - gap_m
+            worst_s = max(worst_s, short_m / (max(speed, ahead_speed) + body.headway_s * second.accel))
+    return worst_s
+
+
+def too_soon_s(rules: Rules, first: Hold, second: Hold) -> float:
+    """How much later `second` must come to pass after `first`, safely and unhindered."""
+    early_s = rules.too_early_s(first, second)
+    if isinstance(first, Crossing) and isinstance(second, Crossing):
+        return max(early_s, tailgating_s(rules, first, second) - 0.005)
+    if isinstance(first, Closure) and isinstance(second, Crossing) and early_s > -inf:
+        # People halt for a vehicle that could not stop gently, so none may be that near while they cross.
+        enter_s, speed = second.at(rules.junction.passes[second.sweep][first.crosswalk][0])
+        return max(early_s, first.end_s + speed / (2 * second.claim.body.decel_mps2) - enter_s)
+    return early_s
+
+
+def related(rules: Rules, hold: Hold, sweep: int, lane: int, exit: int) -> bool:
+    if isinstance(hold, Closure):
+        return hold.crosswalk in rules.junction.passes[sweep]
+    return hold.lane == lane or hold.exit == exit or sweep in rules.junction.meets[hold.sweep]
+
+
+class Room:
+    """The room left on each exit as vehicles are granted it (Eq. 7)."""
+
+    def __init__(self, picture: Picture) -> None:
+        junction = picture.ledger.rules.junction
+        self._exits = junction.exits
+        self._sensed = picture.exits
+        self._taken_m = claimed_room_m(junction, picture.ledger.holds.values(), picture.sensed_s)
+        for hold in picture.ledger.holds.values():
+            if isinstance(hold, Crossing) and hold.claim.may_halt and hold.end_s > picture.now_s:
+                self._taken_m[hold.exit] = inf
+
+    def left_m(self, exit: int) -> float:
+        return self._sensed[exit].room_m - self._taken_m[exit]
+
+    def top_speed(self, exit: int, body: Body) -> float | None:
+        """How fast a vehicle may cross and still stop behind the exit's queue. None if it does not fit."""
+        if exit_need_m(body, self._exits[exit]) > self.left_m(exit):
+            return None
+        if (queue_m := self._sensed[exit].queue_m) is None:
+            return inf
+        spare_m = max(queue_m - self._taken_m[exit] - body.length_m - body.min_gap_m - 1, 0.0)
+        lag = body.decel_mps2 * body.headway_s
+        speed = sqrt(lag * lag + 2 * body.decel_mps2 * spare_m) - lag
+        if self.left_m(exit) > self._exits[exit].room_m - 0.3:  # short and empty: it will get no better
+            return max(speed, 2.5 * CRAWL_MPS)
+        return speed if speed >= CRAWL_MPS else None
+
+    def take(self, exit: int, vehicle: Entry | Claim) -> None:
+        self._taken_m[exit] += inf if vehicle.may_halt else exit_need_m(vehicle.body, self._exits[exit])
+
+
+class Timetable:
+    """The live claims, and those added since. It finds the first free time for one more."""
+
+    def __init__(self, picture: Picture, until_s: float = inf, slack_s: float = SLACK_S) -> None:
+        self._rules, self._picture = picture.ledger.rules, picture
+        self._holds = list(picture.ledger.holds.values())
+        self._until_s, self._slack_s = min(until_s, picture.until_s), slack_s
+        self.room = Room(picture)
+
+    def fit(self, who: Entry | WalkRequest) -> Hold | None:
+        """The first free time for a vehicle or a walk. None if there is none, or its way is shut."""
+        if isinstance(who, WalkRequest):
+            return self.fit_walk(who)
+        return None if who.movement in self._picture.closed else self.fit_vehicle(who)
+
+    def add(self, hold: Hold) -> None:
+        """Takes its time and its room, so that what is fitted next keeps clear of it."""
+        self._holds.append(hold)
+        if isinstance(hold, Crossing):
+            self.room.take(hold.exit, hold.claim)
+
+    def fit_vehicle(self, entry: Entry) -> Crossing | None:
+        """The earliest crossing after those of its lane (Eq. 14, from kinematics), or None."""
+        rules = self._rules
+        movement = rules.junction.movements[entry.ready_movement]
+        if (cap_mps := self.room.top_speed(movement.exit, entry.body)) is None:
+            return None
+        approach = Approach(entry, self._picture.usable_s, cap_mps)
+        sweep = rules.junction.sweep(entry.ready_movement, entry.size)
+        in_lane = [hold for hold in self._holds if isinstance(hold, Crossing) and hold.lane == movement.lane]
+        at_s = max([approach.soonest_s(), *(hold.start_s for hold in in_lane)])
+        holds = [
+            hold
+            for hold in self._holds
+            if hold.end_s > at_s - LINGER_S and related(rules, hold, sweep, movement.lane, movement.exit)
+        ]
+        for _ in range(MAX_PUSHES):
+            crossing = Crossing(rules.junction, approach.claim(at_s, self._slack_s))
+            if crossing.end_s > self._until_s:
+                return None
+            # A queue that slows for the line bunches up, and then falls behind its ideal spacing.
+            slowing_mps = (
+                min(approach.speed, approach.distance_m / (at_s - approach.usable_s + 0.1) + 1)
+                - crossing.claim.speed_mps
+            )
+            if (push_s := self._push_s(crossing, holds, BUNCHING_S_PER_MPS * max(slowing_mps, 0))) <= 0:
+                return crossing
+            at_s += push_s + 0.01
+        return None
+
+    def fit_walk(self, request: WalkRequest) -> Closure | None:
+        start_s = max(request.ready_ms / 1000, self._picture.usable_s)
+        while start_s + request.walk_s <= self._until_s:
+            from_ms = ceil(start_s * 1000)
+            until_ms = from_ms + ceil(request.walk_s * 1000)
+            closure = Closure(request.window(from_ms, until_ms))
+            if (push_s := self._push_s(closure, self._holds)) <= 0:
+                return closure
+            start_s += push_s + 0.01
+        return None
+
+    def _push_s(self, new: Hold, holds: Iterable[Hold], bunching_s: float = 0.0) -> float:
+        rules, push_s = self._rules, 0.0
+        lane = new.lane if isinstance(new, Crossing) else None
+        for hold in holds:
+            if hold.end_s < new.start_s - LINGER_S:
+                continue
+            after_s = too_soon_s(rules, hold, new)
+            if isinstance(hold, Crossing) and hold.lane == lane:
+                push_s = max(push_s, after_s + bunching_s)
+            elif after_s > push_s and too_soon_s(rules, new, hold) > 0:
+                push_s = after_s
+        return push_s

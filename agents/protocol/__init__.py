@@ -1,0 +1,1 @@
+"""How CAVs come to a schedule: election, collection, the exchange, rounds and their timers."""

@@ -1,0 +1,36 @@
+"""What the parts of one CAV share."""
+
+from dataclasses import dataclass
+from random import Random
+
+from agents.policies.interface import Policy
+from agents.protocol.roster import Roster
+from common.model.claims import Rules
+from common.model.junction import Junction
+from common.model.ledger import Ledger
+from common.model.records import Entry
+from common.model.settings import Settings
+from common.wire.outbox import Outbox
+from common.wire.styles import RoundStyle
+
+
+@dataclass(slots=True)
+class Context:
+    name: str
+    junction: Junction
+    settings: Settings
+    rng: Random
+    rules: Rules
+    policy: Policy
+    style: RoundStyle
+    outbox: Outbox
+    ledger: Ledger
+    """Claims heard of, in force or not. A planner keeps clear of them all."""
+    roster: Roster
+    entry: Entry | None = None
+    """This vehicle's own, while it queues in a lane and has not passed the line."""
+
+    def freshen_roster(self, now_s: float) -> None:
+        self.roster.prune(now_s - 2.5 * self.settings.period_max_s - 2 * self.outbox.hop_s)
+        if self.entry is not None:
+            self.roster.note(now_s, (self.entry,))

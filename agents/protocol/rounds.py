@@ -1,0 +1,234 @@
+"""A lane leader's part in a round: open it or answer it, wait for the others, then schedule.
+
+    idle --wants a round--> [checking] --CROSS_REQ--> [collecting] --> exchanging (CROSS_ACK)
+    exchanging --all in, or t_cross--> competing --t_sched--> idle (SCHED proposed)
+
+This is what every round has. `sessions` and `overlapping` fill in the rest; only the first has the
+phases in brackets.
+"""
+
+from abc import ABC, abstractmethod
+from math import inf
+from typing import ClassVar, Literal
+
+from agents.protocol import timers
+from agents.protocol.collection import Collection
+from agents.protocol.context import Context
+from agents.protocol.exchange import Exchange
+from common.model.ledger import mark
+from common.model.records import Claim, Entry, Walk
+from common.wire.messages import LEADERS, ROWS_PER_MESSAGE, CrossAck, CrossReq, RoadsideAck, Round, Sched
+from common.wire.proposal import Proposer
+
+Phase = Literal["idle", "checking", "collecting", "exchanging", "competing"]
+
+PLANNING_S = 0.12
+"""Allowed for the search, the witnesses' disks and the holder's next control step."""
+MAX_KNOWN_CLAIMS = 150
+MAX_ROUND_TIMES = 64
+
+
+class Rounds(ABC):
+    collects_afresh: ClassVar[bool]
+    """Whether each round asks every vehicle for its entry."""
+
+    def __init__(self, context: Context, collection: Collection, proposer: Proposer) -> None:
+        self._context, self._collection, self._proposer = context, collection, proposer
+        self._range_m = max(movement.length_m for movement in context.junction.movements)
+        self._phase: Phase = "idle"
+        self._exchange: Exchange | None = None
+        self._last_round = Round(0, "")
+        self._heard_round_s = self._walkers_s = self._listening_s = -inf
+        self._proposed_for_s: float | None = None
+        self.deadline_s = inf
+        self.round_times_s: list[float] = []
+
+    @property
+    def is_active(self) -> bool:
+        return self._exchange is not None
+
+    # What a style decides
+
+    @abstractmethod
+    def _opening_s(self, now_s: float, free_s: float, wait_s: float) -> float:
+        """When to open a round that may open from `free_s`. `wait_s` is this leader's random draw."""
+
+    @abstractmethod
+    def _begin(self, now_s: float, own: Entry) -> None:
+        """That time has come."""
+
+    @abstractmethod
+    def _is_under_way(self, since_last_s: float) -> bool:
+        """Whether a round opened this long after the last one is its rival, and goes unanswered."""
+
+    @abstractmethod
+    def _take_part(self, now_s: float, round: Round, own: Entry) -> None: ...
+
+    @abstractmethod
+    def _competing_s(self, now_s: float, exchange: Exchange) -> float:
+        """When t_sched ends."""
+
+    @abstractmethod
+    def on_sched(self, now_s: float, topic: str, sched: Sched) -> None:
+        """Another leader's schedule, in any state."""
+
+    def on_session_ack(self, now_s: float, busy_until_s: float) -> None:  # noqa: B027
+        """Only a style that asks gets an answer."""
+
+    def on_collected(self, now_s: float) -> None:  # noqa: B027
+        """The lane's queue may be in."""
+
+    def _free_s(self) -> float:
+        return self._context.style.next_round_s(self._context.ledger)
+
+    # Opening a round
+
+    def on_listening(self, now_s: float) -> None:
+        """This CAV has only now begun to hear the leaders, so a round may be under way without it."""
+        self._listening_s = now_s
+
+    def on_step(self, now_s: float, own: Entry) -> None:
+        """Called a few times a second while this CAV leads its lane."""
+        if self._phase != "idle" or self.deadline_s < inf or self._proposer.busy:
+            return
+        context = self._context
+        free_s = max(self._heard_round_s + self._gap_s(), self._free_s())
+        if free_s <= now_s + 0.35 and self._wants_round(now_s, own):
+            wait_s = context.rng.random() * context.settings.competition_spread_s
+            self.deadline_s = self._opening_s(now_s, free_s, wait_s)
+
+    def on_walkers(self, now_s: float) -> None:
+        self._walkers_s = now_s
+
+    def _gap_s(self) -> float:
+        """Long enough for the last round to have finished."""
+        return max(self._context.settings.round_gap_s, 4.5 * self._context.outbox.hop_s)
+
+    def _wants_round(self, now_s: float, own: Entry) -> bool:
+        context = self._context
+        if self._walkers_s > self._heard_round_s:
+            return True
+        if self._last_round.opener == own.name and now_s >= context.policy.next_turn_s:
+            return True
+        for entry in (own, *context.roster.behind(own.name, own.lane)):
+            if not entry.granted and (
+                context.ledger.of(entry.name) is None or self._is_unaware(now_s, entry)
+            ):
+                return context.policy.is_near(entry, now_s, 5 * context.outbox.hop_s)
+        return False
+
+    def _is_unaware(self, now_s: float, entry: Entry) -> bool:
+        """Whether a vehicle spoke, without a claim, well after the round that named it."""
+        return (
+            not entry.granted
+            and entry.at_ms / 1000 > self._context.ledger.heard_s(entry.name) + self._gap_s()
+        )
+
+    def _open(self, now_s: float) -> None:
+        context = self._context
+        context.ledger.prune(now_s)
+        request = CrossReq(
+            round=Round(round(now_s * 1000), context.name),
+            known=b"".join(map(mark, list(context.ledger.holds)[-MAX_KNOWN_CLAIMS:])),
+        )
+        context.outbox.send(LEADERS, request)
+        self._join(now_s, request.round)
+
+    # Taking part
+
+    def on_cross_req(self, now_s: float, request: CrossReq) -> None:
+        rival = self._last_round
+        if request.round == rival:
+            return
+        if request.round > rival and self._is_under_way((request.round.at_ms - rival.at_ms) / 1000):
+            return  # opened before its sender heard of the one under way
+        self._join(now_s, request.round)
+
+    def _join(self, now_s: float, round: Round) -> None:
+        self._last_round, self._heard_round_s = round, now_s
+        self._rest()
+        if (own := self._context.entry) is not None:
+            self._context.freshen_roster(now_s)
+            self._take_part(now_s, round, own)
+
+    def _send_queue(self, round: Round, own: Entry) -> None:
+        context = self._context
+        topic, queue = context.style.answer_topic(round), (own, *context.roster.behind(own.name, own.lane))
+        for start in range(0, len(queue), ROWS_PER_MESSAGE):
+            part, last = queue[start : start + ROWS_PER_MESSAGE], start + ROWS_PER_MESSAGE >= len(queue)
+            context.outbox.send(topic, CrossAck(round=round, lane=own.lane, entries=part, last=last))
+
+    def _await_others(self, now_s: float, exchange: Exchange, own: Entry, least_s: float = -inf) -> None:
+        """Starts t_cross, to end no sooner than `least_s`."""
+        context = self._context
+        exchange.lanes_heard.add(own.lane)
+        cross_s = timers.cross_s(context.settings, -own.position_m, context.outbox.hop_s, self._range_m)
+        self._phase, self.deadline_s = "exchanging", max(now_s + cross_s, least_s)
+        self._end_exchange_if_complete(now_s)
+
+    def on_cross_ack(self, now_s: float, ack: CrossAck) -> None:
+        if (exchange := self._exchange) is not None and ack.round == exchange.round and ack.last:
+            exchange.lanes_heard.add(ack.lane)
+            self._end_exchange_if_complete(now_s)
+
+    def on_roadside_ack(self, now_s: float, sender: str, ack: RoadsideAck) -> None:
+        if (exchange := self._exchange) is not None and ack.round.at_ms > exchange.round.at_ms - 500:
+            exchange.add_roadside(now_s, sender, ack)
+            self._end_exchange_if_complete(now_s)
+
+    def _note_rival(self, now_s: float) -> None:
+        self._heard_round_s = max(self._heard_round_s, now_s - self._gap_s() / 2)
+
+    def on_settled(self, now_s: float, sched: Sched) -> None:
+        if sched.state == "in_force" and self._proposed_for_s is not None:
+            self.round_times_s = [*self.round_times_s[-MAX_ROUND_TIMES:], now_s - self._proposed_for_s]
+            self._proposed_for_s = None
+
+    def on_deadline(self, now_s: float, is_leader: bool) -> None:
+        own, exchange = self._context.entry, self._exchange
+        if self._phase == "exchanging" and exchange is not None and exchange.heard_roadside:
+            self._compete(now_s, exchange)
+        elif self._phase == "competing" and exchange is not None:
+            self._schedule(now_s, exchange)
+        elif self._phase == "idle" and is_leader and own is not None and self._free_s() <= now_s:
+            self._begin(now_s, own)
+        else:
+            self._rest()
+
+    # Scheduling
+
+    def _end_exchange_if_complete(self, now_s: float) -> None:
+        exchange = self._exchange
+        if self._phase == "exchanging" and exchange is not None and exchange.is_complete(now_s):
+            self._compete(now_s, exchange)
+
+    def _compete(self, now_s: float, exchange: Exchange) -> None:
+        self._phase, self.deadline_s = "competing", self._competing_s(now_s, exchange)
+
+    def _plan(self, now_s: float, exchange: Exchange) -> list[Claim | Walk]:
+        context = self._context
+        outbox = context.outbox
+        if self._free_s() > now_s:
+            return []
+        context.freshen_roster(now_s)
+        usable_s = now_s + PLANNING_S + (3 + 3 * outbox.loss) * outbox.hop_s
+        return list(context.policy.schedule(exchange.picture(now_s, usable_s)))
+
+    def _schedule(self, now_s: float, exchange: Exchange) -> None:
+        context = self._context
+        claims = self._plan(now_s, exchange)
+        self._rest()
+        # A claim that its holder does not know of is proposed again: it comes into force, or is withdrawn.
+        unaware = [e.name for e in context.roster.entries.values() if self._is_unaware(now_s, e)]
+        unaware += (
+            r.holder for r in exchange.requests() if now_s > context.ledger.heard_s(r.holder) + self._gap_s()
+        )
+        for hold in filter(None, map(context.ledger.of, unaware)):
+            self._proposer.propose(now_s, [hold.claim])
+        if claims:
+            self._proposed_for_s = exchange.opened_s
+            context.ledger.add(now_s, map(context.rules.hold, claims))
+            self._proposer.propose(now_s, claims)
+
+    def _rest(self) -> None:
+        self._phase, self._exchange, self.deadline_s = "idle", None, inf

@@ -1,0 +1,27 @@
+"""The values that records are made of, with the range that the wire and the port allow each."""
+
+import struct
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+MAX_NAME_BYTES = 20
+"""Of UTF-8."""
+_SINGLE = struct.Struct("f")
+
+Role = Literal["cav", "rsu"]
+Name = Annotated[str, Field(max_length=MAX_NAME_BYTES)]
+Index = Annotated[int, Field(ge=0, le=999)]
+Millis = Annotated[int, Field(ge=0, lt=2**53)]
+Position = Annotated[float, Field(ge=-3000, le=3000, allow_inf_nan=False)]
+Speed = Annotated[float, Field(ge=0, le=100, allow_inf_nan=False)]
+TopSpeed = Annotated[float, Field(ge=0.25, le=100, allow_inf_nan=False)]
+Rate = Annotated[float, Field(ge=0.05, le=30, allow_inf_nan=False)]
+Seconds = Annotated[float, Field(ge=0, le=1e6, allow_inf_nan=False)]
+Priority = Annotated[int, Field(ge=1, le=100)]
+
+
+def single(value: float) -> float:
+    """As the wire carries it, so that a claim equals its own copy."""
+    rounded: float = _SINGLE.unpack(_SINGLE.pack(value))[0]
+    return rounded

@@ -1,0 +1,85 @@
+"""The daemon's end of the vehicle port."""
+
+import os
+from collections.abc import Callable
+from time import monotonic
+from typing import Any
+
+import zmq
+
+from common.errors import Refused
+from common.port import codec as port_codec
+from common.port.codec import Note
+from common.port.records import RoadsideReading, VehicleReading
+from common.sockets import NOBLOCK, Address, Context, Dialler, Reader, open_socket
+from common.trust.keys import Key
+
+QUEUE_FRAMES = 1000
+BATCH_FRAMES = 500
+REDIAL_AFTER_S = 5.0
+LAST_WORDS_MS = 200
+
+
+class PortClient:
+    def __init__(
+        self,
+        context: Context,
+        address: Address,
+        key: Key,
+        server_key: str | None,
+        on_note: Callable[[Note], None],
+        on_refusal: Callable[[Refused], None],
+    ) -> None:
+        self._on_note, self._on_refusal = on_note, on_refusal
+        self._socket = open_socket(context, zmq.DEALER, port_codec.MAX_FRAME_BYTES, QUEUE_FRAMES)
+        # The same after a reconnection, and another after a restart.
+        self._socket.set(zmq.ROUTING_ID, os.urandom(8).hex().encode())
+        # With nobody there, a command is dropped: it must not wait to be delivered late.
+        self._socket.set(zmq.IMMEDIATE, 1)
+        if server_key is not None:
+            self._socket.set(zmq.CURVE_SERVERKEY, server_key.encode())
+            self._socket.set(zmq.CURVE_PUBLICKEY, key.port_public.encode())
+            self._socket.set(zmq.CURVE_SECRETKEY, key.port_secret.encode())
+        self._reader = Reader(self._socket, BATCH_FRAMES, self._on_frames)
+        self._dialler = Dialler(self._socket, address, self._reader)
+        self._dialler.dial()
+        self._heard_s = self._ticked_s = monotonic()
+
+    def send(self, note: Note) -> bool:
+        self._reader.check()
+        try:
+            self._socket.send(port_codec.encode(note), NOBLOCK)
+        except zmq.Again:
+            return False
+        return True
+
+    def tick(self) -> None:
+        now_s = monotonic()
+        stalled, self._ticked_s = now_s - self._ticked_s > REDIAL_AFTER_S / 2, now_s
+        if not stalled and now_s - self._heard_s > REDIAL_AFTER_S:
+            self._heard_s = now_s
+            self._dialler.dial()
+
+    def close(self) -> None:
+        self._socket.set(zmq.LINGER, LAST_WORDS_MS)
+        self._reader.close()
+
+    def _on_frames(self, frames: list[bytes]) -> None:
+        self._heard_s = monotonic()
+        due: list[tuple[type[Note], dict[str, Any]]] = []
+        for frame in frames:
+            try:
+                model, fields = port_codec.unpack(frame)
+            except Refused as refusal:
+                self._on_refusal(refusal)
+                continue
+            if model in (VehicleReading, RoadsideReading):
+                due = [earlier for earlier in due if earlier[0] is not model]  # only the newest matters
+            due.append((model, fields))
+        for model, fields in due:
+            try:
+                note = port_codec.build(model, fields)
+            except Refused as refusal:
+                self._on_refusal(refusal)
+            else:
+                self._on_note(note)

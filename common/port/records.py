@@ -1,0 +1,120 @@
+"""What crosses the vehicle port: a box's own sensor readings in, its commands out.
+
+`at_s` is the box's own clock at the moment of measuring. A command repeats the `at_s` of the
+reading that it answers.
+"""
+
+from dataclasses import dataclass
+
+from common.model.fields import Index, Name, Position, Seconds, Speed, TopSpeed
+from common.model.records import Body, Claim, ExitRoom
+
+QUIET_AFTER_S = 0.35
+"""A vehicle whose newest command is older than this treats its daemon as gone."""
+
+
+@dataclass(slots=True)
+class Ahead:
+    """The nearest vehicle in front, along this vehicle's path."""
+
+    name: Name
+    gap_m: Position
+    speed_mps: Speed
+    before_line: bool
+
+
+@dataclass(slots=True)
+class Sighting:
+    """A vehicle that is past its line, or that shows its hazard lights."""
+
+    name: Name
+    movement: Index
+    length_m: Position
+    width_m: Position
+    position_m: Position
+    speed_mps: Speed
+    hazard: bool
+
+
+@dataclass(slots=True)
+class BusyCrosswalk:
+    crosswalk: Index
+    clear_in_s: Seconds
+    """When the last person is off it, at the pace seen now."""
+
+
+@dataclass(slots=True)
+class VehicleReading:
+    at_s: float
+    step_s: Seconds
+    """The time to the next reading."""
+    body: Body
+    width_m: Position
+    lane: Index | None
+    """The lane in which it will reach the line. None while it must first give way elsewhere."""
+    movement: Index | None
+    """None while it has any `Hindrance`."""
+    position_m: Position
+    speed_mps: Speed
+    limit_mps: TopSpeed
+    box_mps: TopSpeed
+    exit_mps: TopSpeed
+    """The fastest that it will drive on the approach, in the junction, and just beyond."""
+    ahead: Ahead | None = None
+    hazards: tuple[Sighting, ...] = ()
+    """Other vehicles at the junction that show their hazard lights."""
+    crosswalks: tuple[BusyCrosswalk, ...] = ()
+    broken: bool = False
+    crossing: Claim | None = None
+    """The claim in its last command, from which a restarted daemon takes over."""
+    may_halt: bool = False
+    """It must give way or stop so soon after the junction that those behind it might be held inside."""
+    hold_m: Position | None = None
+    """Where to wait without a claim, if further on it would stand across another junction."""
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether it asks to cross."""
+        return self.movement is not None
+
+
+@dataclass(slots=True)
+class Drive:
+    at_s: float
+    speed_mps: Speed | None
+    """The speed for the next step, under car-following. None leaves it to the vehicle."""
+    crossing: Claim | None = None
+    """Set once the vehicle may pass the line. It finishes on this path if the daemon goes quiet."""
+    keep_lane: bool = False
+    hazard: bool = False
+
+
+@dataclass(slots=True)
+class Walker:
+    """Someone at the crosswalk's kerb, or on the way to it."""
+
+    kerb_in_s: Seconds
+    speed_mps: TopSpeed
+    waited_s: Seconds
+
+
+@dataclass(slots=True)
+class RoadsideReading:
+    at_s: float
+    exits: tuple[ExitRoom, ...]
+    occupied_lanes: tuple[Index, ...] = ()
+    vehicles: tuple[Sighting, ...] = ()
+    crosswalks: tuple[BusyCrosswalk, ...] = ()
+    walkers: tuple[Walker, ...] = ()
+    """Those who want this RSU's own crosswalk."""
+
+
+@dataclass(slots=True)
+class WalkSignal:
+    at_s: float
+    walk_until_s: float
+    """People may step onto the crosswalk until then. The signal falls dark by itself."""
+
+
+Reading = VehicleReading | RoadsideReading
+Command = Drive | WalkSignal

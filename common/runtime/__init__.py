@@ -1,0 +1,1 @@
+"""The process around a core: its config, radio, log, metrics and health."""

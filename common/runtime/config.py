@@ -1,0 +1,141 @@
+"""A daemon's config: a TOML file, overridden by the environment, and the files that it names."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, PlainValidator, field_validator, model_validator
+from zmq.utils import z85
+
+from common.errors import InputError
+from common.files import load_toml, validate
+from common.model import junction_file
+from common.model.fields import Role
+from common.model.junction import Junction
+from common.model.settings import Settings
+from common.runtime.log import Level
+from common.sockets import Address
+from common.trust import keyfiles
+from common.trust.keyfiles import BoxKey
+
+PREFIX = "UICP_"
+SETTINGS_PREFIX = "UICP_SETTINGS_"
+_LISTS = ("authorities", "relays")
+
+HostPort = Annotated[
+    Address, PlainValidator(lambda text: Address.parse(str(text)), json_schema_input_type=str)
+]
+
+
+class Config(BaseModel):
+    """Paths are relative to the config file."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    format: Literal[1] = 1
+    junction: Path
+    key: Path
+    authorities: tuple[Path, ...] = Field(min_length=1, max_length=8)
+    relays: tuple[HostPort, ...] = Field(min_length=1, max_length=64)
+    vehicle_port: HostPort
+    vehicle_port_key: str | None = None
+    journal: Path | None = None
+    relay_listen: HostPort | None = None
+    monitor_listen: HostPort | None = None
+    log_level: Level = "info"
+    testbed: bool = False
+    """Obeys the vehicle port's orders, injected faults included, and mirrors its packets there."""
+    settings: Settings = Field(default_factory=Settings)
+
+    @field_validator("vehicle_port_key")
+    @classmethod
+    def _is_z85(cls, text: str | None) -> str | None:
+        if text is not None and (len(text) != 40 or not set(text.encode()) <= set(z85.Z85CHARS)):
+            raise ValueError("a CURVE public key is 40 characters of Z85")
+        return text
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if len(set(self.relays)) < len(self.relays):
+            raise ValueError("relays: an address is listed twice")
+        if self.settings.policy == "uncoordinated" and not self.testbed:
+            raise ValueError(
+                "settings, policy: 'uncoordinated' lets vehicles collide, and needs testbed = true"
+            )
+        return self
+
+
+class _AnyTable(BaseModel):
+    model_config = ConfigDict(extra="allow")
+
+
+@dataclass(frozen=True, slots=True)
+class Setup:
+    """All that a daemon starts from, checked."""
+
+    path: Path
+    role: Role
+    config: Config
+    junction: Junction
+    box: BoxKey
+    authorities: tuple[bytes, ...]
+
+
+def load_config(path: Path, environ: Mapping[str, str]) -> Config:
+    data: dict[str, Any] = load_toml(path, _AnyTable).model_dump()
+    used = []
+    for variable, text in sorted(environ.items()):
+        key = variable.removeprefix(PREFIX).lower()
+        if variable.startswith(SETTINGS_PREFIX) and isinstance(data.setdefault("settings", {}), dict):
+            data["settings"][variable.removeprefix(SETTINGS_PREFIX).lower()] = text
+        elif not variable.startswith(PREFIX) or key not in Config.model_fields:
+            continue
+        elif not text:
+            data.pop(key, None)
+        else:
+            data[key] = [part.strip() for part in text.split(",")] if key in _LISTS else text
+        used.append(variable)
+    config = validate(data, Config, f"{path} (with {', '.join(used)})" if used else str(path))
+    return config.model_copy(update={"settings": config.settings.anchored(path.parent)})
+
+
+def load(path: Path, role: Role, environ: Mapping[str, str], junction: Junction | None = None) -> Setup:
+    """`junction` spares reading the junction file again."""
+    config, folder = load_config(path, environ), path.parent
+    if role == "rsu" and config.journal is None:
+        raise InputError(f"{path}: 'journal' is missing; an RSU must keep its promises on disk")
+    if role == "cav" and (config.journal or config.relay_listen):
+        raise InputError(f"{path}: 'journal' and 'relay_listen' are for an RSU; run it with `uicp rsu`")
+    setup = Setup(
+        path,
+        role,
+        config,
+        junction or junction_file.load(folder / config.junction),
+        keyfiles.read_box_key(folder / config.key),
+        tuple(keyfiles.read_authority_public(folder / name) for name in config.authorities),
+    )
+    if (flaw := _certificate_flaw(setup)) is not None:
+        raise InputError(f"{folder / config.key}: certificate: {flaw}")
+    return setup
+
+
+def _certificate_flaw(setup: Setup) -> str | None:
+    """Why every peer would refuse this daemon."""
+    certificate, config = setup.box.certificate, setup.config
+    if certificate is None:
+        pooled = setup.role == "cav" and config.testbed
+        return None if pooled else "there is none, and only a CAV with testbed = true can do without"
+    if certificate.role != setup.role:
+        return f"it is for the role {certificate.role!r}, not {setup.role!r}"
+    if not certificate.is_from(setup.authorities):
+        return f"none of the authorities in {setup.path} issued it"
+    if certificate.expires_s < time.time():
+        return "it has expired; issue a new key with `uicp keys issue`"
+    if (certificate.name in setup.junction.witnesses) != (setup.role == "rsu"):
+        known = ", ".join(setup.junction.witnesses)
+        return (
+            f"it names the {setup.role} {certificate.name!r}, but the RSUs of {config.junction} are {known}"
+        )
+    return None

@@ -1,0 +1,109 @@
+"""`/metrics` for Prometheus and `/health` for anyone. Imported only when a config asks for them."""
+
+import json
+import socket
+import socketserver
+import threading
+from collections.abc import Iterator
+from http.server import BaseHTTPRequestHandler
+
+from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from common.errors import InputError
+from common.runtime.log import Log
+from common.runtime.vitals import Vitals
+from common.sockets import Address
+
+ROUND_BUCKETS_S = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5)
+METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+
+
+class _VitalsCollector(Collector):
+    def __init__(self, vitals: Vitals, log: Log) -> None:
+        self._vitals, self._log = vitals, log
+
+    def collect(self) -> Iterator[Metric]:
+        vitals = self._vitals
+        for name, text, count in (
+            ("packets_sent", "Packets put on the radio.", vitals.sent),
+            ("packets_received", "Packets that the core accepted.", vitals.received),
+            ("readings", "Sensor readings handled.", vitals.readings),
+            ("grants", "Claims that a CAV has held, or an RSU has acknowledged.", vitals.grants),
+            ("log_lines_lost", "Log lines that nobody read in time.", self._log.lost_lines),
+        ):
+            yield CounterMetricFamily(f"uicp_{name}", text, value=count)
+        for name, text, value in (
+            ("majority_reachable", "1 while a majority of the RSUs is heard.", vitals.majority_reachable),
+            ("relays_alive", "Relays whose heartbeat is heard.", vitals.relays),
+            ("certificate_expiry_seconds", "When the certificate ends, in Unix time.", vitals.expires_s),
+        ):
+            yield GaugeMetricFamily(f"uicp_{name}", text, value=value)
+        state = GaugeMetricFamily("uicp_state", "The core's state.", labels=["state"])
+        state.add_metric([vitals.state], 1)
+        yield state
+        drops = CounterMetricFamily("uicp_drops", "Packets and port frames dropped.", labels=["cause"])
+        for cause, count in sorted(dict.copy(vitals.drops).items()):
+            drops.add_metric([cause], count)
+        yield drops
+
+
+class Monitor:
+    """Serves from one thread of its own, so that no client can hold up the daemon."""
+
+    def __init__(self, address: Address, vitals: Vitals, log: Log) -> None:
+        registry = CollectorRegistry()
+        registry.register(_VitalsCollector(vitals, log))
+        ProcessCollector(registry=registry)
+        self.rounds = Histogram(
+            "uicp_round_seconds",
+            "CROSS_REQ to a schedule in force.",
+            buckets=ROUND_BUCKETS_S,
+            registry=registry,
+        )
+
+        class Handler(BaseHTTPRequestHandler):
+            timeout = 2
+
+            def do_GET(self) -> None:
+                path = self.path.partition("?")[0]
+                if path == "/metrics":
+                    self._answer(200, METRICS_TYPE, generate_latest(registry))
+                elif path == "/health":
+                    ailments = vitals.ailments()
+                    facts = {
+                        name: getattr(vitals, name) for name in ("state", "relays", "majority_reachable")
+                    }
+                    body = json.dumps({"node": log.node, "ailments": ailments, **facts})
+                    self._answer(503 if ailments else 200, "application/json", body.encode())
+                else:
+                    self._answer(404, "text/plain", b"try /metrics or /health\n")
+
+            def _answer(self, status: int, content_type: str, body: bytes) -> None:
+                self.send_response(status)
+                self.send_header("Content-Type", content_type)
+                self.send_header("Content-Length", str(len(body)))
+                self.end_headers()
+                self.wfile.write(body)
+
+            def log_message(self, *_: object, **__: object) -> None:
+                """Standard error is for JSON lines."""
+
+        class Server(socketserver.TCPServer):
+            allow_reuse_address = True
+            address_family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
+
+            def handle_error(self, *_: object, **__: object) -> None:
+                if log.is_due("monitor"):
+                    log.say("warning", "monitor_request_failed")
+
+        try:
+            self._server = Server(tuple(address), Handler)  # type: ignore[arg-type]
+        except OSError as error:
+            raise InputError(f"cannot listen on {address}: {error.strerror}") from error
+        threading.Thread(target=self._server.serve_forever, name="monitor", daemon=True).start()
+
+    def close(self) -> None:
+        self._server.shutdown()
+        self._server.server_close()

@@ -1,0 +1,1 @@
+"""Who is who: keys, certificates, and their files."""

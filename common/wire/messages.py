@@ -1,0 +1,199 @@
+"""Every topic and every message on the radio.
+
+Times are whole milliseconds of the shared clock, because all other numbers travel as 32-bit
+floats.
+"""
+
+from typing import Annotated, ClassVar, Literal, NamedTuple
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from common.model.fields import Index, Millis, Name, Role
+from common.model.records import Claim, Entry, ExitRoom, Walk, WalkRequest
+
+MAX_PACKET_BYTES = 1400
+ROWS_PER_MESSAGE = 7
+"""Entries or claims that fit one signed packet, whatever the names."""
+
+# Topics, within one junction.
+EVERYONE = "all"
+LEADERS = "leaders"  # lane leaders and RSUs
+RSUS = "rsus"
+
+
+def lane_topic(lane: int) -> str:
+    return f"lane/{lane}"
+
+
+def inbox_topic(name: str) -> str:
+    return f"to/{name}"
+
+
+class Round(NamedTuple):
+    """Names one exchange between the leaders. Of two rivals the lower one goes on."""
+
+    at_ms: Millis
+    opener: Name
+
+
+Entries = Annotated[tuple[Entry, ...], Field(max_length=ROWS_PER_MESSAGE)]
+Claims = Annotated[tuple[Claim | Walk, ...], Field(max_length=ROWS_PER_MESSAGE)]
+
+
+class Message(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    kind: ClassVar[str]
+    roles: ClassVar[tuple[Role, ...]] = ("cav",)
+    """Who may send it."""
+
+
+class LeadReq(Message):
+    """To the lane, every t_prd: here I am; is anyone ahead?"""
+
+    kind = "LEAD_REQ"
+    entry: Entry
+
+
+class LeadAck(Message):
+    """To the asker, from the CAV ahead of it."""
+
+    kind = "LEAD_ACK"
+    entry: Entry
+
+
+class SessionReq(Message):
+    """To the nearest RSU: is a session pending?"""
+
+    kind = "SESSION_REQ"
+
+
+class SessionAck(Message):
+    kind = "SESSION_ACK"
+    roles = ("rsu",)
+    busy_until_ms: Millis
+
+
+class CrossReq(Message):
+    """To the leaders and RSUs: opens a round."""
+
+    kind = "CROSS_REQ"
+    round: Round
+    known: Annotated[bytes, Field(max_length=800)]
+    """The marks of the live claims that the opener knows, so that RSUs can send the rest."""
+
+
+class DataReq(Message):
+    """Down the lane, hop by hop: for whoever is behind the sender."""
+
+    kind = "DATA_REQ"
+    round: Round
+    entry: Entry
+
+
+class DataAck(Message):
+    """Up the lane, hop by hop, gathering entries."""
+
+    kind = "DATA_ACK"
+    round: Round
+    to: Name
+    entries: Entries
+
+
+class CrossAck(Message):
+    """A lane's queue, to the other leaders. A long queue takes several."""
+
+    kind = "CROSS_ACK"
+    round: Round
+    lane: Index
+    entries: Entries
+    last: bool
+
+
+class RoadsideAck(Message):
+    """An RSU's answer to CROSS_REQ: what it senses, and the claims that the opener lacks."""
+
+    kind = "RSU_CROSS_ACK"
+    roles = ("rsu",)
+    round: Round
+    sensed_ms: Millis
+    exits: Annotated[tuple[ExitRoom, ...], Field(max_length=40)]
+    closed: Annotated[bytes, Field(max_length=32)]
+    """One bit for each movement that a stalled vehicle or a slow VRU keeps closed."""
+    occupied: Annotated[bytes, Field(max_length=8)]
+    """One bit for each lane that has a vehicle in its decision zone."""
+    request: WalkRequest | None
+    missing: Annotated[tuple[Claim | Walk, ...], Field(max_length=3)]
+
+
+class PedsReq(Message):
+    """To the leaders and RSUs: people wait at this crosswalk."""
+
+    kind = "PEDS_REQ"
+    roles = ("rsu",)
+    request: WalkRequest
+
+
+class Sched(Message):
+    """A set of claims: `proposed` to the RSUs, then `in_force` or `withdrawn` to everyone."""
+
+    kind = "SCHED"
+    roles = ("cav", "rsu")
+    proposer: Name
+    number: Millis
+    state: Literal["proposed", "in_force", "withdrawn"]
+    claims: Claims
+    witnesses: Annotated[tuple[Index, ...], Field(max_length=64)] = ()
+    """The RSUs that acknowledged it."""
+
+
+class SchedAck(Message):
+    """A witness's verdict, to the proposer."""
+
+    kind = "SCHED_ACK"
+    roles = ("rsu",)
+    proposer: Name
+    number: Millis
+    accepted: bool
+    blockers: Claims = ()
+
+
+class Release(Message):
+    """To everyone: the sender gives back every claim on a lower ticket."""
+
+    kind = "RELEASE"
+    roles = ("cav", "rsu")
+    ticket: Millis
+
+
+class Overrun(Message):
+    """To everyone: the sender is late on this claim, and keeps its place in the order."""
+
+    kind = "OVERRUN"
+    claim: Claim
+
+
+class Beacon(Message):
+    """To everyone, each second: an RSU is alive, and this is how the radio behaves."""
+
+    kind = "BEACON"
+    roles = ("rsu",)
+    count: Millis
+    witnessing: bool
+    loss: Annotated[float, Field(ge=0, le=1, allow_inf_nan=False)]
+
+
+MESSAGES: dict[str, type[Message]] = {model.kind: model for model in Message.__subclasses__()}
+
+
+class Envelope(NamedTuple):
+    """A decoded packet."""
+
+    topic: str
+    sender: str
+    role: Role
+    priority: int
+    incarnation: int
+    sequence: int
+    sent_s: float
+    message: Message

@@ -1,0 +1,102 @@
+"""Putting claims in force: a SCHED is proposed until a majority of the RSUs has acknowledged it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from math import inf
+
+from common.errors import Refused
+from common.model.claims import Hold, Rules
+from common.model.junction import Junction
+from common.model.records import Claim, Walk
+from common.wire.messages import EVERYONE, ROWS_PER_MESSAGE, Sched, SchedAck
+from common.wire.outbox import Outbox
+from common.wire.styles import RoundStyle
+
+TRIES = 4
+WITNESS_S = 0.05
+"""Allowed for a witness's check and its write to disk."""
+
+
+@dataclass(slots=True)
+class Tally:
+    sched: Sched
+    retry_s: float
+    tries: int = 1
+    accepted: set[int] = field(default_factory=set)
+    refused: set[int] = field(default_factory=set)
+
+
+def holds_of(sched: Sched, rules: Rules, latest_s: float, needed: int) -> list[Hold]:
+    """The claims of a SCHED that was heard, unless it cannot be true."""
+    holds = [rules.hold(claim) for claim in sched.claims]
+    if any(hold.end_s > latest_s for hold in holds):
+        raise Refused("absurd", "a claim that lasts too long")
+    witnesses = {index for index in sched.witnesses if index < len(rules.junction.rsus)}
+    if sched.state == "in_force" and len(witnesses) < needed:
+        raise Refused("absurd", "a schedule in force without a majority")
+    return holds
+
+
+class Proposer:
+    def __init__(
+        self, name: str, junction: Junction, style: RoundStyle, outbox: Outbox, now_s: float, needed: int
+    ) -> None:
+        self._name, self._outbox, self._needed = name, outbox, needed
+        self._topic = style.proposal_topic
+        self._witnesses = {witness: index for index, witness in enumerate(junction.witnesses)}
+        # Numbered from the clock, so that an answer to an earlier incarnation matches nothing.
+        self._number = round(now_s * 1000) * 100
+        self._tallies: dict[int, Tally] = {}
+        self.deadline_s = inf
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._tallies)
+
+    def pending(self) -> list[Sched]:
+        return [tally.sched for tally in self._tallies.values()]
+
+    def propose(self, now_s: float, claims: Sequence[Claim | Walk]) -> None:
+        for start in range(0, len(claims), ROWS_PER_MESSAGE):
+            self._number += 1
+            part = tuple(claims[start : start + ROWS_PER_MESSAGE])
+            sched = Sched(proposer=self._name, number=self._number, state="proposed", claims=part)
+            self._tallies[sched.number] = Tally(sched, self._retry_s(now_s))
+            self._outbox.send(self._topic, sched)
+            self.deadline_s = min(self.deadline_s, self._retry_s(now_s) if self._needed else now_s)
+
+    def on_ack(self, witness: str, ack: SchedAck) -> list[Sched]:
+        """Like `on_deadline`, returns the schedules that this settled."""
+        tally = self._tallies.get(ack.number)
+        if tally is None or ack.proposer != self._name or witness not in self._witnesses:
+            return []
+        (tally.accepted if ack.accepted else tally.refused).add(self._witnesses[witness])
+        return self._settle()
+
+    def on_deadline(self, now_s: float) -> list[Sched]:
+        for tally in self._tallies.values():
+            if tally.retry_s <= now_s:
+                tally.tries += 1
+                tally.retry_s = self._retry_s(now_s)
+                if tally.tries <= TRIES:
+                    self._outbox.send(self._topic, tally.sched)
+        return self._settle()
+
+    def _retry_s(self, now_s: float) -> float:
+        return now_s + 2 * self._outbox.hop_s + WITNESS_S
+
+    def _settle(self) -> list[Sched]:
+        settled = []
+        for number, tally in list(self._tallies.items()):
+            if len(tally.accepted) >= self._needed:
+                verdict = {"state": "in_force", "witnesses": tuple(sorted(tally.accepted))}
+            elif tally.tries > TRIES or len(self._witnesses) - len(tally.refused) < self._needed:
+                # Some RSUs may hold it. Only its holders can void it, so they are asked to.
+                verdict = {"state": "withdrawn", "witnesses": ()}
+            else:
+                continue
+            del self._tallies[number]
+            settled.append(tally.sched.model_copy(update=verdict))
+            self._outbox.send(EVERYONE, settled[-1])
+        self.deadline_s = min((tally.retry_s for tally in self._tallies.values()), default=inf)
+        return settled

@@ -1,0 +1,5 @@
+"""The search for safety faults, over seeded mixes of demand and faults."""
+
+from common import aliases
+
+aliases.serve(__name__)

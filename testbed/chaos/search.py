@@ -1,0 +1,178 @@
+"""The search for safety faults. A seed picks the demand, the policy and the faults, and replays them."""
+
+import json
+import multiprocessing
+import os
+import signal
+import tempfile
+import threading
+import traceback
+from collections import Counter
+from collections.abc import Callable, Generator, Iterable, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+from random import Random
+from typing import TextIO
+
+from agents.policies.loading import find
+from common.errors import InputError
+from common.model.settings import Policy, Settings
+from common.wire.styles import OVERLAPPING, SESSIONS
+from testbed.checkers import Violation
+from testbed.faults.mix import draw_faults
+from testbed.fleets.fleet import Sent
+from testbed.loop import Run, RunOptions, Watcher
+from testbed.results.trace import Trace
+from testbed.run import execute
+from testbed.scenario.paper_junction import LEGS
+from testbed.world.scene import Scene
+
+DEMAND_S = 60.0
+POLICIES: tuple[Policy, ...] = ("pipelined", "pipelined", "paper")
+MIN_ALPHA, MAX_ALPHA = 0.4, {OVERLAPPING: 2.0, SESSIONS: 1.4}
+EXPECTED_DROPS = frozenset({"backlog", "replay", "signature", "stale"})
+"""Faults cause these. Any other means that one honest daemon could not understand another."""
+
+
+@dataclass
+class Outcome:
+    seed: int
+    problems: list[str]
+    """Empty if the seed passed."""
+    simulated_s: float = 0.0
+    served: Counter[str] = field(default_factory=Counter)
+    faults: Counter[str] = field(default_factory=Counter)
+    """The faults that began, by kind."""
+    trace: Path | None = None
+
+
+def plan(seed: int, policy: str | None = None) -> RunOptions:
+    """`policy` takes the place of the one that the seed picks."""
+    rng = Random(f"chaos/{seed}")
+    picked = rng.choice(POLICIES)
+    settings = Settings(policy=policy or picked)
+    # Long queues cost the most time to run, and faults make them at any demand, so light demand is commoner.
+    alpha = round(rng.triangular(MIN_ALPHA, MAX_ALPHA[find(settings.policy).style], MIN_ALPHA), 2)
+    faults = draw_faults(rng, [f"{leg.name}_in" for leg in LEGS], DEMAND_S, settings.clock_error_s)
+    return RunOptions(settings=settings, seed=seed, alpha=alpha, duration_s=DEMAND_S, faults=tuple(faults))
+
+
+def describe(options: RunOptions) -> str:
+    lines = [f"seed {options.seed}: policy {options.settings.policy}, alpha {options.alpha:g}"]
+    for fault in options.faults:
+        keys = fault.model_dump(exclude={"kind", "wait_s"})
+        lines.append(
+            f"  {fault.kind} " + " ".join(f"{key}={json.dumps(value)}" for key, value in keys.items())
+        )
+    return "\n".join(lines)
+
+
+class _Arrivals(Watcher):
+    """Notes who is still at the junction, standing or not."""
+
+    def __init__(self) -> None:
+        self.left: list[str] = []
+
+    def step(self, scene: Scene, sent: list[Sent]) -> None:
+        self.left = [vehicle.id for vehicle in scene.vehicles] + [walker.id for walker in scene.walkers]
+
+
+class _Tracer(Watcher):
+    def __init__(self, file: TextIO) -> None:
+        self._file = file
+
+    def start(self, run: Run) -> None:
+        self._run, self._trace, self._noted = run, Trace(self._file, run.fleet.epoch_s), 0
+        self._trace.note(describe(run.options))
+
+    def step(self, scene: Scene, sent: list[Sent]) -> None:
+        log = self._run.director.log
+        for event in islice(log, self._noted, None):
+            self._trace.note(str(event))
+        self._noted = len(log)
+        self._trace.write(sent)
+
+
+def judge(options: RunOptions, watchers: Sequence[Watcher] = ()) -> Outcome:
+    """Runs in this process. Safety must hold throughout, and everyone must get across in the end."""
+    arrivals = _Arrivals()
+    try:
+        summary = execute(options, [arrivals, *watchers])
+    except (InputError, ImportError):
+        raise
+    except Exception:  # A core that raises is a finding like any other.
+        return Outcome(options.seed, [traceback.format_exc().rstrip()])
+    problems = [str(Violation(**case)) for case in summary["violations"]]
+    if arrivals.left:
+        problems.append(f"not across after {summary['simulated_s']:.0f} s: {', '.join(arrivals.left)}")
+    for cause, count in summary["messages"]["dropped"].items():
+        if cause not in EXPECTED_DROPS:
+            problems.append(f"{count} honest packets were refused as {cause}")
+    began = Counter(event["kind"] for event in summary["faults"] if event["event"] == "began")
+    return Outcome(options.seed, problems, summary["simulated_s"], Counter(summary["served"]), began)
+
+
+def try_seed(options: RunOptions, folder: Path) -> Outcome:
+    """A failure is run again to write its trace, so a pass costs none."""
+    outcome = judge(options)
+    if outcome.problems:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            handle, name = tempfile.mkstemp(".txt", f"seed-{options.seed}-", folder)
+            with open(handle, "w", encoding="utf-8") as file:
+                judge(options, [_Tracer(file)])
+                file.writelines(
+                    f"# {line}\n" for problem in outcome.problems for line in problem.splitlines()
+                )
+            outcome.trace = folder / Path(name).name
+        except OSError as error:
+            outcome.problems.append(f"{folder}: cannot write the trace: {error.strerror}")
+    return outcome
+
+
+def search(
+    runs: Iterable[RunOptions], jobs: int, folder: Path, should_stop: Callable[[], bool] = lambda: False
+) -> Generator[Outcome, None, None]:
+    """Outcomes as they come. Once told to stop, it waits only for the runs under way."""
+    waiting = iter(runs)
+    # A pool for each job: when SUMO takes a process down, that costs one seed and names it.
+    idle = [_pool() for _ in range(jobs)]
+    busy: dict[Future[Outcome], tuple[int, ProcessPoolExecutor]] = {}
+    try:
+        while True:
+            while idle and not should_stop() and (options := next(waiting, None)):
+                pool = idle.pop()
+                busy[pool.submit(try_seed, options, folder)] = options.seed, pool
+            if not busy:
+                return
+            for future in wait(busy, return_when=FIRST_COMPLETED).done:
+                seed, pool = busy.pop(future)
+                if isinstance(future.exception(), BrokenProcessPool):
+                    pool.shutdown()
+                    idle.append(_pool())
+                    if not should_stop():
+                        yield Outcome(seed, ["the process that ran it died"])
+                else:
+                    idle.append(pool)
+                    yield future.result()
+    finally:
+        for pool in [*idle, *(pool for _, pool in busy.values())]:
+            pool.shutdown()
+
+
+def _pool() -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
+
+
+def _start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    if (parent := multiprocessing.parent_process()) is not None:
+        parent.join()
+        os._exit(1)

@@ -1,0 +1,186 @@
+"""What runs in a daemon's container: it joins the world, and keeps one daemon as a child process.
+
+The world cannot signal another container, so a fault's crash or pause is carried out from here.
+"""
+
+import os
+import signal
+import sys
+import time
+import traceback
+from pathlib import Path
+from typing import NoReturn
+
+from agents import daemon as cav_daemon
+from common.errors import InputError
+from common.files import write_text
+from common.model.fields import Role
+from common.runtime import health
+from common.runtime.config import Config, Setup
+from common.runtime.daemon import FAILED
+from common.sockets import Address
+from common.trust import keyfiles
+from common.trust.keyfiles import BoxKey
+from common.trust.keys import Certificate, Key
+from common.wire.outbox import Journal
+from rsu import daemon as rsu_daemon
+from rsu import journal
+from rsu.provision import POLICY
+from testbed.fleets.containers import desk
+from testbed.fleets.containers.desk import Answer, Desk, Request, Site
+from testbed.fleets.fleet import damage_journal
+
+POLL_S = 0.1
+CHECK_EVERY_S = 3.0
+CHECK_TIMEOUT_S = 1.0
+STOP_TIMEOUT_S = 3.0
+
+
+def own_key(path: Path) -> Key:
+    """Made on the first start."""
+    if not path.exists():
+        keyfiles.write_box_key(path, BoxKey(Key(), None))
+    return keyfiles.read_box_key(path).key
+
+
+class Box:
+    def __init__(self, name: str, place: Desk, state: Path, listen_host: str, monitor: Address) -> None:
+        self._name, self._desk, self._state = name, place, state
+        self._role: Role = "rsu" if name.startswith("rsu:") else "cav"
+        self._listen_host, self._monitor = listen_host, monitor
+        self._key = own_key(state / "box.key")
+        self._paper_name = f"{self._key.public.hex()}.json"
+        self._site: Site | None = None
+        self._answer: Answer | None = None
+        self._stamps: object = None
+        self._pid: int | None = None
+
+    def run(self) -> int:
+        """Until interrupted. Returns a failing status if its daemon dies, so that the container restarts."""
+        checked_s = 0.0
+        self._say("waiting for the world")
+        try:
+            while True:
+                self._follow_the_desk()
+                if self._pid is not None and (ended := os.waitpid(self._pid, os.WNOHANG))[0]:
+                    self._pid, status = None, os.waitstatus_to_exitcode(ended[1])
+                    self._say(f"its daemon ended with status {status}")
+                    return status if status > 0 else FAILED
+                if time.monotonic() - checked_s > CHECK_EVERY_S:
+                    checked_s = time.monotonic()
+                    if self._is_well():
+                        (self._state / "well").touch()
+                time.sleep(POLL_S)
+        finally:
+            self._stop()
+
+    def _follow_the_desk(self) -> None:
+        answer_path = self._desk.answers / self._paper_name
+        stamps = desk.stamp(self._desk.site), desk.stamp(answer_path)
+        if stamps == self._stamps:
+            return
+        self._stamps = stamps
+        site, answer = desk.read(self._desk.site, Site), desk.read(answer_path, Answer)
+        if site is None:
+            return
+        if site != self._site:
+            self._stop()
+            self._site, self._answer = site, None
+            if self._is_spare():
+                self._say(f"idle, because junction {site.junction.id} has {len(site.junction.rsus)} RSUs")
+        if self._is_spare():
+            return
+        if answer is None:
+            request = Request(
+                name=self._name, public_key=self._key.public.hex(), port_key=self._key.port_public
+            )
+            desk.post(self._desk.requests(self._role) / self._paper_name, request)
+        else:
+            self._obey(site, answer)
+
+    def _obey(self, site: Site, answer: Answer) -> None:
+        before, self._answer = self._answer or answer, answer
+        if answer.crashes != before.crashes:
+            self._say("its daemon is killed, as the world asks")
+            self._kill()
+            if self._role == "rsu":
+                damage_journal(self._journal(site), answer.journal)
+        if self._pid is None and answer.state != "down":
+            self._start(site, answer)
+        if self._pid is not None and "paused" in (before.state, answer.state):
+            self._say(f"its daemon is {answer.state}, as the world asks")
+            os.kill(self._pid, signal.SIGSTOP if answer.state == "paused" else signal.SIGCONT)
+
+    def _journal(self, site: Site) -> Path:
+        """Promises mean something at one junction only, where a new key has made none yet."""
+        path = self._state / site.junction.digest.hex()[:16] / "journal"
+        if not path.parent.exists():
+            keyfiles.create(path, journal.encode(Journal()))
+        return path
+
+    def _start(self, site: Site, answer: Answer) -> None:
+        fields: dict[str, object] = {
+            "junction": self._desk.site,
+            "key": self._state / "box.key",
+            "authorities": [self._desk.site],
+            "monitor_listen": self._monitor,
+            "testbed": True,
+            "settings": site.settings.anchored(self._state),
+            **site.model_dump(include={"relays", "vehicle_port", "vehicle_port_key"}),
+        }
+        if site.policy_source is not None:
+            write_text(self._state / POLICY, site.policy_source, force=True)
+        if self._role == "rsu":
+            port = Address.parse(site.relays[site.junction.witnesses.index(self._name)]).port
+            fields |= {"journal": self._journal(site), "relay_listen": Address(self._listen_host, port)}
+        box = BoxKey(self._key, Certificate.unpack(self._name, bytes.fromhex(answer.certificate)))
+        authorities = (bytes.fromhex(site.authority),)
+        setup = Setup(
+            self._desk.site, self._role, Config.model_validate(fields), site.junction, box, authorities
+        )
+        # Forked, so that the two processes share what has been imported.
+        self._pid = os.fork() or _live(setup)
+
+    def _is_spare(self) -> bool:
+        site = self._site
+        return self._role == "rsu" and site is not None and self._name not in site.junction.witnesses
+
+    def _is_well(self) -> bool:
+        if self._answer is None or self._answer.state != "running":
+            return self._is_spare()
+        return health.ask(self._monitor, CHECK_TIMEOUT_S)[0]
+
+    def _stop(self) -> None:
+        if self._pid is None:
+            return
+        os.kill(self._pid, signal.SIGTERM)
+        os.kill(self._pid, signal.SIGCONT)
+        end_s = time.monotonic() + STOP_TIMEOUT_S
+        while time.monotonic() < end_s:
+            if os.waitpid(self._pid, os.WNOHANG)[0]:
+                self._pid = None
+                return
+            time.sleep(POLL_S)
+        self._kill()
+
+    def _kill(self) -> None:
+        if self._pid is not None:
+            os.kill(self._pid, signal.SIGKILL)
+            os.waitpid(self._pid, 0)
+            self._pid = None
+
+    def _say(self, text: str) -> None:
+        print(f"{self._name}: {text}", file=sys.stderr, flush=True)
+
+
+def _live(setup: Setup) -> NoReturn:
+    status = FAILED
+    try:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        status = (cav_daemon if setup.role == "cav" else rsu_daemon).run(setup)
+    except InputError as error:
+        print(f"uicp: {error}", file=sys.stderr, flush=True)
+    except BaseException:
+        traceback.print_exc()
+    finally:
+        os._exit(status)

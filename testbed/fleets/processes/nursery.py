@@ -1,0 +1,103 @@
+"""The process that daemons are forked from. It imports and reads once what they all need.
+
+It answers one JSON line with another, and takes its children with it when its input ends.
+"""
+
+import contextlib
+import ctypes
+import gc
+import json
+import os
+import signal
+import sys
+import traceback
+from pathlib import Path
+from typing import Any, NoReturn, TextIO
+
+from agents import daemon as cav_daemon
+from agents.policies import loading
+from common.errors import InputError
+from common.model import junction_file
+from common.model.fields import Role
+from common.model.junction import Junction
+from common.runtime import config
+from common.runtime.daemon import FAILED
+from rsu import daemon as rsu_daemon
+
+_PR_SET_PDEATHSIG = 1
+_PR_SET_NAME = 15
+
+
+def main(junction_path: str, policy: str) -> None:
+    junction = junction_file.load(Path(junction_path))
+    for table in ("digest", "meets", "follows", "passes"):
+        getattr(junction, table)
+    # The answers keep a descriptor of their own, so that a policy may print.
+    answers = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)
+    loading.find(policy).preload()
+    # The collector would otherwise touch, and so copy, every page that the children share.
+    gc.freeze()
+    children: set[int] = set()
+    try:
+        for line in sys.stdin:
+            print(json.dumps(_obey(json.loads(line), junction, children, answers)), file=answers, flush=True)
+    finally:
+        for pid in children:
+            os.kill(pid, signal.SIGKILL)
+            os.waitpid(pid, 0)
+
+
+def _obey(request: list[Any], junction: Junction, children: set[int], answers: TextIO) -> object:
+    match request:
+        case ["spawn", role, path, title]:
+            parent = os.getpid()
+            if (pid := os.fork()) == 0:
+                os.close(answers.fileno())
+                _live(role, Path(path), title, junction, parent)
+            children.add(pid)
+            return pid
+        case ["signal", pid, number] if pid in children:  # not yet reaped, so the id is still its own
+            os.kill(pid, number)
+            if number == signal.SIGKILL:
+                os.waitpid(pid, 0)
+                children.remove(pid)
+        case ["reap"]:
+            ended = []
+            while children and (found := os.waitpid(-1, os.WNOHANG))[0]:
+                children.remove(found[0])
+                ended.append((found[0], os.waitstatus_to_exitcode(found[1])))
+            return ended
+    return None
+
+
+def _live(role: Role, path: Path, title: str, junction: Junction, parent: int) -> NoReturn:
+    status = FAILED
+    try:
+        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+        if sys.platform == "linux":
+            libc = ctypes.CDLL(None)
+            libc.prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
+            libc.prctl(_PR_SET_NAME, f"uicp {role}".encode())
+            _set_command_line(title)
+        if os.getppid() == parent:
+            setup = config.load(path, role, {}, junction)
+            status = (cav_daemon if role == "cav" else rsu_daemon).run(setup)
+    except InputError as error:
+        print(f"uicp: {error}", file=sys.stderr, flush=True)
+    except BaseException:
+        traceback.print_exc()
+    finally:
+        os._exit(status)
+
+
+def _set_command_line(title: str) -> None:
+    """Overwrites the arguments that `ps` shows, which Python has long since copied."""
+    with contextlib.suppress(OSError, ValueError):
+        start, end = map(int, Path("/proc/self/stat").read_text().rpartition(")")[2].split()[45:47])
+        if 0 < start < end:
+            ctypes.memmove(start, title.encode()[: end - start - 1].ljust(end - start, b"\0"), end - start)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

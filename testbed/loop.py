@@ -1,0 +1,91 @@
+"""One run's parts, and the step that moves them together: world, fleet, faults and checkers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from common.model.junction import Junction
+from common.model.settings import ALL_GUARDS, Guards, Settings
+from testbed.checkers import Checkers
+from testbed.faults import BaseRadio, Director, Fault
+from testbed.fleets.fleet import Fleet, RadioTally, Sent
+from testbed.scenario.loading import Scenario
+from testbed.world.scene import Scene
+from testbed.world.street import World
+
+FleetMaker = Callable[[Junction, Settings, int, Path], Fleet]
+GIVE_UP_AFTER_WAITS = 3
+"""A scenario with no end time stops once someone has stood for this many times the longest allowed wait."""
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    sumocfg: Path | None = None
+    """None for the paper's junction, with demand by `alpha` and `duration_s`."""
+    junction: str | None = None
+    settings: Settings = field(default_factory=Settings)
+    transport: Literal["zmq", "sim"] | FleetMaker = "sim"
+    seed: int = 1
+    alpha: float = 1.0
+    duration_s: float = 900.0
+    radio: BaseRadio = field(default_factory=BaseRadio)
+    faults: tuple[Fault, ...] = ()
+    guards: Guards = ALL_GUARDS
+    """Only the virtual-time fleet heeds them."""
+
+
+class Watcher:
+    """Looks on, for progress, traces, displays and studies. The scene's objects change with each step."""
+
+    def start(self, run: "Run") -> None:
+        """The fleet is up, and the first step is next."""
+
+    def step(self, scene: Scene, sent: list[Sent]) -> None:
+        """After each world step, with the packets sent during it."""
+
+    def finish(self, summary: dict[str, Any]) -> None:
+        """The fleet and SUMO have ended."""
+
+
+@dataclass
+class Run:
+    options: RunOptions
+    scenario: Scenario
+    junction: Junction
+    world: World
+    fleet: Fleet
+    director: Director
+    checkers: Checkers
+    radio: RadioTally = field(default_factory=RadioTally)
+    waiting_for_daemon: int = 0
+    """Vehicles that stand because the pool is empty."""
+
+    def step(self) -> tuple[Scene, list[Sent]]:
+        world, fleet, director = self.world, self.fleet, self.director
+        scene, gone = world.step()
+        now_s = scene.at_s
+        for name in gone:
+            fleet.detach(name)
+        waiting = [vehicle for vehicle in world.vehicles.values() if not vehicle.controls.has_daemon]
+        # The nearest go first, or a small pool could fill with vehicles that queue behind one without.
+        for vehicle in sorted(waiting, key=lambda vehicle: -vehicle.view.position_m):
+            vehicle.controls.has_daemon = fleet.attach(vehicle.name, vehicle.view.priority)
+        self.waiting_for_daemon = sum(not vehicle.controls.has_daemon for vehicle in waiting)
+        director.step(scene)
+        true_s = fleet.epoch_s + now_s
+        readings = world.readings(lambda name: true_s + director.clock_offset_s(name, now_s))
+        world.apply(fleet.exchange(now_s, now_s + world.step_s, readings))
+        sent = fleet.take_sent()
+        self.checkers.step(scene, sent)
+        for kind, who, detail in world.mishaps:
+            self.checkers.report(kind, now_s, who, detail)
+        self.radio.add(sent, len(scene.vehicles) * world.step_s)
+        return scene, sent
+
+    def is_over(self) -> bool:
+        if self.world.is_over():
+            return True
+        if self.scenario.end_s is not None or self.world.steps % 100:
+            return False
+        return self.world.longest_stand_s() > GIVE_UP_AFTER_WAITS * self.options.settings.max_wait_s

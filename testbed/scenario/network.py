@@ -1,0 +1,191 @@
+"""Reading a SUMO network, and following its lanes through junctions."""
+
+import math
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
+
+from sumolib.net import NetReader
+from sumolib.net.lane import SUMO_VEHICLE_CLASSES
+
+from common.errors import InputError
+from testbed.scenario.bodies import HEAVY_RAIL, OFF_ROAD, OLD_CLASS_NAMES
+from testbed.scenario.sumo_xml import Attributes, scan
+
+# sumolib has no type annotations.
+Net: TypeAlias = Any
+Node: TypeAlias = Any
+SumoLane: TypeAlias = Any
+Link: TypeAlias = Any
+
+MAX_NET_BYTES = 128 * 2**20
+MAX_EXIT_ROOM_M = 200.0
+LEG_ANGLE_RAD = math.radians(25)
+"""Roads that leave within this angle of each other are one leg."""
+U_TURNS = ("t", "T")
+ROAD_CLASSES = frozenset(SUMO_VEHICLE_CLASSES) - OFF_ROAD - set(OLD_CLASS_NAMES)
+
+
+class Mouth(NamedTuple):
+    """Where a lane meets a junction, looking outward."""
+
+    bearing_rad: float
+    at: tuple[float, float]
+    width_m: float
+
+
+def read_net(path: Path) -> Net:
+    """With internal lanes, pedestrian connections and signal programs. `net.source` is the path."""
+    reader = NetReader(
+        withInternal=True, withPedestrianConnections=True, withPrograms=True, withMacroConnectors=True
+    )
+    rooted = False
+
+    def start(tag: str, attributes: Attributes) -> None:
+        nonlocal rooted
+        if not rooted and tag != "net":
+            remedy = f"netconvert --osm-files {path.name}" if tag == "osm" else "netconvert"
+            raise InputError(f"{path}: not a SUMO network (it starts with <{tag}>); build one with {remedy}")
+        rooted = True
+        if tag == "net":
+            attributes["version"] = ".".join([*attributes.get("version", "0").split("."), "0"][:2])
+        elif tag == "junction":
+            attributes.setdefault("intLanes", "")
+        elif tag == "tlLogic":
+            attributes.setdefault("offset", "0")
+            attributes.setdefault("type", "static")
+        elif tag == "succ":
+            raise InputError(
+                f"{path}: made before SUMO 0.13; build it again from its sources with netconvert"
+            )
+        elif tag == "lane":
+            if len(attributes["shape"].split()) < 2:
+                raise ValueError("a lane's shape needs two points")
+            _spell_out_permissions(attributes)
+        reader.startElement(tag, attributes)
+
+    scan(path, MAX_NET_BYTES, start, reader.endElement)
+    try:
+        reader.endDocument()
+    except KeyError as error:
+        raise InputError(f"{path}: a crossing names the edge {error}, which does not exist") from None
+    net = reader.getNet()
+    net.source = path
+    return net
+
+
+def _spell_out_permissions(attributes: Attributes) -> None:
+    """sumolib takes `all`, an empty list and old class names literally; SUMO does not."""
+    for key in ("allow", "disallow"):
+        names = attributes.pop(key, "").split()
+        if names:
+            names = list(SUMO_VEHICLE_CLASSES) if "all" in names else names
+            attributes[key] = " ".join(OLD_CLASS_NAMES.get(name, name) for name in names)
+
+
+def source(net: Net) -> str:
+    return str(getattr(net, "source", "the network"))
+
+
+def via_lanes(net: Net, link: Link) -> list[SumoLane]:
+    """A link's internal lanes, in order."""
+    lanes: list[SumoLane] = []
+    while link is not None and link.getViaLaneID():
+        try:
+            lane = net.getLane(link.getViaLaneID())
+        except (KeyError, IndexError, ValueError):
+            raise InputError(
+                f"{source(net)}: a connection runs via the unknown lane {link.getViaLaneID()!r}"
+            ) from None
+        if lane in lanes:
+            break
+        lanes.append(lane)
+        link = next(iter(lane.getOutgoing()), None)
+    return lanes
+
+
+def link_classes(net: Net, link: Link, among: frozenset[str] = ROAD_CLASSES) -> frozenset[str]:
+    lanes = (link.getFromLane(), *via_lanes(net, link), link.getToLane())
+    return among.intersection(*(lane.getPermissions() for lane in lanes))
+
+
+def road_links(net: Net, lane: SumoLane) -> list[Link]:
+    """The links that a road vehicle, a bicycle or a tram can take from a lane."""
+    return [link for link in lane.getOutgoing() if not link.getTo().isSpecial() and link_classes(net, link)]
+
+
+def incoming_lanes(node: Node) -> list[SumoLane]:
+    return [lane for edge in node.getIncoming() if not edge.isSpecial() for lane in edge.getLanes()]
+
+
+def junction_links(net: Net, node: Node) -> list[Link]:
+    return [link for lane in incoming_lanes(node) for link in road_links(net, lane)]
+
+
+def crossings(node: Node) -> list[Any]:
+    return [edge for edge in node.getIncoming() if edge.getFunction() == "crossing"]
+
+
+def legs(links: list[Link]) -> list[list[Mouth]]:
+    """A junction's lanes by direction, so that the two halves of a divided road are one leg."""
+    ends = {link.getFromLane(): link.getFromLane().getShape()[:-3:-1] for link in links}
+    ends |= {link.getToLane(): link.getToLane().getShape()[:2] for link in links}
+    mouths = sorted(
+        Mouth(math.atan2(far[1] - near[1], far[0] - near[0]), near, lane.getWidth())
+        for lane, (near, far) in ends.items()
+    )
+    found = [mouths[:1]]
+    for before, mouth in pairwise(mouths):
+        if mouth.bearing_rad - before.bearing_rad > LEG_ANGLE_RAD:
+            found.append([])
+        found[-1].append(mouth)
+    if len(found) > 1 and mouths[0].bearing_rad + math.tau - mouths[-1].bearing_rad <= LEG_ANGLE_RAD:
+        found[0] += found.pop()
+    return found
+
+
+def carries_trains(net: Net, node: Node) -> bool:
+    return node.getType() in ("rail_crossing", "rail_signal") or any(
+        link_classes(net, link, HEAVY_RAIL) and not link_classes(net, link)
+        for lane in incoming_lanes(node)
+        for link in lane.getOutgoing()
+    )
+
+
+def bend_rad(link: Link) -> float:
+    (ax, ay), (bx, by) = link.getFromLane().getShape()[-2:]
+    (cx, cy), (dx, dy) = link.getToLane().getShape()[:2]
+    return abs(math.remainder(math.atan2(dy - cy, dx - cx) - math.atan2(by - ay, bx - ax), math.tau))
+
+
+def onward_links(net: Net, lane: SumoLane) -> list[Link]:
+    """Straightest first, and without U-turns. Of equals, the one open to more classes."""
+    links = [link for link in road_links(net, lane) if link.getDirection() not in U_TURNS]
+    return sorted(links, key=lambda link: (round(bend_rad(link), 1), -len(link_classes(net, link))))
+
+
+def exit_chain(net: Net, lane_id: str) -> list[str]:
+    """The lanes that hold an exit's queue, internal ones included. The last may reach past the cap."""
+    return [lane.getID() for lane in _follow_exit(net, lane_id)[0]]
+
+
+def exit_room_m(net: Net, lane_id: str) -> float:
+    lanes, open_ended = _follow_exit(net, lane_id)
+    return MAX_EXIT_ROOM_M if open_ended else min(sum(lane.getLength() for lane in lanes), MAX_EXIT_ROOM_M)
+
+
+def _follow_exit(net: Net, lane_id: str) -> tuple[list[SumoLane], bool]:
+    """The chain, and whether vehicles leave the network at its end."""
+    chain = [net.getLane(lane_id)]
+    home = chain[0].getEdge().getFromNode()
+    while sum(lane.getLength() for lane in chain) < MAX_EXIT_ROOM_M:
+        edge = chain[-1].getEdge()
+        links = onward_links(net, chain[-1])
+        if not links:
+            # A lane that is dropped beside one that goes on is a give-way, not the network's end.
+            return chain, not any(onward_links(net, lane) for lane in edge.getLanes())
+        link = links[0]
+        if link.getTLSID() or link.getState() != "M" or edge.getToNode() is home or link.getToLane() in chain:
+            break
+        chain += [*via_lanes(net, link), link.getToLane()]
+    return chain, False

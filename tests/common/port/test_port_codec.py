@@ -1,0 +1,52 @@
+import msgpack
+import pytest
+from hypothesis import given, seed, settings
+from hypothesis import strategies as st
+
+from common.errors import Refused
+from common.model.records import Body, Claim
+from common.port import codec as port_codec
+from tests.common.wire_samples import BODY, NOTES, READING
+
+
+def test_the_samples_cover_every_type():
+    assert {type(note) for note in NOTES} == set(port_codec.TYPES.values())
+
+
+@pytest.mark.parametrize("note", NOTES, ids=lambda note: type(note).__name__)
+def test_a_note_comes_back_exactly(note):
+    assert port_codec.decode(port_codec.encode(note)) == note
+
+
+def test_nested_values_are_maps_with_names():
+    fields = msgpack.unpackb(port_codec.encode(READING))
+    assert (fields["format"], fields["type"]) == (1, "vehicle_reading")
+    assert fields["crossing"]["body"]["length_m"] == BODY.length_m
+    decoded = port_codec.decode(msgpack.packb(fields))
+    assert type(decoded.crossing) is Claim and type(decoded.crossing.body) is Body
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"at_s": float("nan")}, "vehicle_reading.at_s"),
+        ({"speed_mps": float("inf")}, "speed_mps"),
+        ({"speed_mps": -1}, "speed_mps"),
+        ({"hazard": []}, "hazard: Unexpected"),
+        ({"body": {"length_m": 4}}, "body.min_gap_m"),
+        ({"format": 2}, "the format is 2"),
+        ({"type": "honk"}, "the type is not one of"),
+        ({"at_s": msgpack.Timestamp(1)}, "not msgpack"),
+    ],
+)
+def test_a_bad_reading_is_refused_with_its_place(change, words):
+    with pytest.raises(Refused, match=words):
+        port_codec.decode(msgpack.packb(msgpack.unpackb(port_codec.encode(READING)) | change))
+
+
+@seed(1)
+@settings(max_examples=300, deadline=None, database=None)
+@given(st.binary())
+def test_junk_is_refused(frame):
+    with pytest.raises(Refused):
+        port_codec.decode(frame)

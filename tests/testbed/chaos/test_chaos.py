@@ -1,0 +1,85 @@
+import os
+import subprocess
+import sys
+from dataclasses import replace
+
+import pytest
+
+from common.model.settings import Guards
+from rsu.unit import Unit
+from testbed.chaos import search as chaos
+from testbed.faults import KINDS, Fault
+from testbed.loop import RunOptions
+from uicp.main import main
+
+SHORT = RunOptions(seed=7, alpha=2, duration_s=12)
+DEAF_RSUS = Fault(kind="message_loss", message="SCHED", targets=["rsu:*"], direction="in")
+
+
+def test_seeds_cover_every_kind_heal_and_keep_within_the_clock_bound():
+    plans = [chaos.plan(seed) for seed in range(100)]
+    assert plans[5] == chaos.plan(5)
+    assert {fault.kind for plan in plans for fault in plan.faults} == set(KINDS)
+    assert {plan.settings.policy for plan in plans} == {"pipelined", "paper"}
+    for plan in plans:
+        assert max(fault.at_s + fault.wait_s + fault.for_s for fault in plan.faults) < 90.01
+        error_ms = sum(abs(each.offset_ms) + abs(each.drift_ppm) * each.for_s / 1000 for each in plan.faults)
+        assert error_ms <= 1000 * plan.settings.clock_error_s
+
+
+def test_a_short_slice_finds_nothing(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+    assert main(["chaos", "--seeds", "2", "--out", str(tmp_path / "traces")]) == 0
+    assert "SAFE: 2 of 2 seeds run" in capsys.readouterr().out
+    assert not (tmp_path / "traces").exists()
+
+
+def test_a_failure_prints_its_replay_command_and_leaves_a_trace(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+    monkeypatch.setattr(
+        chaos, "plan", lambda seed: replace(SHORT, guards=Guards(majority=False), faults=(DEAF_RSUS,))
+    )
+    assert main(["chaos", "--seeds", "1", "--first-seed", "7", "--out", str(tmp_path)]) == 1
+    (trace,) = tmp_path.iterdir()
+    printed = capsys.readouterr().out
+    assert "replay: uicp chaos --seeds 1 --first-seed 7" in printed and str(trace) in printed
+    assert " SCHED " in trace.read_text() and "unclaimed_entry" in trace.read_text()
+
+
+def test_a_road_user_who_never_gets_across_is_a_failure():
+    dead = Fault(kind="crash", targets=["rsu:*"])
+    (problem,) = chaos.judge(replace(SHORT, duration_s=6, alpha=1, faults=(dead,))).problems
+    assert problem.startswith("not across")
+
+
+def test_a_core_that_raises_is_a_failure(monkeypatch):
+    monkeypatch.setattr(Unit, "on_deadline", lambda *_: 1 / 0)
+    assert "ZeroDivisionError" in chaos.judge(SHORT).problems[0]
+
+
+def test_a_seed_replays_packet_for_packet_whatever_the_hash_seed(tmp_path):
+    for hash_seed in "12":
+        command = [
+            sys.executable,
+            "-m",
+            "uicp",
+            "run",
+            "--transport",
+            "sim",
+            "--duration",
+            "15",
+            "--alpha",
+            "2",
+        ]
+        command += ["--faults", "bad-radio", "--trace", "--out", str(tmp_path / hash_seed)]
+        subprocess.run(
+            command, env=os.environ | {"PYTHONHASHSEED": hash_seed}, check=True, capture_output=True
+        )
+    first, second = ((tmp_path / name / "trace.txt").read_text().splitlines() for name in "12")
+    assert len(first) > 500 and first == second
+
+
+@pytest.mark.parametrize("flag", ["--seeds", "--jobs"])
+def test_a_count_below_one_is_refused(flag, capsys):
+    assert main(["chaos", flag, "0"]) == 2
+    assert flag in capsys.readouterr().err

@@ -1,0 +1,156 @@
+"""`uicp run` as a user meets it: exit statuses, results, and real processes."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from testbed.loop import RunOptions, Watcher
+from testbed.run import execute
+from tests import shapes
+from tests.common.waiting import until
+from uicp.main import main
+
+UICP_RUN = [sys.executable, "-c", "import sys, uicp.main; sys.exit(uicp.main.main())", "run", "--no-view"]
+
+
+def run(*words, **environment):
+    command = [*UICP_RUN, "--transport", "sim", *map(str, words)]
+    return subprocess.run(command, capture_output=True, text=True, env=os.environ | environment, timeout=300)
+
+
+def summary_in(folder):
+    return json.loads((folder / "summary.json").read_text())
+
+
+def test_uncoordinated_traffic_is_reported_unsafe(tmp_path):
+    done = run("--policy", "uncoordinated", "--alpha", 2, "--duration", 60, "--out", tmp_path)
+    summary = summary_in(tmp_path)
+    assert (done.returncode, summary["verdict"]) == (1, "unsafe")
+    assert done.stdout.startswith("UNSAFE")
+    assert f"{summary['violation_counts']['overlap']} overlap" in done.stdout
+
+
+def test_one_seed_gives_one_summary_whatever_the_hash_seed(tmp_path):
+    def summary(seed, hash_seed):
+        out = tmp_path / f"{seed}-{hash_seed}"
+        radio = ("--loss", 0.1, "--latency-ms", 30, "--jitter-ms", 15)
+        done = run("--seed", seed, "--duration", 20, *radio, "--out", out, PYTHONHASHSEED=hash_seed)
+        assert done.returncode == 0 and done.stdout.startswith("SAFE"), done.stderr
+        return (out / "summary.json").read_text()
+
+    first = summary(3, "1")
+    assert first == summary(3, "2")
+    assert json.loads(first)["messages"] != json.loads(summary(4, "1"))["messages"]
+
+
+def test_road_users_left_standing_are_reported_stranded(tmp_path):
+    shape = replace(shapes.family()[0], duration_s=10)
+    faults = tmp_path / "faults.toml"
+    faults.write_text('[[fault]]\nkind = "crash"\ntargets = ["rsu:*"]\n')
+    done = run(shapes.write(shape, tmp_path, 1), "--faults", faults, "--out", tmp_path / "out")
+    summary = summary_in(tmp_path / "out")
+    assert (done.returncode, summary["verdict"], summary["violations"]) == (1, "stranded", [])
+    assert summary["served"]["vehicles"] == 0 and summary["stranded"][0] in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("words", "named"),
+    [
+        ("--loss 1.5", "--loss"),
+        ("--loss nan", "--loss"),
+        ("--latency-ms -1", "--latency-ms"),
+        ("--jitter-ms inf", "--jitter-ms"),
+        ("--alpha 0", "--alpha"),
+        ("--alpha nan", "--alpha"),
+        ("--duration -5", "--duration"),
+        ("--pace 0", "--pace"),
+        ("--pace 2 --transport zmq", "--pace"),
+        ("--trace", "--out"),
+        ("--faults no-such-faults", "no-such-faults"),
+        ("--settings missing.toml", "missing.toml"),
+        ("missing.sumocfg", "missing.sumocfg"),
+        ("any.sumocfg --alpha 2", "--alpha"),
+        ("--out earlier", "--overwrite"),
+        ("--out earlier --overwrite missing.sumocfg", "missing.sumocfg"),
+        ("--out earlier/summary.json", "summary.json"),
+    ],
+)
+def test_bad_input_gets_one_line_and_costs_no_earlier_results(words, named, tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(signal, "signal", lambda *_: None)  # Ctrl-C stays pytest's
+    (tmp_path / "earlier").mkdir()
+    (tmp_path / "earlier/summary.json").write_text("{}")
+    assert main(["run", "--no-view", "--transport", "sim", *words.split()]) == 2
+    out, err = capfd.readouterr()
+    (line,) = err.splitlines()
+    assert not out and line.startswith("uicp: ") and named in line
+    assert summary_in(tmp_path / "earlier") == {}
+
+
+def test_an_unknown_junction_is_answered_with_those_that_there_are():
+    done = run("--junction", "nowhere")
+    (cause,) = done.stderr.splitlines()
+    assert done.returncode == 2 and "--junction nowhere: the paper's junction is 'C'" in cause
+
+
+@pytest.mark.realtime
+def test_everyone_gets_across_when_a_leader_and_an_rsu_are_killed_in_mid_session(tmp_path):
+    class Killer(Watcher):
+        """Strikes as the first schedule is proposed."""
+
+        def start(self, run):
+            self.fleet, self.killed = run.fleet, {}
+
+        def step(self, scene, sent):
+            for envelope in (packet.envelope for packet in sent):
+                if not self.killed and envelope.message.kind == "SCHED" and envelope.role == "cav":
+                    self.killed = {name: self.fleet.pids()[name] for name in (envelope.sender, "rsu:0")}
+                    for pid in self.killed.values():
+                        os.kill(pid, signal.SIGKILL)
+
+    config = shapes.write(shapes.family()[0], tmp_path, 1)
+    ways = [(0, 2), (1, 0), (2, 1)] * 2
+    trips = (
+        f'<trip id="car{n}" depart="{n // 3 * 2}" from="in{a}" to="out{b}" departPos="-50" arrivalPos="20"/>'
+        for n, (a, b) in enumerate(ways)
+    )
+    (tmp_path / "demand.rou.xml").write_text(f"<routes>{''.join(trips)}</routes>")
+    killer = Killer()
+    summary = execute(RunOptions(sumocfg=config, transport="zmq"), [killer])
+    assert len(killer.killed) == 2 and summary["messages"]["signed"]
+    assert (summary["violations"], summary["verdict"]) == ([], "safe")
+    assert summary["served"]["vehicles"] == len(ways)
+
+
+def descendants(pid):
+    tasks = Path(f"/proc/{pid}/task").glob("*/children")
+    children = [int(word) for task in tasks for word in task.read_text().split()]
+    return children + [other for child in children for other in descendants(child)]
+
+
+@pytest.mark.realtime
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_sigterm_ends_a_run_writes_its_results_and_leaves_nothing_behind(tmp_path):
+    out, scratch = tmp_path / "out", tmp_path / "scratch"
+    scratch.mkdir()
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    command, trace = [*UICP_RUN, "--out", out, "--trace"], out / "trace.txt"
+    with subprocess.Popen(command, env=os.environ | {"TMPDIR": str(scratch)}, **pipes) as process:
+        try:
+            until(trace.exists)
+            until(lambda: "LEAD_REQ" in trace.read_text())
+            daemons = descendants(process.pid)
+            process.terminate()
+            said, complaints = process.communicate(timeout=30)
+        finally:
+            process.kill()
+    assert process.returncode == 130 and said.startswith("INTERRUPTED") and "Traceback" not in complaints
+    assert summary_in(out)["verdict"] == "interrupted" and (out / "report.html").stat().st_size
+    assert len(daemons) > 8 and not [pid for pid in daemons if Path(f"/proc/{pid}").exists()]
+    assert not list(scratch.iterdir())

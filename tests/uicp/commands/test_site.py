@@ -1,0 +1,176 @@
+"""`uicp site`, `uicp keys`, and what the daemons say about a wrong config."""
+
+import pytest
+
+from common.errors import InputError
+from common.model import junction_file
+from common.runtime import config
+from common.sockets import Address
+from common.trust import keyfiles
+from common.trust.keyfiles import BoxKey
+from common.trust.keys import Key
+from common.wire.outbox import Journal
+from rsu.journal import JournalFile
+from tests.common.wire_samples import junction
+from uicp.main import main
+
+
+@pytest.fixture
+def make(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "junction.json").write_text(junction_file.dumps(junction()))
+    return lambda *words: main(["site", "junction.json", "--out", "site", *words])
+
+
+@pytest.fixture
+def site(make, tmp_path):
+    assert make("--cav", "car", "--cav", "ambulance=5") == 0
+    return tmp_path / "site"
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_each_box_starts_from_its_own_folder_alone(site, tmp_path):
+    moved = (site / "rsu-1").rename(tmp_path / "box")
+    rsu = config.load(moved / "config.toml", "rsu", {})
+    cav = config.load(site / "cav-ambulance/config.toml", "cav", {})
+    assert (rsu.box.certificate[:3], cav.box.certificate[:3]) == (
+        ("rsu:1", "rsu", 1),
+        ("ambulance", "cav", 5),
+    )
+    assert rsu.config.relay_listen == cav.config.relays[1] == Address("127.0.0.1", 7402)
+    assert rsu.config.vehicle_port != cav.config.vehicle_port and not rsu.config.testbed
+    assert JournalFile(moved / "journal").load() == Journal()
+
+
+def test_secrets_are_private(site):
+    secrets = [path for path, data in contents(site).items() if b"secret" in data]
+    assert len(secrets) == 6
+    assert {path.stat().st_mode & 0o777 for path in secrets} == {0o600}
+
+
+def test_nothing_is_overwritten(site, make, capsys):
+    before = contents(site)
+    issue = ["keys", "issue", "--authority", "site/authority.key", "--name", "x", "--role", "cav"]
+    assert make() == make("--authority", "site/authority.key") == 2
+    assert main(["keys", "authority", "--out", "site"]) == main([*issue, "--out", "site/rsu-0/box.key"]) == 2
+    assert capsys.readouterr().err.count("never overwritten") == 4
+    assert contents(site) == before
+
+
+def test_hosts_and_settings(make, tmp_path):
+    (tmp_path / "settings.toml").write_text('policy = "paper"\nclock_error_s = 0.01')
+    assert make("--hosts", "a", "[::1]:9000", "c", "--listen", "0.0.0.0", "--settings", "settings.toml") == 0
+    loaded = config.load_config(tmp_path / "site/rsu-1/config.toml", {})
+    assert list(map(str, loaded.relays)) == ["a:7400", "[::1]:9000", "c:7400"]
+    assert (str(loaded.relay_listen), loaded.settings.clock_error_s) == ("0.0.0.0:9000", 0.01)
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["--hosts", "a"], "3 RSUs, but 1 addresses"),
+        (["--hosts", "a:1", "a:2", "b"], "overlaps"),
+        (["--hosts", "a b", "c", "d"], "is not HOST:PORT"),
+        (["--cav", "x" * 21], "1 to 20 bytes"),
+        (["--cav", "x=0"], "must be 1 to 100"),
+        (["--cav", "x=high"], "not a whole number"),
+        (["--cav", "rsu:0"], "the name of an RSU"),
+        (["--cav", "a/b", "--cav", "a.b"], "share this folder"),
+        (["--days", "nan"], "must last"),
+        (["--vehicle-port-key", "short"], "40 characters"),
+    ],
+)
+def test_bad_arguments_write_nothing(make, tmp_path, capsys, words, cause):
+    assert make(*words) == 2
+    assert cause in capsys.readouterr().err
+    assert not (tmp_path / "site").exists()
+
+
+def test_rotating_to_a_new_authority(site, capsys):
+    assert main(["keys", "authority", "--out", "next"]) == 0
+    issue = ["keys", "issue", "--authority", "next/authority.key", "--name", "car", "--role", "cav"]
+    assert main([*issue, "--priority", "3", "--out", "site/cav-car/new.key"]) == 0
+    path, environ = site / "cav-car/config.toml", {"UICP_KEY": "new.key"}
+    with pytest.raises(InputError, match="none of the authorities"):
+        config.load(path, "cav", environ)
+    setup = config.load(
+        path, "cav", environ | {"UICP_AUTHORITIES": "authority.pub, ../../next/authority.pub"}
+    )
+    capsys.readouterr()
+    assert main(["keys", "show", "site/cav-car/new.key"]) == 0
+    shown = capsys.readouterr().out
+    assert (
+        "priority: 3" in shown
+        and setup.box.key.port_public in shown
+        and setup.box.key.seed.hex() not in shown
+    )
+
+
+def test_the_environment_overrides_the_file(site):
+    environ = {
+        "UICP_RELAYS": "a:1,b:3",
+        "UICP_SETTINGS_POLICY": "paper",
+        "UICP_MONITOR_LISTEN": "",
+        "UICP_X": "1",
+    }
+    loaded = config.load_config(site / "rsu-0/config.toml", environ)
+    assert (loaded.relays, loaded.settings.policy, loaded.monitor_listen) == (
+        (("a", 1), ("b", 3)),
+        "paper",
+        None,
+    )
+
+
+@pytest.mark.parametrize(
+    ("environ", "cause"),
+    [
+        (
+            {"UICP_SETTINGS_CLOCK_EROR_S": "1"},
+            "with UICP_SETTINGS_CLOCK_EROR_S.*did you mean 'clock_error_s'",
+        ),
+        ({"UICP_SETTINGS_POLICY": "uncoordinated"}, "needs testbed = true"),
+        ({"UICP_RELAYS": "a:1,nowhere"}, "relays 2: 'nowhere' is not HOST:PORT"),
+        ({"UICP_RELAYS": "a:1,a:1"}, "listed twice"),
+        ({"UICP_JOURNAL": ""}, "'journal' is missing"),
+        ({"UICP_JUNCTION": "gone.json"}, "gone.json: no such file"),
+        ({"UICP_KEY": "../cav-car/box.key"}, "for the role 'cav', not 'rsu'"),
+        ({"UICP_KEY": "authority.pub"}, "an authority's public key, where a box's key is needed"),
+        ({"UICP_AUTHORITIES": "../authority.key"}, "an authority's secret key"),
+    ],
+)
+def test_a_wrong_config_names_its_cause(site, environ, cause):
+    with pytest.raises(InputError, match=cause):
+        config.load(site / "rsu-0/config.toml", "rsu", environ)
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "cause"),
+    [
+        ("config.toml", "format = 1", "format = 2", "config.toml: format 2 is newer"),
+        ("config.toml", "relays", "relais", "unknown key 'relais'; did you mean 'relays'"),
+        ("box.key", "format = 1", "format = 2", "box.key: format 2 is newer"),
+        ("box.key", 'secret = "', 'secret = "00', "box.key: secret: not 64 hexadecimal digits$"),
+        ("box.key", "rsu:0", "rsu:1", "box.key: certificate: none of the authorities"),
+        ("junction.json", "rsu:0", "rsu:9", "the RSUs of junction.json are rsu:9"),
+    ],
+)
+def test_a_wrong_file_names_its_cause(site, name, old, new, cause):
+    path = site / "rsu-0" / name
+    path.write_text(path.read_text().replace(old, new))
+    with pytest.raises(InputError, match=cause):
+        config.load(site / "rsu-0/config.toml", "rsu", {})
+
+
+def test_an_open_or_expired_key_is_refused(site):
+    key, authority = Key(), keyfiles.read_authority(site / "authority.key")
+    keyfiles.write_box_key(
+        site / "cav-car/old.key", BoxKey(key, authority.certify(key.public, "car", "cav", 1, 5))
+    )
+    with pytest.raises(InputError, match="it has expired"):
+        config.load(site / "cav-car/config.toml", "cav", {"UICP_KEY": "old.key"})
+    (site / "cav-car/box.key").chmod(0o644)
+    with pytest.raises(InputError, match="chmod 600"):
+        config.load(site / "cav-car/config.toml", "cav", {})

@@ -1,0 +1,158 @@
+"""`uicp campaign`: sweep controllers, demands and seeds."""
+
+import argparse
+import importlib.metadata
+import signal
+import sys
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from agents.policies import loading
+from common.errors import InputError
+from common.files import validate
+from common.model.settings import anchored, load_settings, policy_file
+from testbed.campaign.conduct import REPORT_FILE, Progress, conduct
+from testbed.campaign.plan import PRESETS, SIGNALS, USUAL_CONTROLLERS, Controller, Sweep, policy_digests
+from testbed.campaign.report import verdict
+from testbed.campaign.staging import describe_site
+from testbed.campaign.store import stored_sweep
+from testbed.campaign.workers import cores, run_locally, run_on_cluster
+
+NOT_OF_THE_SWEEP = {"command", "out", "jobs", "cluster", "timeout"}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "sumocfg",
+        nargs="?",
+        type=Path,
+        metavar="SUMOCFG",
+        help="your scenario (default: the paper's junction)",
+    )
+    add("--junction", metavar="ID", help="which junction of your scenario")
+    add(
+        "--out",
+        type=Path,
+        default=Path("campaign"),
+        metavar="DIR",
+        help="resumed if begun; given alone, it opens what it holds (default: campaign)",
+    )
+
+    add = parser.add_argument_group("the sweep; these override the preset").add_argument
+    add(
+        "--preset",
+        choices=PRESETS,
+        help="quick (the default): 3 demands, 3 seeds, 300 s;"
+        " full: the paper's 6 demands, 40 seeds, 10,000 s and random exit room",
+    )
+    usual = ", ".join(USUAL_CONTROLLERS)
+    add("--controllers", nargs="+", metavar="NAME", help=f"signals and policies (default: {usual})")
+    add("--policy", action="append", metavar="POLICY", help="one more: FILE.py:CLASS, or an entry point")
+    add("--alpha", dest="alphas", nargs="+", type=float, metavar="A", help="scales of the demand")
+    add("--seeds", type=int, metavar="N", help="how many seeds at each point")
+    add("--first-seed", type=int, metavar="K", help="default: 1")
+    add("--duration", dest="duration_s", type=float, metavar="S", help="of arrivals at the paper's junction")
+    add("--warmup", dest="warmup_s", type=float, metavar="S", help="left out of the figures (default: 100)")
+    add("--latency-ms", dest="latencies_ms", nargs="+", type=float, metavar="MS", help="default: 0")
+    add("--jitter-ms", type=float, metavar="MS", help="default: 0")
+    add("--loss", dest="losses", nargs="+", type=float, metavar="P", help="from 0 (the default) to 1")
+    add(
+        "--random-exit-room",
+        action=argparse.BooleanOptionalAction,
+        help="as in the paper, draw each exit's room from 0-200 m at each session",
+    )
+    add("--settings", type=Path, metavar="FILE", help="the protocol's settings, in TOML")
+
+    place = parser.add_argument_group("where it runs")
+    either = place.add_mutually_exclusive_group()
+    either.add_argument(
+        "--jobs", type=int, default=cores(), metavar="N", help="runs at once (default: cores)"
+    )
+    either.add_argument("--cluster", metavar="ADDRESS", help="a Dask scheduler, as tcp://HOST:8786")
+    place.add_argument("--timeout", type=float, metavar="S", help="fail a run that takes longer than this")
+
+
+def execute(args: argparse.Namespace) -> int:
+    for name in ("jobs", "timeout"):
+        if (value := getattr(args, name)) is not None and not value > 0:
+            raise InputError(f"--{name}: {value:g} must be above 0")
+    sweep = _sweep(args)
+    workers = (
+        partial(run_on_cluster, address=args.cluster)
+        if args.cluster
+        else partial(run_locally, jobs=args.jobs)
+    )
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        outcomes = conduct(sweep, args.out, workers, _show, args.timeout)
+    except KeyboardInterrupt:
+        print(
+            f"Stopped. The runs that ended are in {args.out}; repeat the command to go on.", file=sys.stderr
+        )
+        raise
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    print(verdict(sweep, outcomes))
+    if any(outcome.status == "failed" for outcome in outcomes):
+        print("Repeat the command to try the failed runs again.")
+    print(f"Report: {args.out / REPORT_FILE}")
+    return int(any(outcome.status != "ok" for outcome in outcomes))
+
+
+def _sweep(args: argparse.Namespace) -> Sweep:
+    asked = {name: value for name, value in vars(args).items() if value is not None}
+    version = importlib.metadata.version("uicp")
+    if asked.keys() <= NOT_OF_THE_SWEEP and (stored := stored_sweep(args.out)) is not None:
+        print(f"{args.out} holds a campaign that uicp {stored.version} began; opening it.", file=sys.stderr)
+        return stored.model_copy(update={"version": version})
+    chosen: dict[str, Any] = PRESETS[args.preset or "quick"] | asked
+    controllers = [
+        _controller(name) for name in (*(args.controllers or USUAL_CONTROLLERS), *(args.policy or ()))
+    ]
+    chosen |= {"controllers": controllers, "policy_digests": policy_digests(controllers)}
+    settings = load_settings(args.settings)
+    if "random_exit_room" in chosen:
+        settings = settings.model_copy(update={"random_exit_room": chosen["random_exit_room"]})
+    chosen |= {"settings": settings, "version": version}
+    if args.sumocfg:
+        if args.duration_s is not None:
+            raise InputError(f"--duration is for the paper's junction; set <end> in {args.sumocfg} instead")
+        chosen |= {"site": describe_site(args.sumocfg, args.junction), "duration_s": None}
+    elif args.junction is not None:
+        raise InputError("--junction needs a scenario; name your .sumocfg too")
+    return validate({name: chosen[name] for name in Sweep.model_fields if name in chosen}, Sweep, "the sweep")
+
+
+def _controller(name: str) -> Controller:
+    if name in SIGNALS:
+        return name
+    name = anchored(name, Path.cwd())
+    try:
+        policy = loading.load(name)
+    except InputError as error:
+        hint = "" if policy_file(name) else f" (the signals are {', '.join(SIGNALS)})"
+        raise InputError(f"{error}{hint}") from None
+    if not policy.coordinates:
+        raise InputError(f"policy {name}: lets vehicles collide, so its delays compare with nothing")
+    return name
+
+
+def _show(progress: Progress) -> None:
+    count, outcome = f"[{progress.ended}/{progress.planned}]", progress.latest
+    if outcome is None:
+        line = f"{count} {'resuming' if progress.ended else 'starting'}"
+    else:
+        line = f"{count} {outcome.run.name}: {outcome.status} in {outcome.wall_s:.0f} s"
+        if progress.left_s:
+            line += f"; about {_span(progress.left_s)} left"
+        if outcome.error:
+            line += f"\n    {outcome.error}"
+    print(line, file=sys.stderr, flush=True)
+
+
+def _span(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"

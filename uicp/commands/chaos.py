@@ -1,0 +1,117 @@
+"""`uicp chaos`."""
+
+import argparse
+import shlex
+import sys
+import time
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from agents.policies import loading
+from common.errors import InputError
+from common.model.settings import anchored
+from testbed.campaign.workers import cores
+from testbed.chaos import search as chaos
+from uicp.commands.run import stop_on_signal
+
+SHOWN_PROBLEMS = 5
+PLAIN_PROGRESS_S = 10
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--seeds", type=int, default=20, metavar="N", help="how many seeds to try (default: 20)")
+    add("--first-seed", type=int, default=1, metavar="K", help="default: 1")
+    add("--policy", metavar="POLICY", help=f"{loading.HELP} (default: each seed picks pipelined or paper)")
+    add("--jobs", type=int, default=cores(), metavar="J", help="runs at once (default: one for each core)")
+    add(
+        "--out",
+        type=Path,
+        default=Path("out/chaos"),
+        metavar="DIR",
+        help="for failures' traces (default: out/chaos)",
+    )
+
+
+def execute(args: argparse.Namespace) -> int:
+    for flag, value, least in (
+        ("--seeds", args.seeds, 1),
+        ("--first-seed", args.first_seed, 0),
+        ("--jobs", args.jobs, 1),
+    ):
+        if value < least:
+            raise InputError(f"{flag}: {value} must be at least {least}")
+    if args.out.exists() and not args.out.is_dir():
+        raise InputError(f"--out: {args.out} is not a folder")
+    policy = None if args.policy is None else anchored(args.policy, Path.cwd())
+    if policy is not None:
+        loading.load(policy)
+    seeds = range(args.first_seed, args.first_seed + args.seeds)
+    if args.seeds == 1:
+        print(chaos.describe(chaos.plan(args.first_seed, policy)), flush=True)
+    tally = Tally(args.seeds, [] if policy is None else ["--policy", args.policy])
+    for outcome in chaos.search(
+        (chaos.plan(seed, policy) for seed in seeds), min(args.jobs, args.seeds), args.out, stop_on_signal()
+    ):
+        tally.add(outcome)
+    tally.report()
+    return 1 if tally.failed else 0 if tally.done == args.seeds else 130
+
+
+class Tally:
+    """Prints each failure as it comes, progress meanwhile, and the totals."""
+
+    def __init__(self, seeds: int, flags: Sequence[str] = ()) -> None:
+        """`flags` are those that a replay needs too."""
+        self._flags = flags
+        self.done = self.failed = 0
+        self._seeds, self._simulated_s = seeds, 0.0
+        self._served: Counter[str] = Counter()
+        self._faults: Counter[str] = Counter()
+        self._live = sys.stderr.isatty()
+        self._began_s = self._shown_s = time.monotonic()
+        self._show(f"0 of {seeds} seeds")
+
+    def add(self, outcome: chaos.Outcome) -> None:
+        self.done += 1
+        self._simulated_s += outcome.simulated_s
+        self._served += outcome.served
+        self._faults += outcome.faults
+        if outcome.problems:
+            self.failed += 1
+            self._show("")
+            lines = outcome.problems[:SHOWN_PROBLEMS]
+            if len(outcome.problems) > SHOWN_PROBLEMS:
+                lines.append(f"and {len(outcome.problems) - SHOWN_PROBLEMS} more")
+            if outcome.trace:
+                lines.append(f"trace: {outcome.trace}")
+            words = ["uicp", "chaos", "--seeds", "1", "--first-seed", str(outcome.seed), *self._flags]
+            lines.append(f"replay: {shlex.join(words)}")
+            print(f"seed {outcome.seed} FAILED", *lines, sep="\n  ", flush=True)
+        now_s = time.monotonic()
+        if self._live or now_s >= self._shown_s + PLAIN_PROGRESS_S:
+            self._shown_s = now_s
+            left_s = (now_s - self._began_s) / self.done * (self._seeds - self.done)
+            self._show(
+                f"{self.done} of {self._seeds} seeds, {self.failed} failed, about {left_s:.0f} s to go"
+            )
+
+    def report(self) -> None:
+        self._show("")
+        verdict = "FAILED" if self.failed else "SAFE" if self.done == self._seeds else "INTERRUPTED"
+        faults = ", ".join(f"{count} {kind}" for kind, count in sorted(self._faults.items())) or "none"
+        print(
+            f"{verdict}: {self.done} of {self._seeds} seeds run, {self.failed} failed",
+            f"served      {self._served['vehicles']} vehicles, {self._served['vrus']} VRUs",
+            f"faults      {faults}",
+            f"time        {self._simulated_s:.0f} s simulated in {time.monotonic() - self._began_s:.0f} s",
+            "note        Virtual time skips the signature arithmetic.",
+            sep="\n  ",
+        )
+
+    def _show(self, line: str) -> None:
+        if self._live:
+            print(f"\r\x1b[K{line}", end="", file=sys.stderr, flush=True)
+        elif line:
+            print(line, file=sys.stderr, flush=True)

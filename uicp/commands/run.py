@@ -1,0 +1,75 @@
+"""`uicp run`."""
+
+import argparse
+import math
+import signal
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+from testbed.fleets.fleet import Sent
+from testbed.loop import Run, Watcher
+from testbed.results.summary import readable
+from testbed.run import execute as execute_run
+from testbed.world.scene import Scene
+from uicp import options
+
+EXIT_STATUS = {"safe": 0, "unsafe": 1, "stranded": 1, "interrupted": 130}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_arguments(parser)
+
+
+def execute(args: argparse.Namespace) -> int:
+    asked = options.options_from(args)
+    with options.watchers_from(args) as watchers:
+        summary = execute_run(asked, [Progress(), *watchers], stop_on_signal())
+    print(readable(summary))
+    if args.out:
+        print(f"  results     {args.out}")
+    return EXIT_STATUS[summary["verdict"]]
+
+
+def stop_on_signal() -> Callable[[], bool]:
+    """Ctrl-C and SIGTERM end the run after the step under way, so that its results are written."""
+    caught: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda number, _: caught.append(number))
+    return lambda: bool(caught)
+
+
+class Progress(Watcher):
+    """One line that rewrites itself on a terminal; otherwise a line every few seconds."""
+
+    def __init__(self) -> None:
+        self._live = sys.stderr.isatty()
+        self._next_s = math.inf
+
+    def start(self, run: Run) -> None:
+        self._run = run
+        self._next_s = time.monotonic() + (0 if self._live else 5)
+
+    def step(self, scene: Scene, sent: list[Sent]) -> None:
+        if time.monotonic() < self._next_s:
+            return
+        self._next_s = time.monotonic() + (0.5 if self._live else 10)
+        run = self._run
+        line = (
+            f"{scene.at_s:6.0f} s: {len(scene.vehicles)} vehicles near, "
+            f"{run.world.counts['vehicles_crossed']} across, "
+            f"{run.world.walkers_crossed} VRUs across, {run.checkers.counts.total()} violations"
+        )
+        if run.waiting_for_daemon:
+            line += f", {run.waiting_for_daemon} waiting for a free daemon"
+        print(
+            f"\r\x1b[K{line}" if self._live else line,
+            end="" if self._live else "\n",
+            file=sys.stderr,
+            flush=True,
+        )
+
+    def finish(self, summary: dict[str, Any]) -> None:
+        if self._live:
+            print("\r\x1b[K", end="", file=sys.stderr)

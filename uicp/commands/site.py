@@ -1,0 +1,97 @@
+"""`uicp site`: the configs, keys and fresh journals for all the boxes of one junction."""
+
+import argparse
+import os
+from pathlib import Path
+
+from agents.policies import loading
+from common.errors import InputError
+from common.model import junction_file
+from common.model.settings import load_settings
+from common.sockets import Address
+from common.trust import keyfiles
+from common.trust.keys import Authority
+from rsu import provision
+
+RELAY_PORT = 7400
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("junction", type=Path, help="from `uicp junction export`")
+    add("--out", type=Path, required=True, metavar="DIR", help="gets one folder for each box")
+    add("--hosts", nargs="+", metavar="HOST[:PORT]", help="where each RSU is reached (default: this machine)")
+    add("--listen", metavar="HOST", help="what the relays bind, such as 0.0.0.0 (default: their own host)")
+    add("--cav", action="append", default=[], metavar="NAME[=PRIORITY]", help="a vehicle; may be repeated")
+    add("--authority", type=Path, metavar="FILE", help="an existing authority.key (default: make one)")
+    add(
+        "--days",
+        type=float,
+        default=keyfiles.DEFAULT_DAYS,
+        help="certificates' lifetime (default: %(default)s)",
+    )
+    add("--settings", type=Path, metavar="FILE", help="protocol settings, as TOML")
+    add("--vehicle-port", default="127.0.0.1:7500", metavar="HOST:PORT", help="(default: %(default)s)")
+    add("--vehicle-port-key", metavar="Z85", help="the CURVE public key of the port's other end")
+    add("--monitor-port", type=int, default=9464, metavar="PORT", help="0 for none (default: %(default)s)")
+
+
+def execute(args: argparse.Namespace) -> int:
+    junction = junction_file.load(args.junction)
+    settings = load_settings(args.settings)
+    loading.load(settings.policy)
+    site = provision.Site(
+        junction,
+        settings,
+        _relays(args.hosts or ["127.0.0.1"] * len(junction.rsus)),
+        _address("--vehicle-port", args.vehicle_port),
+        args.vehicle_port_key,
+        _cavs(args.cav),
+        keyfiles.expiry_s(args.days),
+        args.listen,
+        args.monitor_port or None,
+    )
+    secret = args.out / "authority.key"
+    if args.authority is None and os.path.lexists(secret):
+        raise InputError(f"{secret}: already exists, and is never overwritten; to use it, pass --authority")
+    authority = keyfiles.read_authority(args.authority) if args.authority else Authority()
+    boxes = provision.write(site, authority, args.out)
+    if args.authority is None:
+        keyfiles.write_authority(secret, authority)
+        print(f"Wrote {secret}. Keep it off the boxes.")
+    print("Copy each folder to its box, and run there:")
+    for folder, (_, certificate) in boxes.items():
+        print(f"  uicp {certificate.role if certificate else 'cav'} --config {folder / provision.CONFIG}")
+    return 0
+
+
+def _address(flag: str, text: str) -> Address:
+    try:
+        return Address.parse(text)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from None
+
+
+def _relays(hosts: list[str]) -> list[Address]:
+    """A relay takes two ports, so those on one host stand two apart."""
+    relays: list[Address] = []
+    for index, host in enumerate(hosts):
+        has_port = ":" in host.rpartition("]")[2]
+        port = RELAY_PORT + 2 * hosts[:index].count(host)
+        relay = _address("--hosts", host if has_port else f"{host}:{port}")
+        if any(other.host == relay.host and abs(other.port - relay.port) < 2 for other in relays):
+            raise InputError(f"--hosts: {relay} overlaps another relay; each takes its port and the next")
+        relays.append(relay)
+    return relays
+
+
+def _cavs(words: list[str]) -> dict[str, int]:
+    cavs = {}
+    for word in words:
+        name, has_priority, priority = word.partition("=")
+        if has_priority and not (priority.isdecimal() and len(priority) < 10):
+            raise InputError(f"--cav: the priority in {word!r} is not a whole number")
+        if name in cavs:
+            raise InputError(f"--cav: {name!r} is given twice")
+        cavs[name] = int(priority or 1)
+    return cavs

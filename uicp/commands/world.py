@@ -1,0 +1,105 @@
+"""`uicp world`: `uicp run` for daemons in containers. UICP_SCENARIO, UICP_LOSS and so on set its flags."""
+
+import argparse
+import dataclasses
+import os
+import sys
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+from common.errors import InputError
+from common.model.junction import Junction
+from common.model.settings import Settings
+from common.sockets import Address
+from rsu.provision import folder_name
+from testbed.fleets.containers.desk import Desk
+from testbed.fleets.containers.fleet import ContainerFleet
+from testbed.fleets.containers.run_folder import copy_scenario, new_run_folder
+from testbed.results.summary import readable
+from testbed.run import execute as execute_run
+from uicp.commands import run
+from uicp.options import options_from, watchers_from
+
+FLAGS = (
+    "junction", "policy", "settings", "seed", "alpha", "duration",
+    "latency-ms", "jitter-ms", "loss", "faults",
+)  # fmt: skip
+DURATION_S = 3600.0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    run.add_arguments(parser)
+    parser.set_defaults(**_from_environment(os.environ))
+    add = parser.add_argument
+    add("--desk", type=Path, required=True, metavar="DIR", help="shared with each `uicp box`")
+    add("--state", type=Path, required=True, metavar="DIR", help="for its own keys")
+    add("--port", default="127.0.0.1:7500", metavar="HOST:PORT", help="vehicle port (default: %(default)s)")
+    add("--relay", required=True, metavar="PATTERN", help="HOST:PORT of each RSU, with {rsu} for rsu-0, ...")
+    add("--stay", action="store_true", help="after the run, wait to be stopped")
+
+
+def execute(args: argparse.Namespace) -> int:
+    if args.transport != "zmq" or args.out is None:
+        raise InputError("the world needs --out DIR, and runs in real time only")
+    if args.sumocfg is None and args.duration is None:
+        args.duration = DURATION_S
+    options, stopped = options_from(args), run.stop_on_signal()
+    port = _address("--port", args.port)
+
+    def should_stop() -> bool:
+        (args.state / "well").touch()  # asked in each step and while waiting, so it shows a live loop
+        return stopped()
+
+    def make_fleet(junction: Junction, settings: Settings, seed: int, _scratch: Path) -> ContainerFleet:
+        names = map(folder_name, junction.witnesses)
+        relays = [_address("--relay", args.relay.replace("{rsu}", name)) for name in names]
+        fleet = ContainerFleet(junction, settings, seed, Desk(args.desk), args.state, port, relays)
+        try:
+            fleet.gather(should_stop)
+        except BaseException:
+            fleet.close()
+            raise
+        return fleet
+
+    with new_run_folder(args.out) as args.out:
+        sumocfg = args.sumocfg and copy_scenario(args.sumocfg, Path.cwd(), args.out)
+        options = dataclasses.replace(options, sumocfg=sumocfg, transport=make_fleet)
+        with watchers_from(args) as watchers:
+            summary = execute_run(options, [run.Progress(), *watchers], should_stop)
+            print(f"{readable(summary)}\n  results     {args.out}", flush=True)
+            if args.stay:
+                _stay(should_stop)
+    # Being stopped is how a long run usually ends, and no cause for a restart.
+    return 0 if summary["verdict"] == "interrupted" else run.EXIT_STATUS[summary["verdict"]]
+
+
+def _stay(should_stop: Callable[[], bool]) -> None:
+    if not should_stop():
+        print("The run is over. Restart the world for another.", file=sys.stderr, flush=True)
+    while not should_stop():
+        time.sleep(0.2)
+
+
+def _address(flag: str, text: str) -> Address:
+    try:
+        return Address.parse(text)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from None
+
+
+def _from_environment(environ: Mapping[str, str]) -> dict[str, object]:
+    """Compose passes a variable that is not set as an empty one."""
+    probe = argparse.ArgumentParser(exit_on_error=False)
+    run.add_arguments(probe)
+    found: dict[str, object] = {"trace": environ.get("UICP_TRACE", "") not in ("", "0")}
+    if scenario := environ.get("UICP_SCENARIO"):
+        found["sumocfg"] = Path(scenario)
+    for flag in FLAGS:
+        key = flag.replace("-", "_")
+        if text := environ.get(variable := f"UICP_{key.upper()}"):
+            try:
+                found[key] = getattr(probe.parse_args([f"--{flag}={text}"]), key)
+            except argparse.ArgumentError as error:
+                raise InputError(f"{variable}: {error.message}") from None
+    return found

@@ -1,0 +1,24 @@
+"""The public API for a vehicle's end of the port. It is all in the plain install."""
+
+from agents.driving.duties import Duties
+from common.errors import Refused
+from common.model.junction_file import load as load_junction
+from common.model.records import Body
+from common.port.codec import Hello, Leave, decode, encode
+from common.port.records import Ahead, BusyCrosswalk, Drive, Sighting, VehicleReading
+
+__all__ = [
+    "Ahead",
+    "Body",
+    "BusyCrosswalk",
+    "Drive",
+    "Duties",
+    "Hello",
+    "Leave",
+    "Refused",
+    "Sighting",
+    "VehicleReading",
+    "decode",
+    "encode",
+    "load_junction",
+]
