@@ -6,14 +6,20 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt
 SUMO_LIBRARIES := libatomic1 libexpat1 libgl1 libx11-6 libxext6 libxrender1
 SEEDS ?= 100
+LONG := slow or browser
 
-.PHONY: demo test lint test-compose chaos bench sumo-libraries browser
+.PHONY: demo test test-all test-long lint test-compose chaos bench sumo-libraries browser
 
 demo: sumo-libraries
 	$(BIN)/uicp run --duration 25 --out results/demo-$$(date +%Y%m%d-%H%M%S)
 
-test: $(VENV)/dev.done sumo-libraries browser
-	$(BIN)/pytest -q -n 2 -m 'not realtime and not compose'
+test: $(VENV)/dev.done sumo-libraries
+	$(BIN)/pytest -q -n 2 --dist worksteal -m 'not ($(LONG) or realtime or compose)'
+
+test-all: test test-long test-compose
+
+test-long: $(VENV)/dev.done sumo-libraries browser
+	$(BIN)/pytest -q -n 2 --dist worksteal -m '($(LONG)) and not realtime and not compose'
 	$(BIN)/pytest -q -m realtime
 
 lint: $(VENV)/dev.done

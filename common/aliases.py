@@ -106,6 +106,9 @@ def serve(module: str) -> None:
 
 
 def _look_up(old: str, name: str) -> object:
+    if name == "__all__":  # for `import *`
+        spaces = (sys.modules[old], *map(importlib.import_module, MOVED[old].split()))
+        return [key for space in spaces for key in vars(space) if not key.startswith("_")]
     # The import system asks a package for a submodule's name before it loads that submodule.
     if not name.startswith("__") and not _is_real(f"{old}.{name}") and f"{old}.{name}" not in MOVED:
         for home in map(importlib.import_module, MOVED[old].split()):

@@ -62,8 +62,9 @@ class Unit:
         self._ledger = self._witness.ledger
         self._outbox = Outbox(settings.hop_latency_s)
         self._needed = junction.majority * guards.majority
-        self._policy = find(settings.policy)
-        self._proposer = Proposer(name, junction, self._policy.style, self._outbox, now_s, self._needed)
+        policy = find(settings.policy)
+        self._style, self._coordinates = policy.style, policy.coordinates
+        self._proposer = Proposer(name, junction, self._style, self._outbox, now_s, self._needed)
         own = next((index for index, walk in enumerate(junction.crosswalks) if name in walk.rsus), None)
         self._keeper = None if own is None else Keeper(name, own, junction, settings, now_s)
         self._reading: RoadsideReading | None = None
@@ -110,7 +111,7 @@ class Unit:
         if keeper is None or (not reading.walkers and keeper.window is None):
             self._unanswered_since_s = inf
             return None
-        if not self._policy.coordinates:
+        if not self._coordinates:
             return Output(command=WalkSignal(reading.at_s, reading.at_s + 1))
         if keeper.is_finished(reading):
             self._give_back(now_s, keeper)
@@ -219,7 +220,7 @@ class Unit:
             request=self._request(now_s),
             missing=tuple((missing[start:] + missing[:start])[:MISSING_PER_ANSWER]),
         )
-        self._outbox.send(self._policy.style.answer_topic(request.round), answer)
+        self._outbox.send(self._style.answer_topic(request.round), answer)
 
     # The crosswalk
 
@@ -251,7 +252,7 @@ class Unit:
         if request is None or request.ready_ms / 1000 > now_s + ASK_AHEAD_S or self._proposer.busy:
             return None
         self._asked_s = now_s
-        in_session = self._policy.style.next_round_s(self._ledger) > now_s
+        in_session = self._style.next_round_s(self._ledger) > now_s
         if in_session or now_s < self._unanswered_since_s + 0.9 * ASK_PERIOD_S + 2 * self._outbox.hop_s:
             self._unanswered_since_s = inf if in_session else min(self._unanswered_since_s, now_s)
             self._outbox.send(LEADERS, PedsReq(request=request))

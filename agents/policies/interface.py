@@ -59,6 +59,6 @@ class Policy(ABC):
         """
         return inf
 
-    @classmethod
-    def preload(cls) -> None:  # noqa: B027
+    @classmethod  # noqa: B027
+    def preload(cls) -> None:
         """Called once in a daemon before it starts, for slow work that would stall it in a round."""

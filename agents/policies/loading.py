@@ -46,7 +46,7 @@ def load(policy: str) -> type[Policy]:
 def enrol(policy: type[Policy]) -> str:
     """A name for a class that only this process has."""
     name = f"class {policy.__name__}"
-    _enrolled[name] = _checked(name, policy)
+    _loaded[name] = _enrolled[name] = _checked(name, policy)
     return name
 
 

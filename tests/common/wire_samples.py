@@ -1,5 +1,7 @@
 """A small junction, the fullest message of each kind, and a port note of each type."""
 
+from common.model import records
+from common.model.fields import MAX_NAME_BYTES
 from common.model.impairment import Conditions, Rule, Skew
 from common.port import codec as port_codec
 from common.port import records as port
@@ -7,15 +9,15 @@ from common.wire import messages as m
 from tests.testbed.crossroads import crossroads
 
 NOW_S = 1_800_000_000.0
-NAME = "n" * m.MAX_NAME_BYTES
+NAME = "n" * MAX_NAME_BYTES
 LATE_MS = 2**53 - 1
-BODY = m.Body(4.5, 2.5, 1.0, 2.5, 4.5, 9.0)
-ENTRY = m.Entry(
+BODY = records.Body(4.5, 2.5, 1.0, 2.5, 4.5, 9.0)
+ENTRY = records.Entry(
     NAME, LATE_MS, 999, 999, NAME, LATE_MS, -50.5, 8.0, -1.0, 2.0, 1, False, 999, BODY, 14.0, 9.0, 14.0
 )
-CLAIM = m.Claim(NAME, LATE_MS, 999, 999, BODY, LATE_MS, 0.0, 5.0, 2.5, 9.0, 14.0, 0.25)
-WALK = m.Walk(NAME, LATE_MS, 3, 1000, 9000)
-REQUEST = m.WalkRequest(NAME, LATE_MS, 999, LATE_MS, 12.0, 10_000, 3.0, 4.0)
+CLAIM = records.Claim(NAME, LATE_MS, 999, 999, BODY, LATE_MS, 0.0, 5.0, 2.5, 9.0, 14.0, 0.25)
+WALK = records.Walk(NAME, LATE_MS, 3, 1000, 9000)
+REQUEST = records.WalkRequest(NAME, LATE_MS, 999, LATE_MS, 12.0, 10_000, 3.0, 4.0)
 ROUND = m.Round(LATE_MS, NAME)
 
 
@@ -40,7 +42,7 @@ FULLEST = [
     m.RoadsideAck(
         round=ROUND,
         sensed_ms=LATE_MS,
-        exits=(m.ExitRoom(10.0, 20.0),) * _most(m.RoadsideAck, "exits"),
+        exits=(records.ExitRoom(10.0, 20.0),) * _most(m.RoadsideAck, "exits"),
         closed=bytes(_most(m.RoadsideAck, "closed")),
         occupied=bytes(_most(m.RoadsideAck, "occupied")),
         request=REQUEST,
@@ -69,7 +71,7 @@ NOTES = [
     READING,
     port.RoadsideReading(
         NOW_S,
-        (m.ExitRoom(80.0, None),),
+        (records.ExitRoom(80.0, None),),
         (1,),
         (SIGHTING,),
         (port.BusyCrosswalk(0, 4.0),),

@@ -3,12 +3,13 @@
 import http.client
 import json
 import re
+import shutil
 from contextlib import ExitStack
 
 import pytest
 
 from tests import shapes
-from tests.deploy.engine import Project, docker, events, inspect, log, shell, wait_for
+from tests.deploy.engine import ROOT, Project, docker, events, inspect, log, shell, wait_for
 
 pytestmark = pytest.mark.compose
 POOL = 20
@@ -164,6 +165,8 @@ def test_an_own_scenario_with_faults_and_a_small_pool_that_starts_first(project)
     sumocfg = shapes.write(shapes.Shape("tee", bearings=(0, 90, 180), duration_s=40), inputs, 1)
     (inputs / "faults.toml").write_text(FAULTS)
     own = {"INPUT": inputs, "SCENARIO": sumocfg.relative_to(inputs), "FAULTS": "faults.toml"}
+    shutil.copy(ROOT / "examples/first_come.py", inputs)
+    own["POLICY"] = "first_come.py:FirstCome"
     project.compose("up", "-d", "--scale", "cav=1", "cav", "rsu-0", "rsu-1", "rsu-2", "rsu-7", **own)
     project.compose("up", "-d", "--scale", "cav=1", "world", **own)
     world, crashed, paused, spare = map(project.one, ("world", "rsu-1", "rsu-2", "rsu-7"))
@@ -182,4 +185,5 @@ def test_an_own_scenario_with_faults_and_a_small_pool_that_starts_first(project)
     summary = json.loads(now[path])
     assert earlier.items() <= now.items()
     assert summary["violation_counts"] == {} and summary["served"]["vehicles"] >= 3
+    assert summary["policy"].endswith(":FirstCome")
     assert list(path.parent.glob("scenario/**/tripinfo.xml")) and not list(inputs.rglob("tripinfo.xml"))

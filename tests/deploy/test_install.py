@@ -1,27 +1,18 @@
 """The product as users install it: outside the checkout, in environments of its own."""
 
 import json
-import os
 import shutil
 import signal
-import socket
-import subprocess
 import sys
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 
 import pytest
 
-from common.model import junction_file
-from testbed.fleets.processes.launcher import reserve_relay_address
 from tests.common.waiting import until
+from tests.deploy.bench import CLEAN, Bench, Install
 from tests.deploy.engine import ROOT, shell
-from tests.testbed.crossroads import crossroads
 
 pytestmark = pytest.mark.realtime
-EXAMPLES = ROOT / "deploy/examples"
-CLEAN = {
-    name: value for name, value in os.environ.items() if not name.startswith(("PYTHON", "UICP_", "SUMO"))
-}
 
 
 def pip(environment, *words):
@@ -79,80 +70,48 @@ def test_the_plain_install_is_small_and_says_what_a_run_needs(plain, tmp_path):
     assert refused.returncode == 2 and "[testbed]" in refused.stderr and "Traceback" not in refused.stderr
 
 
+def test_the_plain_install_has_the_typed_api_and_says_what_a_simulation_needs(plain, tmp_path):
+    code = (
+        "import importlib.resources as r, uicp, uicp.vehicle\n"
+        "assert all((r.files(p) / 'py.typed').is_file() for p in ('uicp', 'agents', 'common', 'testbed'))\n"
+        "assert all(getattr(uicp, name) for name in uicp.__all__)\n"
+        "try: uicp.simulate()\n"
+        "except uicp.InputError as error: print(error)"
+    )
+    assert "[testbed]" in shell(plain / "python", "-c", code, cwd=tmp_path, env=CLEAN).stdout
+
+
 def test_every_installed_package_is_pinned(plain):
     pins = {line.partition(";")[0] for line in (ROOT / "constraints.txt").read_text().splitlines()}
     assert set(pip(plain, "freeze", "--exclude", "uicp").stdout.split()) <= pins
 
 
-class Bench:
-    """A site that `uicp site` wrote, with the example adapters as its street."""
-
-    def __init__(self, environment, folder, stack):
-        self._environment, self._folder, self._stack = environment, folder, stack
-        (folder / "junction.json").write_text(junction_file.dumps(crossroads()))
-        relays = [str(reserve_relay_address(stack)) for _ in range(3)]
-        first = free_ports(4)
-        self.ports = [f"127.0.0.1:{first + offset}" for offset in range(4)]
-        site = ("site", "junction.json", "--out", "site", "--cav", "car", "--hosts", *relays)
-        ports = ("--vehicle-port", self.ports[0], "--monitor-port", "0")
-        shell(environment / "uicp", *site, *ports, cwd=folder, env=CLEAN)
-
-    def _start(self, program, *words, **options):
-        process = subprocess.Popen(
-            [self._environment / program, *words], cwd=self._folder, env=CLEAN, **options
-        )
-        self._stack.callback(lambda: (process.kill(), process.wait()))
-        return process
-
-    def start_rsus(self):
-        self._start("python", EXAMPLES / "roadside.py", "junction.json", *self.ports[:3])
-        for index in range(3):
-            self._start("uicp", "rsu", "--config", f"site/rsu-{index}/config.toml")
-
-    def start_car(self):
-        track = self._stack.enter_context((self._folder / "track").open("w"))
-        words = ("junction.json", "--port", self.ports[3], "--from-m", "25")
-        vehicle = self._start("python", EXAMPLES / "vehicle.py", *words, stdout=track)
-        return vehicle, self._start("uicp", "cav", "--config", "site/cav-car/config.toml")
-
-    def track(self):
-        return [json.loads(line) for line in (self._folder / "track").read_text().split("\n")[:-1]]
-
-
-def free_ports(count):
-    """The first of so many in a row, below the range from which the kernel hands ports out."""
-    for first in range(20_000 + os.getpid() % 5000, 30_000, count):
-        with suppress(OSError), ExitStack() as stack:
-            for port in range(first, first + count):
-                stack.enter_context(socket.socket()).bind(("127.0.0.1", port))
-            return first
-    raise AssertionError("no ports are free")
-
-
 @pytest.fixture
 def bench(plain, tmp_path):
     with ExitStack() as stack:
-        yield Bench(plain, tmp_path, stack)
+        yield Bench(Install(plain / "python"), tmp_path, stack)
 
 
-def test_the_example_vehicle_waits_for_a_claim_and_crosses_on_it(bench):
-    vehicle, daemon = bench.start_car()
+def test_the_example_vehicle_waits_for_a_claim_and_crosses_on_it(bench, plain):
+    ours = Install(plain / "python")
+    vehicle, daemon = bench.start_car(ours)
     until(lambda: any(step["speed_mps"] > 3 for step in bench.track()))
     daemon.send_signal(signal.SIGSTOP)
     until(lambda: (last := bench.track()[-1])["quiet"] and last["speed_mps"] < 0.01)
     assert bench.track()[-1]["position_m"] < 0
 
     daemon.send_signal(signal.SIGCONT)
-    bench.start_rsus()
+    bench.start_rsus(ours, ours, ours)
     assert vehicle.wait(60) == 0
     over = [step for step in bench.track() if step["position_m"] > 0]
     assert all(step["claim"] for step in over) and over[-1]["position_m"] > 24
     assert over[0]["claim"]["holder"] == "car" and over[0]["at_s"] > over[0]["claim"]["at_ms"] / 1000 - 0.05
 
 
-def test_the_example_vehicle_finishes_its_crossing_when_the_daemon_dies(bench):
-    bench.start_rsus()
-    vehicle, daemon = bench.start_car()
+def test_the_example_vehicle_finishes_its_crossing_when_the_daemon_dies(bench, plain):
+    ours = Install(plain / "python")
+    bench.start_rsus(ours, ours, ours)
+    vehicle, daemon = bench.start_car(ours)
     until(lambda: any(step["position_m"] > 0 for step in bench.track()))
     daemon.kill()
     assert vehicle.wait(60) == 0

@@ -21,6 +21,7 @@ from common.port.records import RoadsideReading
 from common.wire.messages import Sched, SchedAck
 from common.wire.outbox import Journal, Outbox
 from common.wire.proposal import Proposer
+from common.wire.styles import OVERLAPPING
 from rsu import journal as journal_format
 from rsu.unit import Unit
 from tests.testbed.crossroads import EPOCH_S, claim, crossroads, packet

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
+from agents.policies import loading
 from common.errors import InputError
 from common.model.junction import Junction
 from common.model.settings import Settings
@@ -102,4 +103,9 @@ def _from_environment(environ: Mapping[str, str]) -> dict[str, object]:
                 found[key] = getattr(probe.parse_args([f"--{flag}={text}"]), key)
             except argparse.ArgumentError as error:
                 raise InputError(f"{variable}: {error.message}") from None
+    if policy := environ.get("UICP_POLICY"):
+        try:
+            loading.load(policy)
+        except InputError as error:
+            raise InputError(f"UICP_POLICY: {error}") from None
     return found

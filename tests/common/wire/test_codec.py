@@ -6,6 +6,7 @@ from hypothesis import given, seed, settings
 from hypothesis import strategies as st
 
 from common.errors import Refused
+from common.model import records
 from common.model.settings import Settings
 from common.runtime.radio import MAX_TAG_BYTES
 from common.trust.keys import Authority, Identity, Key
@@ -54,7 +55,10 @@ def test_the_fullest_message_survives_and_fits_one_frame(message):
 
 def test_claims_and_walks_keep_their_types():
     sched = m.Sched(proposer="car", number=1, state="in_force", claims=(WALK, CLAIM))
-    assert [type(claim) for claim in CODEC.decode(packet(sched)).message.claims] == [m.Walk, m.Claim]
+    assert [type(claim) for claim in CODEC.decode(packet(sched)).message.claims] == [
+        records.Walk,
+        records.Claim,
+    ]
 
 
 @seed(1)

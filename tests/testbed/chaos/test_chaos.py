@@ -10,6 +10,7 @@ from rsu.unit import Unit
 from testbed.chaos import search as chaos
 from testbed.faults import KINDS, Fault
 from testbed.loop import RunOptions
+from tests.agents.policies import unruly
 from uicp.main import main
 
 SHORT = RunOptions(seed=7, alpha=2, duration_s=12)
@@ -27,6 +28,7 @@ def test_seeds_cover_every_kind_heal_and_keep_within_the_clock_bound():
         assert error_ms <= 1000 * plan.settings.clock_error_s
 
 
+@pytest.mark.slow
 def test_a_short_slice_finds_nothing(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr("signal.signal", lambda *_: None)
     assert main(["chaos", "--seeds", "2", "--out", str(tmp_path / "traces")]) == 0
@@ -34,6 +36,7 @@ def test_a_short_slice_finds_nothing(tmp_path, capsys, monkeypatch):
     assert not (tmp_path / "traces").exists()
 
 
+@pytest.mark.slow
 def test_a_failure_prints_its_replay_command_and_leaves_a_trace(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr("signal.signal", lambda *_: None)
     monkeypatch.setattr(
@@ -57,6 +60,7 @@ def test_a_core_that_raises_is_a_failure(monkeypatch):
     assert "ZeroDivisionError" in chaos.judge(SHORT).problems[0]
 
 
+@pytest.mark.slow
 def test_a_seed_replays_packet_for_packet_whatever_the_hash_seed(tmp_path):
     for hash_seed in "12":
         command = [
@@ -83,3 +87,11 @@ def test_a_seed_replays_packet_for_packet_whatever_the_hash_seed(tmp_path):
 def test_a_count_below_one_is_refused(flag, capsys):
     assert main(["chaos", flag, "0"]) == 2
     assert flag in capsys.readouterr().err
+
+
+def test_an_own_policy_takes_the_place_of_the_one_that_the_seed_picks(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+    policy = f"{unruly.__file__}:Raises"
+    assert chaos.plan(1, policy).settings.policy == policy
+    assert main(["chaos", "--seeds", "1", "--policy", policy, "--out", str(tmp_path)]) == 2
+    assert "Raises raised ZeroDivisionError" in capsys.readouterr().err

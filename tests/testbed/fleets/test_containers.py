@@ -105,7 +105,7 @@ def test_each_run_has_its_own_folder_and_bad_input_leaves_none(tmp_path):
 @pytest.mark.parametrize(
     ("variable", "text", "cause"),
     [
-        ("UICP_POLICY", "fast", "UICP_POLICY: invalid choice"),
+        ("UICP_POLICY", "fast", "UICP_POLICY: policy 'fast' is not one of"),
         ("UICP_LATENCY_MS", "soon", "UICP_LATENCY_MS: invalid float"),
         ("UICP_LOSS", "5", "not between 0 and 1"),
         ("UICP_FAULTS", "gone.toml", "gone.toml"),

@@ -30,6 +30,7 @@ def test_a_truck_that_changes_lanes_on_a_leg_shorter_than_itself_overlaps_nobody
 
 
 @pytest.mark.parametrize("seed", [5, 7, 9])
+@pytest.mark.slow
 def test_a_busy_junction_with_another_just_beyond_it_neither_locks_up_nor_touches(seed, tmp_path):
     """On seed 5, a car that set out past the line pulls away as a late truck's tail swings toward it.
 

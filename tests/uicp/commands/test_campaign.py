@@ -1,5 +1,6 @@
 import csv
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -8,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.deploy.engine import ROOT
 from uicp.main import main
 
 TINY = ["--alpha", "1", "--duration", "20", "--warmup", "0"]
@@ -34,6 +36,7 @@ def children_of(pid):
     return [int(n) for path in Path(f"/proc/{pid}/task").glob("*/children") for n in path.read_text().split()]
 
 
+@pytest.mark.slow
 def test_policies_and_signals_serve_the_same_road_users(tmp_path):
     busy = ["--alpha", "2", "--duration", "40", "--seeds", "1"]
     assert campaign(tmp_path, *busy, "--controllers", "pipelined", "paper", "actuated") == 0
@@ -45,6 +48,7 @@ def test_policies_and_signals_serve_the_same_road_users(tmp_path):
 
 
 @pytest.mark.skipif(not Path("/proc/thread-self/children").exists(), reason="finds its children in /proc")
+@pytest.mark.slow
 def test_a_crash_costs_one_run_and_an_interruption_none(tmp_path):
     options = ["--seeds", "4", "--controllers", "fixed", "--jobs", "1"]
     command = [sys.executable, "-m", "uicp", "campaign", "--out", str(tmp_path), *TINY, *options]
@@ -71,6 +75,7 @@ def test_a_run_that_overruns_fails(tmp_path):
     assert "stopped after" in runs(tmp_path)[0]["error"]
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_results_as_local_cores(tmp_path):
     distributed = pytest.importorskip("distributed")
     options = ["--seeds", "2", "--controllers", "fixed"]
@@ -96,6 +101,8 @@ def test_a_dask_cluster_gives_the_same_results_as_local_cores(tmp_path):
         (["--alpha", "nan"], "finite"),
         (["--seeds", "0"], "seeds"),
         (["--seeds", "90000"], "limit"),
+        (["--controllers", "actuatd"], "the signals are fixed, actuated"),
+        (["--policy", "uncoordinated"], "lets vehicles collide"),
         (["--jobs", "0"], "--jobs"),
         (["--junction", "A"], "needs a scenario"),
         (["--seeds", "1", "town.sumocfg"], "--duration is for"),
@@ -105,3 +112,14 @@ def test_a_senseless_sweep_is_refused_before_anything_is_written(tmp_path, capsy
     assert campaign(tmp_path / "out", *options) == 2
     assert cause in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
+
+
+def test_an_own_policy_is_charted_and_may_not_change_half_way(tmp_path, capsys):
+    source = Path(shutil.copy(ROOT / "examples/first_come.py", tmp_path))
+    options = ["--seeds", "1", "--controllers", "fixed", "--policy", f"{source}:FirstCome"]
+    assert campaign(tmp_path / "out", *options) == 0
+    assert [row["controller"] for row in runs(tmp_path / "out")] == [f"{source}:FirstCome", "fixed"]
+    assert "UICP, FirstCome, α = 1" in (tmp_path / "out/report.html").read_text()
+    source.write_text(source.read_text().replace("6.0", "9.0"))
+    assert campaign(tmp_path / "out", *options) == 2
+    assert "a policy's file has changed" in capsys.readouterr().err

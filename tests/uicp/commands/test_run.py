@@ -36,6 +36,7 @@ def test_uncoordinated_traffic_is_reported_unsafe(tmp_path):
     assert f"{summary['violation_counts']['overlap']} overlap" in done.stdout
 
 
+@pytest.mark.slow
 def test_one_seed_gives_one_summary_whatever_the_hash_seed(tmp_path):
     def summary(seed, hash_seed):
         out = tmp_path / f"{seed}-{hash_seed}"

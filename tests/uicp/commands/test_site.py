@@ -1,7 +1,10 @@
 """`uicp site`, `uicp keys`, and what the daemons say about a wrong config."""
 
+import shutil
+
 import pytest
 
+from agents.policies import loading
 from common.errors import InputError
 from common.model import junction_file
 from common.runtime import config
@@ -12,6 +15,7 @@ from common.trust.keys import Key
 from common.wire.outbox import Journal
 from rsu.journal import JournalFile
 from tests.common.wire_samples import junction
+from tests.deploy.engine import ROOT
 from uicp.main import main
 
 
@@ -174,3 +178,22 @@ def test_an_open_or_expired_key_is_refused(site):
     (site / "cav-car/box.key").chmod(0o644)
     with pytest.raises(InputError, match="chmod 600"):
         config.load(site / "cav-car/config.toml", "cav", {})
+
+
+def test_a_policys_file_travels_with_each_box(make, tmp_path):
+    shutil.copy(ROOT / "examples/first_come.py", tmp_path)
+    (tmp_path / "settings.toml").write_text('policy = "first_come.py:FirstCome"')
+    assert make("--cav", "car", "--settings", "settings.toml") == 0
+    (tmp_path / "first_come.py").unlink()
+    moved = (tmp_path / "site/cav-car").rename(tmp_path / "box")
+    assert (
+        loading.load(config.load(moved / "config.toml", "cav", {}).config.settings.policy).__name__
+        == "FirstCome"
+    )
+
+
+@pytest.mark.parametrize(("role", "box"), [("cav", "cav-car"), ("rsu", "rsu-0")])
+def test_a_daemon_does_not_start_without_its_policy(site, role, box, monkeypatch, capsys):
+    monkeypatch.setenv("UICP_SETTINGS_POLICY", "gone.py:Mine")
+    assert main([role, "--config", str(site / box / "config.toml")]) == 2
+    assert f"{box}/gone.py: no such file" in capsys.readouterr().err

@@ -1,0 +1,50 @@
+"""A site that the release wrote, with its daemons and today's side by side on real sockets."""
+
+import sys
+from contextlib import ExitStack
+
+import pytest
+
+from tests.common.waiting import until
+from tests.deploy.bench import CLEAN, Bench, Install
+from tests.deploy.engine import ROOT, shell
+
+pytestmark = pytest.mark.realtime
+RELEASE = "c46da02"
+MIDDLE_M = (9, 11 + 4.5)
+"""Where a car's front is while its body is on the other's path."""
+
+
+@pytest.fixture(scope="module")
+def installs(tmp_path_factory):
+    if shell("git", "cat-file", "-e", RELEASE, cwd=ROOT, check=False).returncode:
+        pytest.skip(f"needs the commit {RELEASE}: git fetch --unshallow")
+    source = tmp_path_factory.mktemp("release")
+    shell("git", "archive", "--output", source / "source.tar", RELEASE, cwd=ROOT)
+    shell("tar", "-xf", "source.tar", cwd=source)
+    old = Install(sys.executable, source, CLEAN | {"PYTHONPATH": str(source)})
+    found = shell(old.python, "-c", "import common.ledger as m; print(m.__file__)", cwd="/", env=old.environ)
+    assert found.stdout.startswith(str(source))
+    return {"old": old, "new": Install(sys.executable)}
+
+
+@pytest.mark.parametrize("order", ["old new", "new old"])
+def test_old_and_new_cars_take_turns_on_the_word_of_an_old_and_a_new_rsu(installs, order, tmp_path):
+    first, second = map(installs.get, order.split())
+    with ExitStack() as stack:
+        bench = Bench(installs["old"], tmp_path, stack, cars=("a", "b"))
+        cars = [bench.start_car(first, "a", movement=0), bench.start_car(second, "b", movement=1)]
+        # Both wait at their lines, so both want the middle at once.
+        until(lambda: all(any(step["position_m"] > -3 for step in bench.track(car)) for car in "ab"))
+        # The third RSU stays down, so a majority takes one of each version.
+        rsus = bench.start_rsus(first, second)
+        assert [vehicle.wait(60) for vehicle, _ in cars] == [0, 0]
+        assert all(daemon.poll() is None for daemon in (*rsus, *(daemon for _, daemon in cars)))
+    spans = []
+    for car in "ab":
+        over = [step for step in bench.track(car) if step["position_m"] > 0]
+        assert all(step["claim"]["holder"] == car for step in over)
+        times_s = [step["at_s"] for step in over if MIDDLE_M[0] < step["position_m"] < MIDDLE_M[1]]
+        spans.append((times_s[0], times_s[-1]))
+    assert min(spans)[1] < max(spans)[0]
+    assert not [line for line in bench.events() if line["event"] in ("dropped", "failed")]
