@@ -59,7 +59,7 @@ class Leader:
     def __init__(self, name, guards):
         self.outbox = Outbox(SETTINGS.hop_latency_s)
         self.proposer = Proposer(
-            name, JUNCTION, "pipelined", self.outbox, EPOCH_S, JUNCTION.majority * guards.majority
+            name, JUNCTION, OVERLAPPING, self.outbox, EPOCH_S, JUNCTION.majority * guards.majority
         )
 
     def propose(self, name):

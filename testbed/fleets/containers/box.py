@@ -7,12 +7,8 @@ import os
 import signal
 import sys
 import time
-import traceback
 from pathlib import Path
-from typing import NoReturn
 
-from agents import daemon as cav_daemon
-from common.errors import InputError
 from common.files import write_text
 from common.model.fields import Role
 from common.runtime import health
@@ -23,12 +19,12 @@ from common.trust import keyfiles
 from common.trust.keyfiles import BoxKey
 from common.trust.keys import Certificate, Key
 from common.wire.outbox import Journal
-from rsu import daemon as rsu_daemon
 from rsu import journal
 from rsu.provision import POLICY
 from testbed.fleets.containers import desk
 from testbed.fleets.containers.desk import Answer, Desk, Request, Site
 from testbed.fleets.fleet import damage_journal
+from testbed.fleets.forked import live
 
 POLL_S = 0.1
 CHECK_EVERY_S = 3.0
@@ -139,7 +135,7 @@ class Box:
             self._desk.site, self._role, Config.model_validate(fields), site.junction, box, authorities
         )
         # Forked, so that the two processes share what has been imported.
-        self._pid = os.fork() or _live(setup)
+        self._pid = os.fork() or live(lambda: setup)
 
     def _is_spare(self) -> bool:
         site = self._site
@@ -171,16 +167,3 @@ class Box:
 
     def _say(self, text: str) -> None:
         print(f"{self._name}: {text}", file=sys.stderr, flush=True)
-
-
-def _live(setup: Setup) -> NoReturn:
-    status = FAILED
-    try:
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
-        status = (cav_daemon if setup.role == "cav" else rsu_daemon).run(setup)
-    except InputError as error:
-        print(f"uicp: {error}", file=sys.stderr, flush=True)
-    except BaseException:
-        traceback.print_exc()
-    finally:
-        os._exit(status)

@@ -10,19 +10,17 @@ import json
 import os
 import signal
 import sys
-import traceback
 from pathlib import Path
-from typing import Any, NoReturn, TextIO
+from typing import Any, TextIO
 
-from agents import daemon as cav_daemon
 from agents.policies import loading
 from common.errors import InputError
 from common.model import junction_file
 from common.model.fields import Role
 from common.model.junction import Junction
 from common.runtime import config
-from common.runtime.daemon import FAILED
-from rsu import daemon as rsu_daemon
+from common.runtime.config import Setup
+from testbed.fleets.forked import live
 
 _PR_SET_PDEATHSIG = 1
 _PR_SET_NAME = 15
@@ -54,7 +52,7 @@ def _obey(request: list[Any], junction: Junction, children: set[int], answers: T
             parent = os.getpid()
             if (pid := os.fork()) == 0:
                 os.close(answers.fileno())
-                _live(role, Path(path), title, junction, parent)
+                live(lambda: _set_up(role, Path(path), title, junction, parent))
             children.add(pid)
             return pid
         case ["signal", pid, number] if pid in children:  # not yet reaped, so the id is still its own
@@ -71,24 +69,16 @@ def _obey(request: list[Any], junction: Junction, children: set[int], answers: T
     return None
 
 
-def _live(role: Role, path: Path, title: str, junction: Junction, parent: int) -> NoReturn:
-    status = FAILED
-    try:
-        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-        if sys.platform == "linux":
-            libc = ctypes.CDLL(None)
-            libc.prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
-            libc.prctl(_PR_SET_NAME, f"uicp {role}".encode())
-            _set_command_line(title)
-        if os.getppid() == parent:
-            setup = config.load(path, role, {}, junction)
-            status = (cav_daemon if role == "cav" else rsu_daemon).run(setup)
-    except InputError as error:
-        print(f"uicp: {error}", file=sys.stderr, flush=True)
-    except BaseException:
-        traceback.print_exc()
-    finally:
-        os._exit(status)
+def _set_up(role: Role, path: Path, title: str, junction: Junction, parent: int) -> Setup:
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    if sys.platform == "linux":
+        libc = ctypes.CDLL(None)
+        libc.prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
+        libc.prctl(_PR_SET_NAME, f"uicp {role}".encode())
+        _set_command_line(title)
+    if os.getppid() != parent:
+        raise InputError("the run ended before this daemon had started")
+    return config.load(path, role, {}, junction)
 
 
 def _set_command_line(title: str) -> None:

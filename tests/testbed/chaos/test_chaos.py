@@ -40,7 +40,7 @@ def test_a_short_slice_finds_nothing(tmp_path, capsys, monkeypatch):
 def test_a_failure_prints_its_replay_command_and_leaves_a_trace(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr("signal.signal", lambda *_: None)
     monkeypatch.setattr(
-        chaos, "plan", lambda seed: replace(SHORT, guards=Guards(majority=False), faults=(DEAF_RSUS,))
+        chaos, "plan", lambda *_: replace(SHORT, guards=Guards(majority=False), faults=(DEAF_RSUS,))
     )
     assert main(["chaos", "--seeds", "1", "--first-seed", "7", "--out", str(tmp_path)]) == 1
     (trace,) = tmp_path.iterdir()
