@@ -8,6 +8,7 @@ time out, one RSU may restart, and the clock may move on to just before the clai
 
 from collections import deque
 from copy import deepcopy
+from enum import Enum
 from functools import cache
 from random import Random
 
@@ -84,6 +85,8 @@ def fingerprint(value):
     """All of an object's state, without relying on what its fields are called."""
     if isinstance(value, Junction | Settings | Rules | Guards | Random):
         return None
+    if isinstance(value, Enum):
+        return value
     if isinstance(value, dict):
         return frozenset((key, fingerprint(item)) for key, item in value.items())
     if isinstance(value, set | frozenset):

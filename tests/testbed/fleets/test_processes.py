@@ -151,13 +151,13 @@ def test_a_daemon_killed_from_outside_is_restarted_and_one_that_fails_ends_the_r
 
 def test_daemons_die_with_their_parent(tmp_path):
     script = (
-        "import sys, pathlib; from common.settings import Settings;"
-        "from testbed.processes import ProcessFleet;"
+        "import sys, pathlib; from common.model.settings import Settings;"
+        "from testbed.fleets.processes.fleet import ProcessFleet;"
         "from tests.testbed.crossroads import crossroads;"
         "fleet = ProcessFleet(crossroads(), Settings(), 1, pathlib.Path(sys.argv[1])); fleet.pause('rsu:0');"
         "print(*fleet.pids().values(), flush=True); sys.stdin.read()"
     )
-    command, root = [sys.executable, "-c", script, tmp_path], Path(__file__).parents[2]
+    command, root = [sys.executable, "-c", script, tmp_path], Path(__file__).parents[3]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, cwd=root) as parent:
         pids = list(map(int, parent.stdout.readline().split()))
         assert len(pids) == 3 and all(os.getpgid(pid) != os.getpgid(parent.pid) for pid in pids)
