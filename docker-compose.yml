@@ -53,6 +53,7 @@ services:
       UICP_FAULTS: ${UICP_FAULTS:-}
       UICP_SETTINGS: ${UICP_SETTINGS:-}
       UICP_TRACE: ${UICP_TRACE:-}
+      UICP_COMPARE: ${UICP_COMPARE:-}
     networks:
       port: {aliases: [world-port]}
       # The view binds this network alone, under a name that a browser takes for its own machine.

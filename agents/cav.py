@@ -142,6 +142,7 @@ class Cav:
             self._rounds.on_collected(now_s)
         if now_s >= self._rounds.deadline_s:
             self._rounds.on_deadline(now_s, self._election.is_leader)
+            self._on_settled(now_s, self._rounds.take_withdrawn())
         if now_s >= self._proposer.deadline_s:
             self._on_settled(now_s, self._proposer.on_deadline(now_s))
         return self._finish()
@@ -170,7 +171,9 @@ class Cav:
             case SchedAck():
                 blockers = [context.rules.hold(claim) for claim in message.blockers]
                 context.ledger.add(now_s, blockers, Standing.REPORTED)
-                self._on_settled(now_s, self._proposer.on_ack(envelope.sender, message))
+                self._on_settled(
+                    now_s, self._proposer.on_ack(envelope.sender, message, context.ledger.is_void)
+                )
             case DataReq():
                 context.roster.note(now_s, (message.entry,))
                 self._collection.on_request(now_s, message)

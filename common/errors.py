@@ -7,6 +7,12 @@ class InputError(Exception):
 
 POLICY_FAULT = "policy"
 """The cause under which a daemon counts what a user's policy does wrong."""
+DROP_CAUSES = (
+    "absurd", "backlog", "certificate", "expired", "future", "impostor", "invalid", "malformed", "oversized",
+    POLICY_FAULT, "port", "priority", "rate", "replay", "role", "signature", "site", "stale", "unknown",
+    "unsendable", "version", "witness",
+)  # fmt: skip
+"""Every cause of a `Refused`."""
 
 
 class Refused(Exception):

@@ -7,7 +7,7 @@ from agents.policies.loading import find
 from common.errors import Refused
 from common.model.claims import Closure, Crossing, Rules
 from common.model.junction import Junction
-from common.model.ledger import MARK_BYTES, Standing, mark
+from common.model.ledger import Standing
 from common.model.records import Walk, WalkRequest
 from common.model.settings import ALL_GUARDS, Guards, Settings
 from common.port.records import Reading, RoadsideReading, WalkSignal
@@ -16,6 +16,7 @@ from common.wire import bitset
 from common.wire.messages import (
     EVERYONE,
     LEADERS,
+    ROWS_PER_MESSAGE,
     RSUS,
     Beacon,
     CrossReq,
@@ -32,6 +33,7 @@ from common.wire.messages import (
 )
 from common.wire.outbox import BEACON_PERIOD_S, CALM_BEACON_PERIOD_S, SILENT_AFTER_S, Journal, Outbox, Output
 from common.wire.proposal import WITNESS_S, Proposer, holds_of
+from rsu.awareness import Awareness, Life
 from rsu.crosswalk import Keeper
 from rsu.occupancy import closed_movements
 from rsu.witness import Street, Witness
@@ -60,6 +62,7 @@ class Unit:
         self._rules = Rules(junction, settings, guards.guard_time)
         self._witness = Witness(self._rules, settings, now_s, journal if guards.restart else Journal())
         self._ledger = self._witness.ledger
+        self._awareness = Awareness(self._ledger)
         self._outbox = Outbox(settings.hop_latency_s)
         self._needed = junction.majority * guards.majority
         policy = find(settings.policy)
@@ -88,9 +91,9 @@ class Unit:
             self._on_beacon(now_s, envelope, message)
             return None
         if isinstance(message, Sched):
-            journal = self._on_sched(now_s, message)
+            journal = self._on_sched(now_s, (envelope.sender, envelope.incarnation), message)
         elif isinstance(message, CrossReq):
-            self._on_cross_req(now_s, message)
+            self._on_cross_req(now_s, (envelope.sender, envelope.incarnation), message)
         elif isinstance(message, Release):
             self._ledger.note_ticket(now_s, envelope.sender, message.ticket)
         elif isinstance(message, PedsReq):
@@ -160,12 +163,15 @@ class Unit:
             for lost in [1] * min(beacon.count - last[0] - 1, 4) + [0]:
                 outbox.loss += 0.015 * (lost - outbox.loss)
 
-    def _on_sched(self, now_s: float, sched: Sched) -> Journal | None:
+    def _on_sched(self, now_s: float, sender: Life, sched: Sched) -> Journal | None:
         if sched.state != "proposed":
             self._on_settled(now_s, [sched])
             return None
         ack, journal = self._judge(now_s, sched)
         if ack is not None:
+            if ack.accepted and (uncounted := self._awareness.uncounted(now_s, sender, sched.claims)):
+                told = tuple(uncounted[:ROWS_PER_MESSAGE])
+                ack = ack.model_copy(update={"accepted": len(told) == len(uncounted), "blockers": told})
             self._outbox.send(inbox_topic(sched.proposer), ack)
         return journal
 
@@ -200,15 +206,13 @@ class Unit:
                     elif keeper.window is None:
                         self._give_back(now_s, keeper)
 
-    def _on_cross_req(self, now_s: float, request: CrossReq) -> None:
+    def _on_cross_req(self, now_s: float, opener: Life, request: CrossReq) -> None:
         self._unanswered_since_s = inf
         reading = self._fresh_reading(now_s)
         if reading is None or request.round == self._answered:
             return
         self._answered = request.round
-        known = {request.known[at : at + MARK_BYTES] for at in range(0, len(request.known), MARK_BYTES)}
-        missing = [claim for claim, hold in self._ledger.holds.items() if hold.end_s > now_s - 1]
-        missing = [claim for claim in missing if mark(claim) not in known]
+        missing = self._awareness.on_request(now_s, opener, request)
         # Each RSU starts at another place in the list, so that together they cover a long one.
         start = self._junction.witnesses.index(self.name) * MISSING_PER_ANSWER % max(len(missing), 1)
         answer = RoadsideAck(

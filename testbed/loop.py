@@ -10,6 +10,7 @@ from common.model.settings import ALL_GUARDS, Guards, Settings
 from testbed.checkers import Checkers
 from testbed.faults import BaseRadio, Director, Fault
 from testbed.fleets.fleet import Fleet, RadioTally, Sent
+from testbed.meters.meters import Meters
 from testbed.scenario.loading import Scenario
 from testbed.world.scene import Scene
 from testbed.world.street import World
@@ -33,10 +34,17 @@ class RunOptions:
     faults: tuple[Fault, ...] = ()
     guards: Guards = ALL_GUARDS
     """Only the virtual-time fleet heeds them."""
+    seeds_sumo: bool = False
+    """Whether `seed` also replaces the scenario's own."""
+    compare: bool = False
+    gui: bool = False
 
 
 class Watcher:
     """Looks on, for progress, traces, displays and studies. The scene's objects change with each step."""
+
+    def check(self, scenario: Scenario) -> None:
+        """The scenario is read, and SUMO has written nothing yet. May raise `InputError`."""
 
     def start(self, run: "Run") -> None:
         """The fleet is up, and the first step is next."""
@@ -57,7 +65,10 @@ class Run:
     fleet: Fleet
     director: Director
     checkers: Checkers
+    meters: Meters
     radio: RadioTally = field(default_factory=RadioTally)
+    as_built: Meters | None = None
+    """Those of the run that it is compared with, once that has ended."""
     waiting_for_daemon: int = 0
     """Vehicles that stand because the pool is empty."""
 
@@ -65,6 +76,7 @@ class Run:
         world, fleet, director = self.world, self.fleet, self.director
         scene, gone = world.step()
         now_s = scene.at_s
+        self.meters.step(world.changes)
         for name in gone:
             fleet.detach(name)
         waiting = [vehicle for vehicle in world.vehicles.values() if not vehicle.controls.has_daemon]
@@ -88,4 +100,7 @@ class Run:
             return True
         if self.scenario.end_s is not None or self.world.steps % 100:
             return False
-        return self.world.longest_stand_s() > GIVE_UP_AFTER_WAITS * self.options.settings.max_wait_s
+        return (
+            max(self.meters.census.standing_s().values(), default=0)
+            > GIVE_UP_AFTER_WAITS * self.options.settings.max_wait_s
+        )

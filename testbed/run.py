@@ -16,8 +16,11 @@ from testbed.faults import Director, check_targets
 from testbed.fleets.fleet import Fleet
 from testbed.fleets.virtual import VirtualFleet
 from testbed.loop import Run, RunOptions, Watcher
+from testbed.meters.meters import Meters
+from testbed.results.as_built import run_as_built
 from testbed.results.summary import summarise_run
 from testbed.scenario import paper_junction
+from testbed.scenario.control import check_controllable
 from testbed.scenario.loading import choose_junction, load
 from testbed.survey import survey
 from testbed.world.street import World
@@ -42,16 +45,24 @@ def execute(
             scratch, options.alpha, options.seed, options.duration_s
         )
         scenario = load(config, scratch)
-        junction = survey(scenario.net, choose_junction(scenario.net, options.junction), scenario.bodies)
+        for watcher in watchers:
+            watcher.check(scenario)
+        junction_id = choose_junction(scenario.net, options.junction)
+        check_controllable(scenario, junction_id, config)
+        junction = survey(scenario.net, junction_id, scenario.bodies)
         check_targets(options.faults, junction)
         loading.prepare(junction, options.settings)
-        world = World(scenario, junction, options.settings, scratch)
+        # Two runs have the same road users only if they have the same seed.
+        seeded = options.seeds_sumo or (options.compare and scenario.is_random)
+        seed = options.seed if seeded else None
+        world = World(scenario, junction, options.settings, scratch, seed, options.gui)
         stack.callback(world.close)
         fleet = _make_fleet(options, junction, scratch)
         stack.callback(fleet.close)
         director = Director(options.faults, junction, fleet, world, options.radio, options.seed)
         checkers = Checkers(junction, options.settings, fleet.epoch_s)
-        run = Run(options, scenario, junction, world, fleet, director, checkers)
+        meters = Meters(scenario, junction_id, emissions=options.compare)
+        run = Run(options, scenario, junction, world, fleet, director, checkers, meters)
         for watcher in watchers:
             watcher.start(run)
         while not (interrupted := should_stop()) and not run.is_over():
@@ -61,11 +72,39 @@ def execute(
         director.finish()
         checkers.finish()
         figures = fleet.close()
+        meters.finish()
         world.close()
         summary = summarise_run(run, figures, interrupted)
+        if scenario.is_random and not seeded:
+            summary["notes"].append(
+                "The scenario has <random>, so give --seed for a run that can be repeated."
+            )
+        if options.compare:
+            _compare(run, summary, config, seed, scratch, should_stop)
     for watcher in watchers:
         watcher.finish(summary)
     return summary
+
+
+def _compare(
+    run: Run,
+    summary: dict[str, Any],
+    config: Path,
+    seed: int | None,
+    scratch: Path,
+    should_stop: Callable[[], bool],
+) -> None:
+    """Whatever becomes of the second run, the first one's results are kept."""
+    signal = None if run.options.sumocfg else "actuated"
+    try:
+        found = run_as_built(config, run.scenario, run.junction.id, signal, seed, scratch, should_stop)
+    except InputError as error:
+        summary["notes"].append(f"There is no comparison, because the run as built failed: {error}")
+        return
+    if found is None:
+        summary["notes"].append("There is no comparison, because the run was stopped.")
+    else:
+        run.as_built, summary["as_built"] = found
 
 
 def _make_fleet(options: RunOptions, junction: Junction, scratch: Path) -> Fleet:

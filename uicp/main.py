@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from common.errors import InputError
+from common.interrupts import interruptible
 from uicp.install import missing_install
 
 COMMANDS = {
@@ -32,6 +33,7 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: {message} (see `{self.prog} --help`)\n")
 
 
+@interruptible()
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     parser = _Parser(prog="uicp", description="Cross a junction with no traffic light.")

@@ -1,6 +1,7 @@
 """The options of a run, which `uicp run`, `uicp world` and `uicp.simulate` share."""
 
 import argparse
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
@@ -31,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--transport", choices=("zmq", "sim"), default="zmq", help="real processes (default), or virtual time"
     )
-    add("--seed", type=int, default=1, metavar="N")
+    add("--seed", type=int, metavar="N", help="for SUMO too (default: 1, and the scenario's own for SUMO)")
     add("--alpha", type=float, metavar="A", help="the paper's demand times A (default: 1)")
     add("--duration", type=float, metavar="S", help="seconds of the paper's demand (default: 120)")
     add("--latency-ms", type=float, default=0, metavar="MS", help="for each message")
@@ -40,7 +41,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--faults", metavar="FILE", help=f"a fault file, or one of: {', '.join(faults.scenario_names())}")
     add("--settings", type=Path, metavar="FILE", help="a TOML file of protocol settings")
     add("--pace", type=float, metavar="X", help="hold --transport sim to X times real time, to watch it")
-    add("--out", type=Path, metavar="DIR", help="gets summary.json and report.html")
+    add("--compare", action="store_true", help="also run the scenario as built, and set the two side by side")
+    add("--gui", action="store_true", help="show the run in sumo-gui")
+    add("--out", type=Path, metavar="DIR", help="gets summary.json, trips.csv and report.html")
     add("--trace", action="store_true", help="also write every packet to trace.txt there")
     add("--overwrite", action="store_true", help="replace an earlier run's results there")
     view = parser.add_mutually_exclusive_group().add_argument
@@ -85,6 +88,8 @@ def options_from(args: argparse.Namespace) -> RunOptions:
         raise InputError(
             f"--junction {args.junction}: the paper's junction is {JUNCTION_ID!r}; name a SUMOCFG for another"
         )
+    if args.gui and sys.platform == "linux" and not os.environ.get("DISPLAY"):
+        raise InputError("--gui needs a display, and DISPLAY is not set; the live view needs only a browser")
     settings = args.settings if isinstance(args.settings, Settings) else load_settings(args.settings)
     settings = settings.with_policy(settings.policy if args.policy is None else args.policy).anchored(
         Path.cwd()
@@ -95,7 +100,10 @@ def options_from(args: argparse.Namespace) -> RunOptions:
         junction=args.junction,
         settings=settings,
         transport=args.transport,
-        seed=args.seed,
+        seed=1 if args.seed is None else args.seed,
+        seeds_sumo=args.seed is not None,
+        compare=args.compare,
+        gui=args.gui,
         alpha=1.0 if args.alpha is None else args.alpha,
         duration_s=120.0 if args.duration is None else args.duration,
         radio=faults.BaseRadio(args.latency_ms, args.jitter_ms, args.loss),

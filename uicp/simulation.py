@@ -31,6 +31,8 @@ class Options(TypedDict, total=False):
     faults: File | None
     settings: File | Settings | Mapping[str, object] | None
     pace: float | None
+    compare: bool | None
+    gui: bool | None
     out: File | None
     trace: bool | None
     overwrite: bool | None

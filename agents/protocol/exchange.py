@@ -53,9 +53,20 @@ class Exchange:
         found = (ack.request for _, ack in sorted(self._roadside.items(), reverse=True))
         return list({request.crosswalk: request for request in found if request is not None}.values())
 
+    def overfull_exits(self) -> set[int]:
+        """Those with less room than the claims that this leader knows of would take."""
+        newest = self._newest()
+        claimed_m = self._context.ledger.promised_room_m(newest.sensed_ms / 1000)
+        return {
+            exit for exit, sensed in enumerate(newest.exits) if claimed_m[exit] > max(sensed.room_m, 0) + 1e-3
+        }
+
+    def _newest(self) -> RoadsideAck:
+        return max(self._roadside.values(), key=lambda ack: ack.sensed_ms)
+
     def picture(self, now_s: float, usable_s: float) -> Picture:
         context = self._context
-        newest = max(self._roadside.values(), key=lambda ack: ack.sensed_ms)
+        newest = self._newest()
         exits = newest.exits
         if context.settings.random_exit_room:
             draw = Random(self.round.at_ms)  # the same for every leader in this round

@@ -40,6 +40,7 @@ class Rounds(ABC):
         self._last_round = Round(0, "")
         self._heard_round_s = self._walkers_s = self._listening_s = -inf
         self._proposed_for_s: float | None = None
+        self._withdrawn: list[Sched] = []
         self.deadline_s = inf
         self.round_times_s: list[float] = []
 
@@ -223,12 +224,24 @@ class Rounds(ABC):
         unaware += (
             r.holder for r in exchange.requests() if now_s > context.ledger.heard_s(r.holder) + self._gap_s()
         )
-        for hold in filter(None, map(context.ledger.of, unaware)):
-            self._proposer.propose(now_s, [hold.claim])
+        again = [hold.claim for hold in filter(None, map(context.ledger.of, unaware))]
+        context.ledger.add(now_s, map(context.rules.hold, claims))
+        counted, overfull = frozenset(context.ledger.holds), exchange.overfull_exits()
+        movements = context.junction.movements
+        for batch in (*([claim] for claim in again), claims):
+            if any(
+                isinstance(claim, Claim) and movements[claim.movement].exit in overfull for claim in batch
+            ):
+                self._withdrawn += self._proposer.withdraw(batch)
+            else:
+                self._proposer.propose(now_s, batch, counted)
         if claims:
             self._proposed_for_s = exchange.opened_s
-            context.ledger.add(now_s, map(context.rules.hold, claims))
-            self._proposer.propose(now_s, claims)
+
+    def take_withdrawn(self) -> list[Sched]:
+        """The schedules that it has withdrawn without asking the witnesses."""
+        withdrawn, self._withdrawn = self._withdrawn, []
+        return withdrawn
 
     def _rest(self) -> None:
         self._phase, self._exchange, self.deadline_s = "idle", None, inf

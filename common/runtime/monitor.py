@@ -11,7 +11,7 @@ from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, ge
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from common.errors import InputError
+from common.errors import DROP_CAUSES, InputError
 from common.runtime.log import Log
 from common.runtime.vitals import Vitals
 from common.sockets import Address
@@ -44,7 +44,7 @@ class _VitalsCollector(Collector):
         state.add_metric([vitals.state], 1)
         yield state
         drops = CounterMetricFamily("uicp_drops", "Packets and port frames dropped.", labels=["cause"])
-        for cause, count in sorted(dict.copy(vitals.drops).items()):
+        for cause, count in sorted((dict.fromkeys(DROP_CAUSES, 0) | dict.copy(vitals.drops)).items()):
             drops.add_metric([cause], count)
         yield drops
 

@@ -156,6 +156,7 @@ class SchedAck(Message):
     number: Millis
     accepted: bool
     blockers: Claims = ()
+    """With a no, the claims in the way. With a yes, others on the same exits that the proposer may lack."""
 
 
 class Release(Message):

@@ -1,8 +1,9 @@
 """Putting claims in force: a SCHED is proposed until a majority of the RSUs has acknowledged it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, field
 from math import inf
+from typing import Literal
 
 from common.errors import Refused
 from common.model.claims import Hold, Rules
@@ -21,6 +22,8 @@ WITNESS_S = 0.05
 class Tally:
     sched: Sched
     retry_s: float
+    counted: Container[Claim | Walk] = ()
+    """The claims whose room on the exits its planner had allowed for."""
     tries: int = 1
     accepted: set[int] = field(default_factory=set)
     refused: set[int] = field(default_factory=set)
@@ -56,21 +59,39 @@ class Proposer:
     def pending(self) -> list[Sched]:
         return [tally.sched for tally in self._tallies.values()]
 
-    def propose(self, now_s: float, claims: Sequence[Claim | Walk]) -> None:
-        for start in range(0, len(claims), ROWS_PER_MESSAGE):
-            self._number += 1
-            part = tuple(claims[start : start + ROWS_PER_MESSAGE])
-            sched = Sched(proposer=self._name, number=self._number, state="proposed", claims=part)
-            self._tallies[sched.number] = Tally(sched, self._retry_s(now_s))
+    def propose(
+        self, now_s: float, claims: Sequence[Claim | Walk], counted: Container[Claim | Walk] = ()
+    ) -> None:
+        for sched in self._parts(claims, "proposed"):
+            self._tallies[sched.number] = Tally(sched, self._retry_s(now_s), counted)
             self._outbox.send(self._topic, sched)
             self.deadline_s = min(self.deadline_s, self._retry_s(now_s) if self._needed else now_s)
 
-    def on_ack(self, witness: str, ack: SchedAck) -> list[Sched]:
+    def withdraw(self, claims: Sequence[Claim | Walk]) -> list[Sched]:
+        """Asks their holders to give back claims that must not come into force."""
+        scheds = self._parts(claims, "withdrawn")
+        for sched in scheds:
+            self._outbox.send(EVERYONE, sched)
+        return scheds
+
+    def _parts(self, claims: Sequence[Claim | Walk], state: Literal["proposed", "withdrawn"]) -> list[Sched]:
+        scheds = []
+        for start in range(0, len(claims), ROWS_PER_MESSAGE):
+            self._number += 1
+            part = tuple(claims[start : start + ROWS_PER_MESSAGE])
+            scheds.append(Sched(proposer=self._name, number=self._number, state=state, claims=part))
+        return scheds
+
+    def on_ack(
+        self, witness: str, ack: SchedAck, is_void: Callable[[Claim | Walk], bool] = lambda _: False
+    ) -> list[Sched]:
         """Like `on_deadline`, returns the schedules that this settled."""
         tally = self._tallies.get(ack.number)
         if tally is None or ack.proposer != self._name or witness not in self._witnesses:
             return []
-        (tally.accepted if ack.accepted else tally.refused).add(self._witnesses[witness])
+        # A yes beside a claim that was not counted could overfill an exit, whatever the majority.
+        sure = ack.accepted and all(claim in tally.counted or is_void(claim) for claim in ack.blockers)
+        (tally.accepted if sure else tally.refused).add(self._witnesses[witness])
         return self._settle()
 
     def on_deadline(self, now_s: float) -> list[Sched]:

@@ -11,7 +11,7 @@ from statistics import fmean
 import libsumo
 
 from testbed.results.trips import jain_index
-from testbed.scenario.network import Net, crossings, incoming_lanes
+from testbed.scenario.network import Net, crossings, incoming_lanes, walking_areas
 from testbed.world.vehicle import priority_of
 
 SAMPLE_PERIOD_S = 1.5
@@ -46,7 +46,7 @@ class QueueMeter:
         self._approaches = {lane.getEdge().getID(): lane.getLength() for lane in incoming_lanes(node)}
         self._upstream = _edges_within_reach(net, self._approaches)
         self._crosswalks = {edge.getID() for edge in crossings(node)}
-        self._kerbs = [edge.getID() for edge in node.getIncoming() if edge.getFunction() == "walkingarea"]
+        self._kerbs = [edge.getID() for edge in walking_areas(node)]
         self._from_s, self._until_s = from_s, until_s
         self._sample_s = from_s
         self._present: set[str] = set()

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from html import escape
 from itertools import cycle
+from statistics import fmean
 from typing import NamedTuple
 
 from common.model.settings import policy_file
@@ -53,6 +54,7 @@ _CSS = """
 body{font:15px/1.5 system-ui,sans-serif;color:#1c2127;background:#fff;max-width:1080px;margin:2em auto;
 padding:0 1em;overflow-wrap:anywhere}
 h3{margin:1.6em 0 .2em} h3 small,.note{color:#59636e;font-weight:400}
+.finding{font-size:1.25em;font-weight:600}
 .verdict{padding:.6em 1em;border-left:5px solid #009e73;background:#eef8f4}
 .verdict.bad{border-color:#c62828;background:#fdf0ef}
 .legend{position:sticky;top:0;background:#fff;padding:.5em 0;border-bottom:1px solid #dde1e6;
@@ -75,6 +77,28 @@ def verdict(sweep: Sweep, outcomes: Sequence[Outcome]) -> str:
     )
 
 
+def finding(sweep: Sweep, points: Mapping[Point, Estimate]) -> str:
+    """The best policy against the best signal, on the first radio and the demands that all have run."""
+    found = {
+        name: _by_alpha(sweep, name, sweep.radios[0], "vehicle_delay_s", points) for name in sweep.controllers
+    }
+    found = {name: by_alpha for name, by_alpha in found.items() if by_alpha}
+    if not found or not (alphas := [a for a in sweep.alphas if all(a in one for one in found.values())]):
+        return "There are too few runs for a finding."
+    delays_s = {name: fmean(by_alpha[alpha].mean for alpha in alphas) for name, by_alpha in found.items()}
+    ranked = sorted(delays_s, key=delays_s.__getitem__)
+    policies, signals = ([name for name in ranked if (name in SIGNALS) == side] for side in (False, True))
+    ours, *others = policies[:1] + signals[:1] if policies and signals else ranked[:2]
+    labels = {name: style.label for name, style in _styles(sweep).items()}
+    demand = f"At α = {alphas[0]:g}" if len(alphas) == 1 else f"Over α from {alphas[0]:g} to {alphas[-1]:g}"
+    text = f"{demand}, a vehicle lost {delays_s[ours]:.1f} s on average under {labels[ours]}"
+    for other in others:
+        rival = "the best signal" if policies and signals else "the next best"
+        text += f", against {delays_s[other]:.1f} s under {rival} ({labels[other]})"
+    unfinished = any(point.figure == "vehicle_unfinished" and one.mean for point, one in points.items())
+    return text + (", leaving out the trips that did not end." if unfinished else ".")
+
+
 def report_html(sweep: Sweep, outcomes: Sequence[Outcome], points: Mapping[Point, Estimate]) -> str:
     troubled = [outcome for outcome in outcomes if outcome.status != "ok"]
     whole = not troubled and len(outcomes) == len(sweep.runs())
@@ -90,6 +114,7 @@ def report_html(sweep: Sweep, outcomes: Sequence[Outcome], points: Mapping[Point
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
 <title>UICP study</title><style>{_CSS}</style></head><body>
 <h1>UICP study</h1>
+<p class="finding">{escape(finding(sweep, points))}</p>
 <p class="verdict{"" if whole else " bad"}">{verdict(sweep, outcomes)}</p>
 {_troubles(troubled)}
 <p>{escape(_scope(sweep))}</p>

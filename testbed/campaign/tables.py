@@ -1,11 +1,10 @@
 """The results as CSV."""
 
-import csv
-import io
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 from testbed.campaign.estimates import Estimate, Point
 from testbed.campaign.plan import Outcome, Radio, Sweep
+from testbed.results.spreadsheet import as_csv
 from testbed.scenario.paper_junction import JUNCTION_ID
 
 _POINT = ("junction", "controller", "alpha", "latency_ms", "loss")
@@ -23,7 +22,7 @@ def runs_csv(sweep: Sweep, outcomes: Sequence[Outcome]) -> str:
         )
         for o in outcomes
     )
-    return _csv((*_POINT, "seed", "status", *figures, "wall_s", "error", *["version"] * mixed), rows)
+    return as_csv((*_POINT, "seed", "status", *figures, "wall_s", "error", *["version"] * mixed), rows)
 
 
 def summary_csv(sweep: Sweep, points: Mapping[Point, Estimate]) -> str:
@@ -35,27 +34,8 @@ def summary_csv(sweep: Sweep, points: Mapping[Point, Estimate]) -> str:
         )
         for point, (mean, margin, seeds) in points.items()
     )
-    return _csv((*_POINT, "figure", "seeds", "mean", "ci95_low", "ci95_high"), rows)
+    return as_csv((*_POINT, "figure", "seeds", "mean", "ci95_low", "ci95_high"), rows)
 
 
 def _junction(sweep: Sweep) -> str:
     return sweep.site.junction if sweep.site else JUNCTION_ID
-
-
-def _csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(header)
-    writer.writerows(map(_cell, row) for row in rows)
-    return text.getvalue()
-
-
-def _cell(value: object) -> object:
-    if isinstance(value, float):
-        return round(value, 6)
-    # A spreadsheet would run such text as a formula.
-    if isinstance(value, str) and (
-        value.lstrip().startswith(tuple("=+-@")) or value.startswith(("\t", "\r"))
-    ):
-        return f"'{value}"
-    return value

@@ -12,6 +12,7 @@ from typing import Literal
 
 from common.errors import InputError
 from common.wire.messages import Sched
+from testbed import loop
 from testbed.campaign.plan import Outcome, Run, Sweep
 from testbed.campaign.queues import QueueMeter
 from testbed.campaign.staging import Stage, stage
@@ -19,10 +20,12 @@ from testbed.campaign.workers import ORDER_FILE, OUTCOME_FILE, Order
 from testbed.faults import BaseRadio
 from testbed.fleets.fleet import Sent
 from testbed.loop import RunOptions, Watcher
-from testbed.results.trips import read_trips, summarise
+from testbed.meters.census import Census
+from testbed.results.trips import summarise
 from testbed.run import execute
+from testbed.scenario.private_copy import SIGNAL_TYPES
 from testbed.world.scene import Scene
-from testbed.world.signals import SIGNAL_TYPES, STALL_S, run_signal
+from testbed.world.signals import STALL_S, run_signal
 
 SAME_SESSION_S = 0.5
 """A long schedule takes several messages. Those from one proposer within this time are one session."""
@@ -40,6 +43,9 @@ class SessionWatcher(Watcher):
         self._meter = meter
         self._seen: OrderedDict[tuple[str, int], None] = OrderedDict()
         self._proposer, self._started_s = "", -math.inf
+
+    def start(self, run: loop.Run) -> None:
+        self.census = run.meters.census
 
     def step(self, scene: Scene, sent: Iterable[Sent]) -> None:
         starts = [self._starts_session(packet) for packet in sent]
@@ -67,11 +73,13 @@ def measure(sweep: Sweep, run: Run, folder: Path) -> Outcome:
     status: Status = "ok"
     cause = ""
     if run.controller not in SIGNAL_TYPES:
-        status, cause = _run_policy(sweep, run, staged, meter)
-    elif not run_signal(staged.sumocfg, meter.step):
-        status, cause = "stranded", f"nobody arrived for {STALL_S} s"
+        status, cause, census = _run_policy(sweep, run, staged, meter)
+    else:
+        census = Census(staged.scenario.demand.walks_have_speeds)
+        if not run_signal(staged.sumocfg, meter.step, census.step, census.finish):
+            status, cause = "stranded", f"nobody arrived for {STALL_S} s"
 
-    trips = read_trips(staged.tripinfo, meter.emergency_ids)
+    trips = census.trips
     # A user's scenario may well end with traffic on the road. The paper's has time to drain.
     if status == "ok" and not sweep.site and not all(trip.finished for trip in trips):
         status, cause = "stranded", "some trips had not ended when time ran out"
@@ -87,7 +95,7 @@ def measure(sweep: Sweep, run: Run, folder: Path) -> Outcome:
     return Outcome(run=run, status=status, error=cause, figures=figures)
 
 
-def _run_policy(sweep: Sweep, run: Run, staged: Stage, meter: QueueMeter) -> tuple[Status, str]:
+def _run_policy(sweep: Sweep, run: Run, staged: Stage, meter: QueueMeter) -> tuple[Status, str, Census]:
     assert run.radio is not None
     options = RunOptions(
         sumocfg=staged.sumocfg,
@@ -97,12 +105,16 @@ def _run_policy(sweep: Sweep, run: Run, staged: Stage, meter: QueueMeter) -> tup
         seed=run.seed,
         radio=BaseRadio(run.radio.latency_ms, sweep.jitter_ms, run.radio.loss),
     )
-    summary = execute(options, [SessionWatcher(meter)])
+    summary = execute(options, [watcher := SessionWatcher(meter)])
     causes = [
         f"{case['at_s']:.1f} s: {case['kind']}: {', '.join(case['who'])}: {case['detail']}"
         for case in summary["violations"]
     ]
-    return _STATUSES[summary["verdict"]], "; ".join((causes or summary["stranded"])[:_CAUSES_KEPT])
+    return (
+        _STATUSES[summary["verdict"]],
+        "; ".join((causes or summary["stranded"])[:_CAUSES_KEPT]),
+        watcher.census,
+    )
 
 
 def _end_with_parent(folder: Path) -> None:

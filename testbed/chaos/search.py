@@ -3,6 +3,7 @@
 import json
 import multiprocessing
 import os
+import shutil
 import signal
 import tempfile
 import threading
@@ -21,18 +22,25 @@ from agents.policies.loading import find
 from common.errors import InputError
 from common.model.settings import Policy, Settings
 from common.wire.styles import OVERLAPPING, SESSIONS
+from testbed.chaos import odd_scenario
+from testbed.chaos.odd_network import JUNCTION_ID
 from testbed.checkers import Violation
+from testbed.faults import BaseRadio
 from testbed.faults.mix import draw_faults
 from testbed.fleets.fleet import Sent
 from testbed.loop import Run, RunOptions, Watcher
+from testbed.results.as_built import run_as_built
 from testbed.results.trace import Trace
 from testbed.run import execute
 from testbed.scenario.paper_junction import LEGS
 from testbed.world.scene import Scene
 
 DEMAND_S = 60.0
+POLL_S = 0.2
 POLICIES: tuple[Policy, ...] = ("pipelined", "pipelined", "paper")
 MIN_ALPHA, MAX_ALPHA = 0.4, {OVERLAPPING: 2.0, SESSIONS: 1.4}
+ODD_POLICIES: tuple[Policy, ...] = ("pipelined", "pipelined", "pipelined", "paper")
+ODD_FAULTS_EVERY = 4
 EXPECTED_DROPS = frozenset({"backlog", "replay", "signature", "stale"})
 """Faults cause these. Any other means that one honest daemon could not understand another."""
 
@@ -47,6 +55,8 @@ class Outcome:
     faults: Counter[str] = field(default_factory=Counter)
     """The faults that began, by kind."""
     trace: Path | None = None
+    scenario: Path | None = None
+    """Where the files of an odd junction that failed are kept."""
 
 
 def plan(seed: int, policy: str | None = None) -> RunOptions:
@@ -60,8 +70,32 @@ def plan(seed: int, policy: str | None = None) -> RunOptions:
     return RunOptions(settings=settings, seed=seed, alpha=alpha, duration_s=DEMAND_S, faults=tuple(faults))
 
 
-def describe(options: RunOptions) -> str:
-    lines = [f"seed {options.seed}: policy {options.settings.policy}, alpha {options.alpha:g}"]
+@dataclass(frozen=True)
+class OddPlan:
+    """A run at a junction that is written only when its turn comes."""
+
+    seed: int
+    policy: str | None = None
+
+    def write(self, folder: Path) -> tuple[RunOptions, list[str]]:
+        """Returns the run, and what is odd about it."""
+        scenario, rng = odd_scenario.write(self.seed, folder, DEMAND_S), Random(f"chaos/odd/{self.seed}")
+        settings = Settings(policy=rng.choice(ODD_POLICIES) if self.policy is None else self.policy)
+        faults = draw_faults(rng, scenario.approaches, DEMAND_S, settings.clock_error_s)
+        options = RunOptions(
+            sumocfg=scenario.sumocfg,
+            junction=JUNCTION_ID,
+            settings=settings,
+            seed=self.seed,
+            radio=rng.choice((BaseRadio(), BaseRadio(20, 10))),
+            faults=tuple(faults) if self.seed % ODD_FAULTS_EVERY == 0 else (),
+        )
+        return options, scenario.traits
+
+
+def describe(options: RunOptions, traits: Sequence[str] = ()) -> str:
+    demand = "; ".join(traits) or f"alpha {options.alpha:g}"
+    lines = [f"seed {options.seed}: policy {options.settings.policy}, {demand}"]
     for fault in options.faults:
         keys = fault.model_dump(exclude={"kind", "wait_s"})
         lines.append(
@@ -71,13 +105,19 @@ def describe(options: RunOptions) -> str:
 
 
 class _Arrivals(Watcher):
-    """Notes who is still at the junction, standing or not."""
+    def start(self, run: Run) -> None:
+        self.run = run
 
-    def __init__(self) -> None:
-        self.left: list[str] = []
-
-    def step(self, scene: Scene, sent: list[Sent]) -> None:
-        self.left = [vehicle.id for vehicle in scene.vehicles] + [walker.id for walker in scene.walkers]
+    def left_behind(self) -> list[str]:
+        """Those who have not arrived, unless SUMO alone does not get them through either."""
+        run, options = self.run, self.run.options
+        left = [trip.id for trip in run.meters.census.trips if not trip.finished]
+        if not left or options.sumocfg is None:
+            return left
+        with tempfile.TemporaryDirectory(prefix="uicp-") as scratch:
+            alone = run_as_built(options.sumocfg, run.scenario, run.junction.id, None, None, Path(scratch))
+        through = {trip.id for trip in alone.meters.census.trips if trip.finished} if alone else set()
+        return [id for id in left if id in through]
 
 
 class _Tracer(Watcher):
@@ -106,8 +146,8 @@ def judge(options: RunOptions, watchers: Sequence[Watcher] = ()) -> Outcome:
     except Exception:  # A core that raises is a finding like any other.
         return Outcome(options.seed, [traceback.format_exc().rstrip()])
     problems = [str(Violation(**case)) for case in summary["violations"]]
-    if arrivals.left:
-        problems.append(f"not across after {summary['simulated_s']:.0f} s: {', '.join(arrivals.left)}")
+    if left := arrivals.left_behind():
+        problems.append(f"not across after {summary['simulated_s']:.0f} s: {', '.join(left)}")
     for cause, count in summary["messages"]["dropped"].items():
         if cause not in EXPECTED_DROPS:
             problems.append(f"{count} honest packets were refused as {cause}")
@@ -115,8 +155,16 @@ def judge(options: RunOptions, watchers: Sequence[Watcher] = ()) -> Outcome:
     return Outcome(options.seed, problems, summary["simulated_s"], Counter(summary["served"]), began)
 
 
-def try_seed(options: RunOptions, folder: Path) -> Outcome:
+def try_seed(options: RunOptions | OddPlan, folder: Path) -> Outcome:
     """A failure is run again to write its trace, so a pass costs none."""
+    if isinstance(options, OddPlan):
+        with tempfile.TemporaryDirectory(prefix="uicp-") as scratch:
+            outcome = try_seed(options.write(Path(scratch))[0], folder)
+            if outcome.trace is not None:
+                outcome.scenario = Path(
+                    shutil.copytree(scratch, outcome.trace.with_suffix("")), "odd.sumocfg"
+                )
+        return outcome
     outcome = judge(options)
     if outcome.problems:
         try:
@@ -134,9 +182,12 @@ def try_seed(options: RunOptions, folder: Path) -> Outcome:
 
 
 def search(
-    runs: Iterable[RunOptions], jobs: int, folder: Path, should_stop: Callable[[], bool] = lambda: False
+    runs: Iterable[RunOptions | OddPlan],
+    jobs: int,
+    folder: Path,
+    should_stop: Callable[[], bool] = lambda: False,
 ) -> Generator[Outcome, None, None]:
-    """Outcomes as they come. Once told to stop, it waits only for the runs under way."""
+    """Outcomes as they come. Once told to stop, it gives up the runs under way."""
     waiting = iter(runs)
     # A pool for each job: when SUMO takes a process down, that costs one seed and names it.
     idle = [_pool() for _ in range(jobs)]
@@ -146,9 +197,9 @@ def search(
             while idle and not should_stop() and (options := next(waiting, None)):
                 pool = idle.pop()
                 busy[pool.submit(try_seed, options, folder)] = options.seed, pool
-            if not busy:
+            if not busy or should_stop():
                 return
-            for future in wait(busy, return_when=FIRST_COMPLETED).done:
+            for future in wait(busy, POLL_S, FIRST_COMPLETED).done:
                 seed, pool = busy.pop(future)
                 if isinstance(future.exception(), BrokenProcessPool):
                     pool.shutdown()
@@ -159,6 +210,8 @@ def search(
                     idle.append(pool)
                     yield future.result()
     finally:
+        for worker in multiprocessing.active_children() if busy else ():
+            worker.terminate()
         for pool in [*idle, *(pool for _, pool in busy.values())]:
             pool.shutdown()
 
@@ -169,6 +222,7 @@ def _pool() -> ProcessPoolExecutor:
 
 def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it clears up after itself
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
 

@@ -3,7 +3,7 @@
 This shares no geometry with the survey that the daemons rely on, so it can catch a fault in it.
 """
 
-from itertools import combinations
+from itertools import combinations, product
 from math import cos, hypot, radians, sin
 
 from common.model.junction import Junction
@@ -14,6 +14,8 @@ VRU_CLEARANCE_M = 1.0
 MOVING_MPS = 1.0
 APPROACH_M = 10.0
 """Further back than this, a vehicle that is near a crosswalk is on another road that runs past it."""
+SWEPT_M = 110.0
+"""Further back than the longest body can reach."""
 ROUNDING_M = 0.001
 
 
@@ -52,23 +54,15 @@ class Rectangle:
 
 class BodyChecker:
     def __init__(self, junction: Junction, findings: Findings) -> None:
-        self._path_m = [movement.length_m for movement in junction.movements]
         self._findings = findings
 
     def step(self, scene: Scene) -> None:
-        crossing = [
-            vehicle
-            for vehicle in scene.vehicles
-            if vehicle.position_m > 0
-            and (
-                vehicle.inside
-                or (
-                    vehicle.movement is not None
-                    and vehicle.position_m - vehicle.length_m < self._path_m[vehicle.movement]
-                )
-            )
-        ]
-        for one, other in combinations(crossing, 2):
+        # A body can reach one that waits, and be askew until its tail is well onto the exit.
+        crossing = [vehicle for vehicle in scene.vehicles if vehicle.position_m > 0]
+        waiting = (
+            [vehicle for vehicle in scene.vehicles if -SWEPT_M < vehicle.position_m <= 0] if crossing else []
+        )
+        for one, other in (*combinations(crossing, 2), *product(crossing, waiting)):
             if not _near(one, other.x_m, other.y_m, other.length_m + other.width_m):
                 continue
             if (depth_m := Rectangle(one).overlap_m(Rectangle(other))) > ROUNDING_M:

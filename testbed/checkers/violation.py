@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 KINDS = {
-    "overlap": "two bodies overlap in the junction",
+    "overlap": "two bodies overlap at the junction",
     "vru_clearance": "a moving vehicle is too near someone on a crosswalk",
     "blocking": "a vehicle stands inside the junction",
     "exit_room": "a vehicle entered with no room on its exit",
@@ -13,6 +13,7 @@ KINDS = {
     "unclaimed_walk": "someone was let onto a crosswalk without a claim in force",
     "acceleration": "a vehicle changed speed faster than it can",
     "sumo_collision": "SUMO reports a collision at the junction",
+    "uncontrolled": "someone passed the junction unknown to the protocol",
     "teleport": "SUMO moved a stuck vehicle on",
 }
 MAX_LISTED_PER_KIND = 100

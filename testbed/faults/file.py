@@ -1,5 +1,6 @@
 """Reads fault files, and the ready-made ones that ship in `scenarios/`."""
 
+import logging
 from pathlib import Path
 from typing import Any, Literal
 
@@ -8,6 +9,8 @@ from pydantic import BaseModel, ConfigDict
 from common.errors import InputError
 from common.files import load_toml, validate
 from testbed.faults.fault import Fault, choices
+
+log = logging.getLogger(__name__)
 
 SCENARIOS = Path(__file__).with_name("scenarios")
 
@@ -34,4 +37,6 @@ def load(path_or_name: Path | str) -> tuple[Fault, ...]:
     for number, entry in enumerate(load_toml(path, _FaultFile).fault, start=1):
         origin = f"{name}: fault {number}"
         faults.append(validate(entry, Fault, origin).written_at(origin))
+    if not faults:
+        log.warning("uicp: warning: %s: holds no [[fault]], so nothing is injected", name)
     return tuple(faults)

@@ -9,11 +9,13 @@ from common.errors import InputError
 from testbed.fleets.fleet import Sent
 from testbed.loop import Run, Watcher
 from testbed.results.trace import Trace
+from testbed.results.trips_csv import trips_csv
+from testbed.scenario.loading import Scenario
 from testbed.view.recorder import Recorder
 from testbed.view.report import report
 from testbed.world.scene import Scene
 
-FILES = ("summary.json", "report.html", "trace.txt")
+FILES = ("summary.json", "report.html", "trips.csv", "trace.txt")
 
 
 class Results(Watcher):
@@ -32,6 +34,12 @@ class Results(Watcher):
                 f"{folder / taken}: holds an earlier run; name another folder, or add --overwrite"
             )
 
+    def check(self, scenario: Scenario) -> None:
+        for name, value in scenario.options.items():
+            path = (scenario.config.parent / value).resolve()
+            if "output" in name and path.name in FILES and path.parent == self.folder.resolve():
+                raise InputError(f"{path}: is the scenario's <{name}>, and a result too; name another --out")
+
     def start(self, run: Run) -> None:
         for name in FILES:
             (self.folder / name).unlink(missing_ok=True)
@@ -49,5 +57,6 @@ class Results(Watcher):
         if self._trace is not None:
             self._trace[0].close()
         (self.folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+        (self.folder / "trips.csv").write_bytes(trips_csv(self._recorder.run.meters).encode(errors="replace"))
         self._recorder.cut()
         (self.folder / "report.html").write_bytes(report(self._recorder, summary))

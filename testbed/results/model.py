@@ -44,6 +44,69 @@ class Delays(_Part):
     jain: float | None
 
 
+class Traffic(_Part):
+    """At this junction alone. The means are over those who crossed, and None if nobody did."""
+
+    vehicles: int
+    waiting: int
+    vehicles_per_hour: int
+    mean_delay_s: float | None
+    p95_delay_s: float | None
+    stops_per_vehicle: float | None
+    longest_queue_m: float
+    level_of_service: Literal["A", "B", "C", "D", "E", "F"] | None
+    fuel_g_per_vehicle: float | None
+    co2_g_per_vehicle: float | None
+
+
+class Movement(Traffic):
+    exit: str
+    name: str | None
+    turn: str
+
+
+class Road(Traffic):
+    edge: str
+    name: str | None
+    side: str
+    movements: tuple[Movement, ...]
+
+
+class Waits(_Part):
+    people: int
+    waiting: int
+    mean_wait_s: float | None
+    p95_wait_s: float | None
+    longest_wait_s: float | None
+
+
+class Crosswalk(Waits):
+    id: str
+    name: str | None
+    side: str
+
+
+class Approaches(_Part):
+    all: Traffic
+    roads: tuple[Road, ...]
+    people: Waits
+    crosswalks: tuple[Crosswalk, ...]
+
+
+class AsBuilt(_Part):
+    control: str
+    delay: Delays
+    approaches: Approaches
+    stranded: tuple[str, ...]
+    collisions: int
+    teleports: int
+
+
+class Elsewhere(_Part):
+    collisions: int
+    teleports: int
+
+
 class Violation(_Part):
     kind: str
     at_s: float
@@ -100,6 +163,11 @@ class Summary(_Part):
     steps: int
     late_steps: int
     notes: tuple[str, ...]
+    approaches: Approaches | None = None
+    elsewhere: Elsewhere | None = None
+    """These two are None in a summary from 1.0.0."""
+    as_built: AsBuilt | None = None
+    """Only where the run was compared."""
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:

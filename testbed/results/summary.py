@@ -1,5 +1,6 @@
 """What a run comes to: the contents of summary.json, and the same for reading."""
 
+from collections import Counter
 from dataclasses import asdict
 from math import ceil
 from typing import Any
@@ -7,16 +8,24 @@ from typing import Any
 from common.wire.messages import SchedAck
 from testbed.fleets.fleet import FleetFigures
 from testbed.loop import Run
-from testbed.results.trips import read_trips, summarise
+from testbed.meters.census import Status
+from testbed.results.approaches import approaches
+from testbed.results.trips import summarise
+from testbed.view.traffic import comparison
 
 FORMAT = 1
 SHOWN_CASES = 5
+UNFINISHED: dict[Status, str] = {
+    "under_way": "still in the network",
+    "waiting_to_enter": "waiting to enter it",
+    "removed": "removed by SUMO",
+}
 
 
 def summarise_run(run: Run, figures: FleetFigures, interrupted: bool) -> dict[str, Any]:
     """Nothing here reads the wall clock, so one seed in virtual time gives one summary."""
     options, world, radio = run.options, run.world, run.radio
-    stranded = [] if interrupted else world.stranded()
+    stranded = [] if interrupted else run.meters.stranded
     verdict = (
         "unsafe"
         if run.checkers.counts
@@ -27,20 +36,6 @@ def summarise_run(run: Run, figures: FleetFigures, interrupted: bool) -> dict[st
         else "safe"
     )
     times_s = sorted(figures.round_times_s)
-    notes = []
-    if world.step_s != run.scenario.step_s:
-        notes.append(f"The step was refined from {run.scenario.step_s:g} s to {world.step_s:g} s.")
-    if not figures.signed:
-        notes.append("Virtual time skips the signature arithmetic.")
-    if 2 * radio.refusals > radio.packets[SchedAck.kind]:
-        notes.append(
-            f"The witnesses refused {radio.refusals} of the {radio.packets[SchedAck.kind]} times that they"
-            " were asked. A policy's claims must keep clear of each other, of live claims and of full exits."
-        )
-    if slowed := world.counts["slowed_on_entry"]:
-        notes.append(f"{slowed} vehicles set out too fast to stop for the line, and were started slower.")
-    if traded := world.counts["traded_lanes"]:
-        notes.append(f"{traded} pairs of vehicles stood in each other's lane, and were made to trade places.")
     return {
         "format": FORMAT,
         "verdict": verdict,
@@ -54,10 +49,12 @@ def summarise_run(run: Run, figures: FleetFigures, interrupted: bool) -> dict[st
         "settings": options.settings.model_dump(),
         "simulated_s": world.now_s,
         "served": {"vehicles": world.counts["vehicles_crossed"], "vrus": world.walkers_crossed},
-        "delay": summarise(read_trips(world.trips_file, world.emergency_ids)),
+        "delay": summarise(run.meters.census.trips),
+        "approaches": approaches(run.meters),
         "stranded": stranded,
         "violation_counts": dict(sorted(run.checkers.counts.items())),
         "violations": [asdict(violation) for violation in run.checkers.violations],
+        "elsewhere": {name: world.lookout.elsewhere[name] for name in ("collisions", "teleports")},
         "overruns": world.counts["overruns"],
         "hard_stops": world.counts["hard_stops"],
         "faults": [asdict(event) for event in run.director.log],
@@ -75,8 +72,50 @@ def summarise_run(run: Run, figures: FleetFigures, interrupted: bool) -> dict[st
         },
         "steps": world.steps,
         "late_steps": figures.late_steps,
-        "notes": notes,
+        "notes": [*_notes_on_traffic(run), *_notes_on_method(run, figures)],
     }
+
+
+def _notes_on_traffic(run: Run) -> list[str]:
+    """What a reader of the verdict and the means must know too."""
+    world, notes = run.world, []
+    if not world.counts["vehicles_crossed"] + world.walkers_crossed:
+        notes.append(f"Nobody crossed junction {run.junction.id}, so this run shows nothing of its safety.")
+    left = Counter(record.status for record in run.meters.census.records if record.travels)
+    if parts := [f"{left[status]} {text}" for status, text in UNFINISHED.items() if left[status]]:
+        notes.append(f"The mean delays leave out the trips that did not end: {', '.join(parts)}.")
+    elsewhere = world.lookout.elsewhere
+    if found := [
+        f"{count} {name[:-1] if count == 1 else name}" for name, count in sorted(elsewhere.items()) if count
+    ]:
+        notes.append(
+            f"SUMO reports {' and '.join(found)} elsewhere in the network, which UICP does not control."
+        )
+    return notes
+
+
+def _notes_on_method(run: Run, figures: FleetFigures) -> list[str]:
+    world, radio = run.world, run.radio
+    notes = list(run.scenario.warnings)
+    if world.step_s != run.scenario.step_s:
+        notes.append(f"The step was refined from {run.scenario.step_s:g} s to {world.step_s:g} s.")
+    if not figures.signed:
+        notes.append("Virtual time skips the signature arithmetic.")
+    if 2 * radio.refusals > radio.packets[SchedAck.kind]:
+        notes.append(
+            f"The witnesses refused {radio.refusals} of the {radio.packets[SchedAck.kind]} times that they"
+            " were asked. A policy's claims must keep clear of each other, of live claims and of full exits."
+        )
+    if slowed := world.counts["slowed_on_entry"]:
+        notes.append(f"{slowed} vehicles set out too fast to stop for the line, and were started slower.")
+    if shunted := world.counts["shunted"]:
+        notes.append(
+            f"{shunted} vehicles were stuck in a lane with no link for their route, and were moved across."
+        )
+    if types := world.automation.types:
+        named = ", ".join(types[:SHOWN_CASES]) + ", …" * (len(types) > SHOWN_CASES)
+        notes.append(f"Near the junction, automated driving took the place of the driver model of: {named}.")
+    return notes
 
 
 def readable(summary: dict[str, Any]) -> str:
@@ -90,6 +129,8 @@ def readable(summary: dict[str, Any]) -> str:
         if (delay := summary["delay"][key])["count"]:
             figures = f"mean {delay['mean_s']:.1f} s, p99 {delay['p99_s']:.1f} s, max {delay['max_s']:.1f} s"
             lines.append(f"  delay       {label}: {figures} ({delay['count']} trips)")
+    if finding := comparison(summary):
+        lines.append(f"  compared    {finding}")
     lines.append(f"  violations  {_listed(summary['violation_counts'])}")
     for case in summary["violations"][:SHOWN_CASES]:
         lines.append(

@@ -1,31 +1,17 @@
-"""Delay for each trip, from SUMO's tripinfo file.
-
-A trip's delay is the time lost against driving or walking freely, plus any time that it had to
-wait to enter the network, so a queue that outgrows its lane is not hidden.
-"""
+"""Figures over trips, whether the census took them or SUMO's tripinfo file holds them."""
 
 import gzip
 import math
 from collections.abc import Container, Iterable, Sequence
 from pathlib import Path
 from statistics import fmean
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Any, get_args
 from xml.etree import ElementTree
 
 from sumolib.miscutils import parseTime
 
 from common.errors import InputError
-
-UserClass = Literal["vehicle", "emergency", "vru"]
-
-
-class Trip(NamedTuple):
-    id: str
-    user_class: UserClass
-    depart_s: float
-    """When it was due to set off, on SUMO's clock."""
-    delay_s: float
-    finished: bool = True
+from testbed.meters.census import Trip, UserClass
 
 
 def read_trips(path: Path, emergency_ids: Container[str]) -> list[Trip]:

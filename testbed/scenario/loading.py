@@ -2,13 +2,15 @@
 
 import logging
 import tempfile
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 from common.errors import InputError
 from common.files import suggestion
-from testbed.scenario.bodies import Body, read_bodies
+from testbed.scenario.bodies import Body
+from testbed.scenario.demand import MAX_DEMAND_BYTES, Demand
 from testbed.scenario.network import (
     Net,
     Node,
@@ -20,12 +22,16 @@ from testbed.scenario.network import (
     source,
 )
 from testbed.scenario.sumo_config import Config
+from testbed.scenario.sumo_xml import scan
 
 log = logging.getLogger(__name__)
 
 MAX_LISTED = 12
+MAX_STEP_S = 0.1
+"""A vehicle cannot keep to a claim on coarser steps."""
 SIDEWAYS_OPTIONS = ("lateral-resolution", "lanechange.duration")
 """These take vehicles off their lanes' centre lines, along which the conflicts are derived."""
+OTHER_INPUTS = ("weight-files",)
 UNUSABLE_OPTIONS = {
     "no-internal-links": "vehicles would jump over the junction",
     "mesosim": "the mesoscopic model has no vehicle positions",
@@ -45,6 +51,12 @@ class Scenario:
     step_s: float
     bodies: tuple[Body, ...]
     """The road vehicles that the demand uses, the most common first."""
+    demand: Demand
+    options: Mapping[str, str]
+    """Those of the .sumocfg, under SUMO's own names."""
+    is_random: bool
+    """SUMO is to draw its own seed."""
+    warnings: tuple[str, ...]
 
 
 class Candidate(NamedTuple):
@@ -74,14 +86,26 @@ def load(sumocfg: Path, scratch: Path) -> Scenario:
         raise InputError(f"{sumocfg}: <end>: {end_s:g} s is not after <begin>, {begin_s:g} s")
     if step_s < 0.001:
         raise InputError(f"{sumocfg}: <step-length>: {step_s:g} s is below SUMO's least step, 0.001 s")
+    warnings = []
     for name in SIDEWAYS_OPTIONS:
         if config.time_s(name, 0) > 0:
-            log.warning("%s: <%s> is switched off: vehicles must keep to their lanes' centres", sumocfg, name)
+            warnings.append(
+                f"{sumocfg}: <{name}> is switched off: vehicles must keep to their lanes' centres"
+            )
             config.drop(name)
     nets, routes, additionals = map(config.inputs, ("net-file", "route-files", "additional-files"))
     if len(nets) != 1:
         raise InputError(f'{sumocfg}: names {len(nets)} networks; it needs one <net-file value="..."/>')
-    bodies = read_bodies((*additionals, *config.inputs("load-state"), *routes))
+    demand = Demand()
+    for path in (*additionals, *config.inputs("load-state")):
+        demand.read(path)
+    for path in routes:  # SUMO reads these bit by bit, unless told to read them whole
+        demand.read(path, must_be_sorted=config.time_s("route-steps", 200) > 0)
+    for path in (path for name in OTHER_INPUTS for path in config.inputs(name)):
+        scan(path, MAX_DEMAND_BYTES, lambda *_: None)
+    bodies = demand.bodies()
+    for warning in (warnings := warnings + demand.warnings[:MAX_LISTED]):
+        log.warning("uicp: warning: %s", warning)
     return Scenario(
         config=config.for_sumo(scratch),
         net_file=nets[0],
@@ -92,6 +116,10 @@ def load(sumocfg: Path, scratch: Path) -> Scenario:
         end_s=end_s if end_s >= 0 else None,
         step_s=step_s,
         bodies=bodies,
+        demand=demand,
+        options=config.options,
+        is_random=config.flag("random"),
+        warnings=tuple(warnings),
     )
 
 

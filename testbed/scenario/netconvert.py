@@ -1,12 +1,15 @@
 """Runs SUMO's network builder."""
 
 import subprocess
-from collections.abc import Mapping
+import tempfile
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from xml.etree.ElementTree import Element
 
 import sumo
 
 from common.errors import InputError
+from testbed.scenario.sumo_xml import save
 
 
 def netconvert(options: Mapping[str, object], purpose: str) -> None:
@@ -19,3 +22,13 @@ def netconvert(options: Mapping[str, object], purpose: str) -> None:
         raise ImportError(result.stderr.strip())
     if result.returncode != 0:
         raise InputError(f"{purpose}: netconvert says: {' '.join(result.stderr.split())[:500]}")
+
+
+def build_network(parts: Iterable[Element], options: Mapping[str, object], path: Path) -> None:
+    """From <nodes>, <edges> and <connections>."""
+    files: dict[str, object] = {"output-file": path}
+    with tempfile.TemporaryDirectory(prefix="uicp-net-") as scratch:
+        for root in parts:
+            files[f"{root.tag.removesuffix('s')}-files"] = plain = Path(scratch, f"{root.tag}.xml")
+            save(root, plain)
+        netconvert({**options, **files}, f"{path}: cannot build this network")

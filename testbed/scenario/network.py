@@ -1,6 +1,7 @@
 """Reading a SUMO network, and following its lanes through junctions."""
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -22,6 +23,7 @@ MAX_NET_BYTES = 128 * 2**20
 MAX_EXIT_ROOM_M = 200.0
 LEG_ANGLE_RAD = math.radians(25)
 """Roads that leave within this angle of each other are one leg."""
+COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 U_TURNS = ("t", "T")
 ROAD_CLASSES = frozenset(SUMO_VEHICLE_CLASSES) - OFF_ROAD - set(OLD_CLASS_NAMES)
 
@@ -126,6 +128,10 @@ def crossings(node: Node) -> list[Any]:
     return [edge for edge in node.getIncoming() if edge.getFunction() == "crossing"]
 
 
+def walking_areas(node: Node) -> list[Any]:
+    return [edge for edge in node.getIncoming() if edge.getFunction() == "walkingarea"]
+
+
 def legs(links: list[Link]) -> list[list[Mouth]]:
     """A junction's lanes by direction, so that the two halves of a divided road are one leg."""
     ends = {link.getFromLane(): link.getFromLane().getShape()[:-3:-1] for link in links}
@@ -150,6 +156,10 @@ def carries_trains(net: Net, node: Node) -> bool:
         for lane in incoming_lanes(node)
         for link in lane.getOutgoing()
     )
+
+
+def compass(start: Sequence[float], end: Sequence[float]) -> str:
+    return COMPASS[round(math.degrees(math.atan2(end[0] - start[0], end[1] - start[1])) / 45) % 8]
 
 
 def bend_rad(link: Link) -> float:

@@ -2,14 +2,14 @@
 
 import math
 import random
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
-from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
+from xml.etree.ElementTree import Element
 
 from common.errors import InputError
-from testbed.scenario.netconvert import netconvert
+from testbed.scenario.netconvert import build_network
+from testbed.scenario.sumo_xml import add, save
 
 JUNCTION_ID = "C"
 MAX_ALPHA = 10
@@ -90,7 +90,7 @@ def write(folder: Path, alpha: float, seed: int, duration_s: float) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
     network, routes, config = (folder / f"paper.{suffix}" for suffix in ("net.xml", "rou.xml", "sumocfg"))
     _build_network(network)
-    _save(_demand(alpha, seed, duration_s), routes)
+    save(_demand(alpha, seed, duration_s), routes)
     # An overloaded controller leaves a backlog that grows with both the demand and its duration.
     drain_s = 900 + alpha * duration_s / 2
     options = {
@@ -106,8 +106,8 @@ def write(folder: Path, alpha: float, seed: int, duration_s: float) -> Path:
     }
     root = Element("configuration")
     for name, value in options.items():
-        _add(root, name, value=value)
-    _save(root, config)
+        add(root, name, value=value)
+    save(root, config)
     return config
 
 
@@ -126,20 +126,20 @@ def _exit_of(leg: Leg, way: Way) -> str:
 def _build_network(path: Path) -> None:
     nodes, edges, connections = Element("nodes"), Element("edges"), Element("connections")
     # Not `unregulated`: there SUMO never reports a collision.
-    _add(nodes, "node", id=JUNCTION_ID, x=0, y=0, type="priority", radius=CORNER_RADIUS_M)
+    add(nodes, "node", id=JUNCTION_ID, x=0, y=0, type="priority", radius=CORNER_RADIUS_M)
     reach_m = CROSSWALK_LENGTH_M / 2 + SIDEWALK_WIDTH_M + CORNER_RADIUS_M + LANE_LENGTH_M
     for leg in LEGS:
         bearing = math.radians(leg.bearing_deg)
         x_m, y_m = round(reach_m * math.sin(bearing), 2), round(reach_m * math.cos(bearing), 2)
-        _add(nodes, "node", id=leg.name, x=x_m, y=y_m)
+        add(nodes, "node", id=leg.name, x=x_m, y=y_m)
         approach, exit_ = f"{leg.name}_in", f"{leg.name}_out"
-        _add(edges, "edge", id=approach, from_=leg.name, to=JUNCTION_ID)
-        _add(edges, "edge", id=exit_, from_=JUNCTION_ID, to=leg.name)
+        add(edges, "edge", id=approach, from_=leg.name, to=JUNCTION_ID)
+        add(edges, "edge", id=exit_, from_=JUNCTION_ID, to=leg.name)
         for way in WAYS:
             to = _exit_of(leg, way)
-            _add(connections, "connection", from_=approach, to=to, fromLane=way.lane, toLane=way.lane)
+            add(connections, "connection", from_=approach, to=to, fromLane=way.lane, toLane=way.lane)
         spanned = f"{approach} {exit_}"
-        _add(connections, "crossing", node=JUNCTION_ID, edges=spanned, width=CROSSWALK_WIDTH_M, priority=1)
+        add(connections, "crossing", node=JUNCTION_ID, edges=spanned, width=CROSSWALK_WIDTH_M, priority=1)
     for edge in edges:
         edge.set("sidewalkWidth", str(SIDEWALK_WIDTH_M))
     options: dict[str, object] = {
@@ -148,14 +148,8 @@ def _build_network(path: Path) -> None:
         "default.speed": SPEED_LIMIT_MPS,
         "no-turnarounds": "true",
         "offset.disable-normalization": "true",
-        "output-file": path,
     }
-    with tempfile.TemporaryDirectory(prefix="uicp-net-") as scratch:
-        for root in (nodes, edges, connections):
-            plain = Path(scratch, f"{root.tag}.xml")
-            _save(root, plain)
-            options[f"{root.tag.removesuffix('s')}-files"] = plain
-        netconvert(options, f"{path}: cannot build the paper's junction")
+    build_network((nodes, edges, connections), options, path)
 
 
 def _demand(alpha: float, seed: int, duration_s: float) -> Element:
@@ -163,12 +157,10 @@ def _demand(alpha: float, seed: int, duration_s: float) -> Element:
     for kind in KINDS:
         # Automated drivers: no dawdling, and all keep to the limit.
         driver = {"minGap": SAFETY_GAP_M, "sigma": 0, "speedFactor": 1, "speedDev": 0}
-        type_ = _add(routes, "vType", id=kind.name, vClass=kind.vehicle_class, length=kind.length_m, **driver)
-        _add(type_, "param", key="priority", value=kind.priority)
+        type_ = add(routes, "vType", id=kind.name, vClass=kind.vehicle_class, length=kind.length_m, **driver)
+        add(type_, "param", key="priority", value=kind.priority)
     slowest, fastest = VRU_SPEEDS_MPS
-    _add(
-        routes, "vType", id="vru", vClass="pedestrian", desiredMaxSpeed=slowest, maxSpeed=fastest, speedDev=0
-    )
+    add(routes, "vType", id="vru", vClass="pedestrian", desiredMaxSpeed=slowest, maxSpeed=fastest, speedDev=0)
     # Each stream has its own random source, so a seed's n-th road user is the same one at any
     # demand and duration. Differences between runs are then less noisy.
     users: list[Element] = []
@@ -185,7 +177,7 @@ def _vehicles(leg: Leg, alpha: float, duration_s: float, rng: random.Random) -> 
         (kind,) = rng.choices(KINDS, [kind.weight for kind in KINDS])
         vehicle = Element("vehicle", id=f"{leg.name}.{number}", type=kind.name, depart=depart)
         vehicle.attrib.update(departLane=str(way.lane), departSpeed="max")
-        _add(vehicle, "route", edges=f"{leg.name}_in {_exit_of(leg, way)}")
+        add(vehicle, "route", edges=f"{leg.name}_in {_exit_of(leg, way)}")
         yield vehicle
 
 
@@ -196,7 +188,7 @@ def _vrus(leg: Leg, duration_s: float, rng: random.Random) -> Iterator[Element]:
         pace = rng.uniform(*VRU_SPEEDS_MPS) / VRU_SPEEDS_MPS[0]
         person = Element("person", id=f"vru.{leg.name}.{number}", type="vru", depart=depart)
         person.attrib.update(departPos=str(origin_m), speedFactor=f"{pace:.3f}")
-        _add(person, "walk", edges=f"{origin} {goal}", arrivalPos=goal_m)
+        add(person, "walk", edges=f"{origin} {goal}", arrivalPos=goal_m)
         yield person
 
 
@@ -205,12 +197,3 @@ def _poisson(per_hour: float, duration_s: float, rng: random.Random) -> Iterator
     while at_s < duration_s:
         yield f"{at_s:.1f}"
         at_s += rng.expovariate(per_hour / 3600)
-
-
-def _add(parent: Element, tag: str, **attributes: object) -> Element:
-    return SubElement(parent, tag, {name.rstrip("_"): str(value) for name, value in attributes.items()})
-
-
-def _save(root: Element, path: Path) -> None:
-    indent(root)
-    ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)

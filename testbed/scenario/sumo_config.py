@@ -14,7 +14,7 @@ import sumo
 
 from common.errors import InputError
 from common.files import decode, marked_encoding, read_bytes, suggestion
-from testbed.scenario.sumo_xml import declared_encoding
+from testbed.scenario.sumo_xml import MAX_DEPTH, TOO_DEEP, declared_encoding
 
 TRUE_WORDS = {"1", "yes", "true", "on", "x", "t"}
 FALSE_WORDS = {"0", "no", "false", "off", "-", "f"}
@@ -42,6 +42,17 @@ def _known_options() -> dict[str, tuple[str, str]]:
     }
 
 
+def seconds(text: str) -> float | None:
+    """A time as SUMO writes one: seconds, H:M:S or D:H:M:S. None if it is not one."""
+    try:
+        parts = [float(part) for part in text.split(":")]
+    except ValueError:
+        return None
+    if len(parts) not in (1, 3, 4) or not all(map(math.isfinite, parts)):
+        return None
+    return sum(part * unit_s for part, unit_s in zip(reversed(parts), (1, 60, 3600, 86400), strict=False))
+
+
 class Config:
     """The options of one .sumocfg, under their own names."""
 
@@ -60,6 +71,11 @@ class Config:
         except ET.ParseError as error:
             line = error.position[0] + text.count("\n", 0, len(text) - len(text.lstrip()))
             raise InputError(f"{path}: line {line}: malformed XML: {expat.ErrorString(error.code)}") from None
+        level = [root]
+        for _ in range(MAX_DEPTH):
+            level = [child for element in level for child in element]
+        if level:
+            raise InputError(f"{path}: {TOO_DEEP}")
         if root.tag in ("net", "routes", "additional", "osm"):
             raise InputError(f"{path}: this is a <{root.tag}> file; give the .sumocfg that names it")
         for element in root.iterfind(".//*"):
@@ -103,13 +119,9 @@ class Config:
         if name not in self.options:
             return default_s
         text = os.path.expandvars(self.options[name])
-        try:
-            parts = [float(part) for part in text.split(":")]
-        except ValueError:
-            parts = []
-        if len(parts) not in (1, 3, 4) or not all(map(math.isfinite, parts)):
+        if (time_s := seconds(text)) is None:
             raise InputError(f"{self.path}: <{name}>: {text!r} is not a time; write seconds (0.5) or 7:00:00")
-        return sum(part * unit_s for part, unit_s in zip(reversed(parts), (1, 60, 3600, 86400), strict=False))
+        return time_s
 
     def inputs(self, name: str) -> tuple[Path, ...]:
         paths = tuple(self._resolve(word) for word in self._words(name))

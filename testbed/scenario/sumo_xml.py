@@ -1,4 +1,4 @@
-"""Streaming SUMO's XML files, gzipped or not, with errors that name the file and the line."""
+"""SUMO's XML files: streaming them, gzipped or not, with errors that name the line; and writing them."""
 
 import codecs
 import gzip
@@ -6,12 +6,15 @@ import re
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 from xml.parsers import expat
 
 from common.errors import InputError
 from common.files import marked_encoding
 
 CHUNK_BYTES = 2**16
+MAX_DEPTH = 64
+TOO_DEEP = f"elements are nested more than {MAX_DEPTH} deep, which no SUMO file needs"
 Attributes = dict[str, str]
 
 
@@ -30,7 +33,21 @@ def scan(
 ) -> None:
     """Call `start` and `end` for each element. What they raise is told with the line."""
     parser = expat.ParserCreate()
-    parser.StartElementHandler, parser.EndElementHandler = start, end
+    depth = 0
+
+    def enter(tag: str, attributes: Attributes) -> None:
+        nonlocal depth
+        if (depth := depth + 1) > MAX_DEPTH:
+            raise InputError(f"{path}: line {parser.CurrentLineNumber}: {TOO_DEEP}")
+        start(tag, attributes)
+
+    def leave(tag: str) -> None:
+        nonlocal depth
+        depth -= 1
+        if end is not None:
+            end(tag)
+
+    parser.StartElementHandler, parser.EndElementHandler = enter, leave
     try:
         for text in _chunks(path, max_bytes):
             parser.Parse(text, False)
@@ -69,3 +86,13 @@ def _chunks(path: Path, max_bytes: int) -> Iterator[str]:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     except (UnicodeError, LookupError):
         raise InputError(f"{path}: cannot be read as {encoding} text; save the file as UTF-8") from None
+
+
+def add(parent: Element, tag: str, **attributes: object) -> Element:
+    """`from_` stands for `from`."""
+    return SubElement(parent, tag, {name.rstrip("_"): str(value) for name, value in attributes.items()})
+
+
+def save(root: Element, path: Path) -> None:
+    indent(root)
+    ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)

@@ -15,7 +15,10 @@ from testbed.survey.sizes import may_use, stand_ins
 
 SLACK_M = STEP_M / 2
 """Added to each end of a pose, so that the poses cover the motion between them."""
-MAX_SETBACK_M = 6.0
+CROSSWALK_SETBACK_M = 6.0
+"""A crosswalk that reaches further along a lane than this runs beside it."""
+MAX_SETBACK_M = 45.0
+"""A claim can start no further past its line than this."""
 VRU_CLEARANCE_M = 1.0
 
 
@@ -105,14 +108,16 @@ class Sweeps:
         if not bodies:
             return 0.0
         # The widest body, cut short, traces the strip that a queue stands on.
-        probe, search_m = Body(1.0, max(body.width_m for body in bodies), "ignoring"), 3 * MAX_SETBACK_M
+        probe = Body(1.0, max(body.width_m for body in bodies), "ignoring")
+        longest_m = max(body.length_m for way in self._bodies for members in way for body in members)
+        search_m = max(longest_m, 2 * CROSSWALK_SETBACK_M) + CROSSWALK_SETBACK_M
         strip = self._ways[own[0]].path.tracks(
             probe, probe.width_m / 2, np.arange(-min(search_m, lane.getLength()), STEP_M / 2, STEP_M)
         )
         waiting = Cloud([(0, track) for track in strip], 1)
         # Whoever rolls up to the line keeps the clearance from those on a crosswalk.
         depths_m = Contact(waiting, self._areas, 0.0).highest(-waiting.front_m) + STEP_M
-        needed_m = float(depths_m[depths_m < MAX_SETBACK_M].max(initial=0.0))
+        needed_m = float(depths_m[depths_m < CROSSWALK_SETBACK_M].max(initial=0.0))
         for way, cloud in zip(self._ways, self._clouds, strict=True):
             if way.lane is lane:
                 continue

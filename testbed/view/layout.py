@@ -1,15 +1,14 @@
 """What never changes during a run: the streets round the junction, in the network's own metres."""
 
 from collections.abc import Iterable, Sequence
-from math import atan2, degrees, dist
+from math import dist
 from typing import Any
 
 from common.model.junction import Junction, Point
-from testbed.scenario.network import Net
+from testbed.scenario.network import Net, compass, walking_areas
 
 REACH_M = 220.0
 MAX_EDGES = 1500
-COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 
 
 def layout(net: Net, junction: Junction) -> dict[str, Any]:
@@ -18,7 +17,7 @@ def layout(net: Net, junction: Junction) -> dict[str, Any]:
     centre = ((min(xs) + max(xs)) / 2, (min(ys) + max(ys)) / 2)
     edges = _edges_near(net, centre)
     nodes = dict.fromkeys(node for edge in edges for node in (edge.getFromNode(), edge.getToNode()))
-    corners = [one for one in net.getNode(junction.id).getIncoming() if one.getFunction() == "walkingarea"]
+    corners = walking_areas(net.getNode(junction.id))
     names = approaches(junction)
     return {
         "id": junction.id,
@@ -70,15 +69,11 @@ def _edges_near(net: Net, centre: Point) -> list[Any]:
 def _side(net: Net, junction: Junction, edge: str) -> str:
     lane = next(lane for lane in junction.lanes if lane.edge == edge)
     before, end = net.getLane(lane.id).getShape()[-2:]
-    return _bearing(end, before)
+    return compass(end, before)
 
 
 def _place(centre: Point, shape: Sequence[Point]) -> str:
-    return _bearing(centre, ((shape[0][0] + shape[-1][0]) / 2, (shape[0][1] + shape[-1][1]) / 2))
-
-
-def _bearing(start: Point, end: Point) -> str:
-    return COMPASS[round(degrees(atan2(end[0] - start[0], end[1] - start[1])) / 45) % 8]
+    return compass(centre, ((shape[0][0] + shape[-1][0]) / 2, (shape[0][1] + shape[-1][1]) / 2))
 
 
 def _rounded(shape: Iterable[Sequence[float]]) -> list[Point]:

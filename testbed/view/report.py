@@ -7,15 +7,18 @@ from string import Template
 from typing import Any
 
 from testbed.checkers import KINDS
+from testbed.loop import Run
 from testbed.view.page import asset, page
 from testbed.view.recorder import AROUND_CLIPS, CLIP_S, FRAME_S, Recorder
 from testbed.view.tape import fault_spans
+from testbed.view.time_space import diagrams
+from testbed.view.traffic import approach_tables, comparison_section, figure
 
 FORMAT = 1
 MAX_NAMED = 20
 MAX_FAULTS = 500
 VERDICTS = {
-    "safe": "No safety check failed, and nobody was left waiting.",
+    "safe": "No safety check failed, and every trip ended.",
     "unsafe": "A safety check failed.",
     "stranded": "No safety check failed, but road users were still stuck when the run ended.",
     "interrupted": "The run was stopped early. No safety check had failed until then.",
@@ -29,11 +32,14 @@ def report(recorder: Recorder, summary: dict[str, Any]) -> bytes:
     body = Template(asset("report.html.in")).substitute(
         verdict=verdict,
         headline=verdict.upper(),
-        meaning=VERDICTS[verdict],
+        meaning=_meaning(summary),
+        comparison=comparison_section(summary),
+        approaches=approach_tables(summary),
+        diagrams=_diagrams(recorder.run, summary),
         findings=_items(_findings(summary)),
         facts=escape(_facts(summary)),
         delays="".join(_delay_row(label, summary["delay"][name]) for name, label in CLASSES.items()),
-        fairness=_figure(summary["delay"]["jain"], "{:.2f}"),
+        fairness=figure(summary["delay"]["jain"], "{:.2f}"),
         left_out=_items(_left_out(recorder, len(faults))),
         notes=_items(summary["notes"]),
     )
@@ -49,6 +55,23 @@ def report(recorder: Recorder, summary: dict[str, Any]) -> bytes:
     }
     title = f"{verdict.upper()}: UICP run at junction {summary['junction']}"
     return page(title, body, ("charts.js", "sequence.js", "report.js"), data)
+
+
+def _meaning(summary: dict[str, Any]) -> str:
+    if summary["verdict"] == "safe":
+        if not any(summary["served"].values()):
+            return "Nobody crossed the junction, so there was nothing to check."
+        if unfinished := sum(summary["delay"][name]["unfinished"] for name in ("vehicle", "vru")):
+            return f"No safety check failed. Trips that had not ended when the run did: {unfinished}."
+    return VERDICTS[summary["verdict"]]
+
+
+def _diagrams(run: Run, summary: dict[str, Any]) -> str:
+    runs = {"": run.meters}
+    if run.as_built is not None:
+        runs = {": UICP": run.meters, f": {summary['as_built']['control']}": run.as_built}
+    busiest = {title: meters.passages.time_space.busiest for title, meters in runs.items()}
+    return diagrams(summary["approaches"]["roads"], busiest)
 
 
 def _facts(summary: dict[str, Any]) -> str:
@@ -75,7 +98,7 @@ def _findings(summary: dict[str, Any]) -> Iterable[str]:
 
 
 def _delay_row(label: str, delay: dict[str, Any]) -> str:
-    times = (_figure(delay[key], "{:.1f} s") for key in ("mean_s", "p99_s", "max_s"))
+    times = (figure(delay[key], "{:.1f} s") for key in ("mean_s", "p99_s", "max_s"))
     cells = "".join(f"<td>{cell}</td>" for cell in (delay["count"], delay["unfinished"], *times))
     return f"<tr><th>{label}</th>{cells}</tr>\n"
 
@@ -94,10 +117,6 @@ def _left_out(recorder: Recorder, fault_count: int) -> Iterable[str]:
             yield f"There were so many {cause} that only the earlier ones kept their surroundings."
     if fault_count > MAX_FAULTS:
         yield f"The timeline has the first {MAX_FAULTS} of {fault_count} faults. See summary.json for more."
-
-
-def _figure(value: float | None, form: str) -> str:
-    return "–" if value is None else form.format(value)
 
 
 def _items(lines: Iterable[str]) -> str:

@@ -80,7 +80,7 @@ class Controls:
     def _actuate(self, speed: float, speed_mode: int, lanes: int) -> None:
         before = self._set
         self._set = (speed, speed_mode, lanes)
-        if speed != before[0]:
+        if speed != before[0] or speed >= 0:  # a siren elsewhere may have set another
             libsumo.vehicle.setSpeed(self._view.id, speed)
         if speed_mode != before[1]:
             libsumo.vehicle.setSpeedMode(self._view.id, speed_mode)

@@ -1,6 +1,6 @@
 """The RSUs' lane-occupancy sensors on the exits."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from math import inf
 from typing import NamedTuple
 
@@ -10,9 +10,11 @@ from common.model.claims import exit_need_m
 from common.model.junction import Junction
 from common.model.records import Body, ExitRoom
 from testbed.scenario.network import MAX_EXIT_ROOM_M, Net, exit_chain, road_links, via_lanes
+from testbed.world.exit_lanes import ExitLanes
 from testbed.world.locator import RED_STATES, RIGHT_OF_WAY_STATES
 from testbed.world.vehicle import Vehicle
 
+SCAN_S = 0.3
 SLOW_MPS = 2.0
 FORKS_WITHIN_M = 60.0
 BLOCKS_WITHIN_M = 30.0
@@ -69,6 +71,11 @@ def _crossing_lanes(stretches: list[Stretch]) -> dict[str, list[str]]:
     }
 
 
+def _body_of(id: str) -> Body:
+    """As far as its room goes."""
+    return Body(libsumo.vehicle.getLength(id), libsumo.vehicle.getMinGap(id), 1, 1, 1, 1)
+
+
 class Exits:
     def __init__(self, junction: Junction, net: Net) -> None:
         self._junction = junction
@@ -76,21 +83,26 @@ class Exits:
         self._ends = [chain[-1] for chain in chains]
         self._stretches = [_stretches(net, chain) for chain in chains]
         self._across = [_crossing_lanes(stretches) for stretches in self._stretches]
-        lanes = [net.getLane(exit.id) for exit in junction.exits]
-        self._beside = [
-            [
-                index
-                for index, other in enumerate(lanes)
-                if other.getEdge() is lane.getEdge() and abs(other.getIndex() - lane.getIndex()) == 1
-            ]
-            for lane in lanes
-        ]
+        exit_of = {
+            lane: index for index, chain in enumerate(chains) for lane in chain if not lane.startswith(":")
+        }
+        self._beside = {
+            id: {
+                other.getIndex() - lane.getIndex(): exit_of[other.getID()]
+                for other in lane.getEdge().getLanes()
+                if abs(other.getIndex() - lane.getIndex()) == 1 and other.getID() in exit_of
+            }
+            for id in exit_of
+            for lane in [net.getLane(id)]
+        }
+        """For each lane of an exit, the exit to either side."""
+        self._lanes = ExitLanes()
         self._bodies: dict[str, Body] = {}
         self.rooms: tuple[ExitRoom, ...] = ()
         self.hindmost: list[Hindmost | None] = []
 
-    def sense(self, crossing: Iterable[Vehicle]) -> None:
-        """`crossing` are the vehicles past their line."""
+    def sense(self, now_s: float, crossing: Iterable[Vehicle], near: Collection[Vehicle]) -> None:
+        """`crossing` are those of the vehicles that are past their line."""
         junction = self._junction
         coming_m = [0.0] * len(junction.exits)
         for vehicle in crossing:
@@ -104,13 +116,10 @@ class Exits:
         found = [self._scan(index, known) for index in range(len(junction.exits))]
         self.hindmost = [hindmost for _, _, hindmost in found]
         own_m = [room_m - coming for (room_m, _, _), coming in zip(found, coming_m, strict=True)]
+        self._count_lane_changes(now_s, own_m, [queued for _, queued, _ in found], near)
         rooms = []
         for index, (_, queued, _) in enumerate(found):
-            # Those who queue in a fuller lane beside it will move over until the two are level.
-            excess_m = sum(
-                max(own_m[index] - own_m[other], 0) / 2 for other in self._beside[index] if found[other][1]
-            )
-            room_m = max(own_m[index] - excess_m, -1000)
+            room_m = max(own_m[index], -1000)
             lights = self._lights_at_end(index)
             if lights and all(light in RED_STATES for light in lights):
                 room_m = min(room_m, junction.exits[index].room_m - 0.2)  # nobody who would not fit behind it
@@ -120,12 +129,39 @@ class Exits:
             rooms.append(ExitRoom(room_m, room_m if queued or may_stop else None))
         self.rooms = tuple(rooms)
 
+    def _count_lane_changes(
+        self, now_s: float, rooms_m: list[float], queued: list[bool], near: Collection[Vehicle]
+    ) -> None:
+        """Takes off each room those who indicate toward it, and lets them over if it stays enough."""
+        junction, taken_over = self._junction, {vehicle.id for vehicle in near}
+        sides = {
+            id: exits
+            for lane, exits in (self._beside.items() if any(queued) else ())
+            if any(queued[exit] for exit in exits.values())
+            for id in libsumo.lane.getLastStepVehicleIDs(lane)
+            if id not in taken_over
+        }
+        self._lanes.look(now_s, sides, taken_over)
+        if not self._lanes.indicating:
+            return
+        spare_m = [inf] * len(rooms_m)
+        for id, (_, exit, _) in self._lanes.indicating.items():
+            rooms_m[exit] -= exit_need_m(self._bodies.get(id) or _body_of(id), junction.exits[exit])
+        for vehicle in near:
+            view = vehicle.view
+            if view.crossing is not None and (view.inside or not vehicle.has_entered):
+                exit = junction.movements[view.crossing.movement].exit
+                spare_m[exit] = min(spare_m[exit], rooms_m[exit])
+                if view.position_m <= 0:
+                    spare_m[exit] -= exit_need_m(vehicle.body, junction.exits[exit])
+        self._lanes.move_over(now_s, spare_m, SCAN_S)
+
     def _scan(self, index: int, known: dict[str, Body]) -> tuple[float, bool, Hindmost | None]:
         exit, sumo = self._junction.exits[index], libsumo.vehicle
         taken_m, hindmost = 0.0, None
         for lane, offset_m, lost_m, fork_m in self._stretches[index]:
             for id in libsumo.lane.getLastStepVehicleIDs(lane):  # hindmost first
-                body = known.get(id) or Body(sumo.getLength(id), sumo.getMinGap(id), 1, 1, 1, 1)
+                body = known.get(id) or _body_of(id)
                 self._bodies[id] = body
                 speed, tail_m = sumo.getSpeed(id), offset_m + sumo.getLanePosition(id) - body.length_m
                 if tail_m > fork_m:

@@ -8,6 +8,7 @@ import libsumo
 
 from common.model.junction import Junction
 from common.model.records import Hindrance
+from testbed.world.steering import Course
 
 # The bits of SUMO's speed mode. Car-following and the vehicle's limits stay on throughout.
 OBEY_ALL = 31
@@ -35,6 +36,8 @@ class Place(NamedTuple):
     """Its lane, even if it must give way before it, as long as that lane is short."""
     mouth_m: float | None = None
     """Where it is to enter the last junction before that lane, if it has yet to."""
+    links: tuple["Link", ...] = ()
+    """From its lane to its exit, if it has a movement."""
 
 
 class Link(NamedTuple):
@@ -98,12 +101,13 @@ class Locator:
             return None
         edge, here = route[last], lane_id
         settled = clear = True
-        via = ""
+        via, links = "", []
         for onto in route[start + (not lane_id.startswith(":")) : last + 1]:
             link, only = self._link(vehicle, here, onto)
             if link is None:
                 here = ""
                 break
+            links.append(link)
             settled &= only and link.state == "M"
             clear &= link.state in RIGHT_OF_WAY_STATES
             here, via = link.lane, "" if here.startswith(":") else link.via
@@ -116,20 +120,34 @@ class Locator:
         if lane_id.startswith(":"):
             settled, clear = False, clear and not self._merges_behind(vehicle, edge)
         bound_for = lane if line_m < SHORT_LANE_M else None
-        mouth_m = -line_m - self._junction_length_m(via) if via and bound_for is not None else None
+        mouth_m = (
+            -line_m - sum(map(libsumo.lane.getLength, self._internal_lanes(via)))
+            if via and bound_for is not None
+            else None
+        )
         if not clear or lane is None:
             return Place(edge, to_line_m, None, Hindrance.GIVING_WAY, False, bound_for, mouth_m)
         link, only = self._link(vehicle, here, route[last + 1])
         way = self.inner[link.via] if link and link.via in self.inner else Hindrance.WRONG_LANE
-        return Place(edge, to_line_m, lane, way, settled and only, bound_for, mouth_m)
+        taken = () if link is None or isinstance(way, Hindrance) else (*links, link)
+        return Place(edge, to_line_m, lane, way, settled and only, bound_for, mouth_m, taken)
+
+    def course(self, vehicle: str, lane_id: str, place: Place) -> Course:
+        """The way that a place with a movement stands for."""
+        lanes = [lane_id]
+        for link in place.links:
+            lanes += (*self._internal_lanes(link.via), link.lane)
+        route, start = libsumo.vehicle.getRoute(vehicle), libsumo.vehicle.getRouteIndex(vehicle)
+        start_m = -place.to_line_m - libsumo.vehicle.getLanePosition(vehicle)
+        return Course(lanes, start_m, route, route.index(place.edge, start + lane_id.startswith(":")) + 1)
 
     @staticmethod
-    def _junction_length_m(via: str) -> float:
-        length_m = 0.0
+    def _internal_lanes(via: str) -> list[str]:
+        lanes = []
         while via:
-            length_m += libsumo.lane.getLength(via)
+            lanes.append(via)
             via = libsumo.lane.getLinks(via)[0][4]
-        return length_m
+        return lanes
 
     @staticmethod
     def _merges_behind(vehicle: str, edge: str) -> bool:

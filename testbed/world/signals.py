@@ -1,53 +1,60 @@
-"""SUMO's own traffic signals at a junction, as the baselines that the policies are compared with."""
+"""SUMO on its own, with its signals and its right of way: what the policies are compared with."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
+from contextlib import closing
 from pathlib import Path
-from xml.etree.ElementTree import Element, ElementTree, SubElement
 
 import libsumo
 
-from common.errors import InputError
-from testbed.scenario.netconvert import netconvert
+from testbed.scenario.private_copy import SIGNAL_ID
+from testbed.world import simulator
+from testbed.world.simulator import Changes
 
-SIGNAL_TYPES = {"fixed": "static", "actuated": "actuated", "delay_based": "delay_based"}
-SIGNAL_ID = "uicp-baseline"
 STALL_S = 900
 """A scenario with no end time is given up once road users are about and none has arrived for so long."""
 
 
-def signalise(net_file: Path, junction_id: str, kind: str, folder: Path) -> Path:
-    """A copy of the network with netconvert's default signal of this kind. Other signals stay."""
-    nodes = Element("nodes")
-    # Under a new id, netconvert designs a new program instead of keeping one that is there.
-    SubElement(nodes, "node", id=junction_id, type="traffic_light", tl=SIGNAL_ID, tlType=SIGNAL_TYPES[kind])
-    patch, signalled = folder / "signal.nod.xml", folder / "signal.net.xml"
-    ElementTree(nodes).write(patch, encoding="utf-8")
-    options = {"sumo-net-file": net_file, "node-files": patch, "output-file": signalled}
-    netconvert(options, f"{net_file}: cannot put a signal at junction {junction_id!r}")
-    return signalled
+class Alone:
+    """Its `steps` start SUMO and end it. What is to be read at the end must be read in `at_end`."""
+
+    def __init__(self, sumocfg: Path, at_end: Callable[[], None] = lambda: None) -> None:
+        self._sumocfg, self._at_end = sumocfg, at_end
+        self.gave_up = False
+
+    def steps(self) -> Generator[Changes, None, None]:
+        simulation = libsumo.simulation
+        try:
+            simulator.start(self._sumocfg, ["--no-warnings", "true"])
+            end_s, moved_s = simulation.getEndTime(), simulation.getTime()
+            while simulation.getMinExpectedNumber() and not 0 <= end_s <= simulation.getTime():
+                with simulator.stepping(self._sumocfg):
+                    simulation.step()
+                yield (changes := Changes.read())
+                present = libsumo.vehicle.getIDCount() + libsumo.person.getIDCount()
+                if changes.arrived or changes.people_arrived or not present:
+                    moved_s = simulation.getTime()
+                elif end_s < 0 and simulation.getTime() - moved_s > STALL_S:
+                    self.gave_up = True
+                    break
+            self._at_end()
+        finally:
+            libsumo.close()
 
 
-def run_signal(sumocfg: Path, on_step: Callable[[bool], None]) -> bool:
+def run_signal(
+    sumocfg: Path,
+    on_step: Callable[[bool], None],
+    on_changes: Callable[[Changes], None] = lambda _: None,
+    at_end: Callable[[], None] = lambda: None,
+) -> bool:
     """Run a scenario on a network from `signalise`. False if it had to be given up.
 
     After each step, `on_step` is told whether the signal has just changed phase.
     """
-    simulation = libsumo.simulation
-    try:
-        libsumo.start(["sumo", "-c", str(sumocfg), "--no-step-log", "--no-warnings"])
-        end_s, moved_s = simulation.getEndTime(), simulation.getTime()
-        phase = libsumo.trafficlight.getPhase(SIGNAL_ID)
-        while simulation.getMinExpectedNumber() and not 0 <= end_s <= simulation.getTime():
-            simulation.step()
+    alone, phase = Alone(sumocfg, at_end), 0
+    with closing(alone.steps()) as steps:
+        for changes in steps:
             before, phase = phase, libsumo.trafficlight.getPhase(SIGNAL_ID)
+            on_changes(changes)
             on_step(phase != before)
-            arrived = simulation.getArrivedNumber() + simulation.getArrivedPersonNumber()
-            if arrived or not libsumo.vehicle.getIDCount() + libsumo.person.getIDCount():
-                moved_s = simulation.getTime()
-            elif end_s < 0 and simulation.getTime() - moved_s > STALL_S:
-                return False
-    except (libsumo.TraCIException, libsumo.FatalTraCIError) as error:
-        raise InputError(f"{sumocfg}: SUMO says: {error}") from None
-    finally:
-        libsumo.close()
-    return True
+    return not alone.gave_up

@@ -1,40 +1,89 @@
-"""Starting SUMO on a scenario as it is written, and taking over one junction's signal."""
+"""Starting and stepping SUMO, and taking over one junction's signal."""
 
-import glob
 import os
+import subprocess
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any, NamedTuple, Self
 
 import libsumo
 
+from common import interrupts
 from common.errors import InputError
-from testbed.scenario.loading import Scenario
-from testbed.scenario.sumo_config import Config
+from common.model.junction import Junction
 
-MAX_STEP_S = 0.1
-"""A vehicle cannot keep to a claim on coarser steps."""
+KEEP_ARRIVED_S = 0.2
+"""So that a vehicle can still be asked about its trip once that has ended."""
+VIEW_M = 70.0
+_ERRORS = (libsumo.TraCIException, libsumo.FatalTraCIError)
 
 
-def start(scenario: Scenario, scratch: Path) -> Path:
-    """Returns the file to which SUMO writes the trips."""
-    command = ["sumo", "-c", str(scenario.config), "--no-step-log", "true"]
-    if scenario.step_s > MAX_STEP_S:
-        command += ["--step-length", str(MAX_STEP_S)]
-    written = Config(scenario.config).options
-    if "tripinfo-output" not in written:
-        command += ["--tripinfo-output", str(scratch / "trips.xml")]
+class Changes(NamedTuple):
+    """What SUMO says of its last step."""
+
+    loaded: Sequence[str]
+    departed: Sequence[str]
+    arrived: Sequence[str]
+    people_departed: Sequence[str]
+    people_arrived: Sequence[str]
+    teleported: Sequence[str]
+    collisions: Sequence[Any]
+
+    @classmethod
+    def read(cls) -> Self:
+        simulation = libsumo.simulation
+        return cls(
+            simulation.getLoadedIDList(),
+            simulation.getDepartedIDList(),
+            simulation.getArrivedIDList(),
+            simulation.getDepartedPersonIDList(),
+            simulation.getArrivedPersonIDList(),
+            simulation.getStartingTeleportIDList(),
+            simulation.getCollisions(),
+        )
+
+
+def start(sumocfg: Path, flags: Sequence[str] = (), gui: bool = False, scratch: Path | None = None) -> None:
+    """`scratch` is removed if a signal ends the process while SUMO loads."""
+    command = ["sumo-gui" if gui else "sumo", "-c", str(sumocfg), "--no-step-log", "true"]
+    command += ["--keep-after-arrival", str(KEEP_ARRIVED_S), *flags]
     try:
-        libsumo.start(command)
-    except (libsumo.TraCIException, libsumo.FatalTraCIError) as error:
-        raise InputError(f"{scenario.config}: SUMO cannot load it: {error}") from None
-    return Path(libsumo.simulation.getOption("tripinfo-output"))
+        with _stoppable(scratch):
+            libsumo.start(command)
+    except _ERRORS as error:
+        raise InputError(f"{sumocfg}: SUMO cannot load it: {error}") from None
 
 
-def written_file(named: Path, prefix: str, suffix: str) -> Path:
-    """Where an output went, given SUMO's `output-prefix` and `output-suffix`; TIME stands for the start."""
-    stem, dot, extension = named.name.partition(".")
-    pattern = f"{glob.escape(prefix)}{glob.escape(stem)}{glob.escape(suffix)}".replace("TIME", "*")
-    found = glob.glob(f"{glob.escape(str(named.parent))}/{pattern}{dot}{extension}")
-    return Path(max(found, key=os.path.getmtime)) if found else named
+@contextmanager
+def _stoppable(scratch: Path | None) -> Iterator[None]:
+    """Python handles no signal while SUMO loads, which can take minutes. A command then dies of it."""
+    if scratch is None or not interrupts.is_interruptible():
+        yield
+        return
+    janitor = ["sh", "-c", 'read -r _ || rm -rf -- "$0"', str(scratch)]
+    with subprocess.Popen(janitor, stdin=subprocess.PIPE, start_new_session=True) as process:
+        assert process.stdin is not None
+        try:
+            with interrupts.fatal():
+                yield
+        finally:
+            os.write(process.stdin.fileno(), b"\n")
+
+
+@contextmanager
+def stepping(sumocfg: Path) -> Iterator[None]:
+    try:
+        yield
+    except _ERRORS as error:
+        raise InputError(f"{sumocfg}: SUMO stopped: {error}") from None
+
+
+def look_at(junction: Junction) -> None:
+    """Turns sumo-gui's view to the junction."""
+    xs, ys = zip(*(point for movement in junction.movements for point in movement.shape), strict=True)
+    for view in libsumo.gui.getIDList():
+        libsumo.gui.setBoundary(view, min(xs) - VIEW_M, min(ys) - VIEW_M, max(xs) + VIEW_M, max(ys) + VIEW_M)
 
 
 def take_over_signal(junction_id: str) -> None:

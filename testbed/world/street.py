@@ -13,31 +13,56 @@ from common.model.junction import Junction
 from common.model.kinematics import LINE_MARGIN_M
 from common.model.settings import Settings
 from common.port.records import Ahead, Command, Drive, Reading, RoadsideReading, VehicleReading, WalkSignal
-from testbed.scenario.loading import Scenario
+from testbed.scenario.loading import MAX_STEP_S, Scenario
 from testbed.world import simulator
-from testbed.world.exits import Exits
+from testbed.world.automation import Automation
+from testbed.world.exits import SCAN_S, Exits
 from testbed.world.keep_clear import find_holds
 from testbed.world.locator import Locator
+from testbed.world.lookout import Lookout, Mishap
 from testbed.world.scene import Scene
-from testbed.world.vehicle import Vehicle, priority_of, radio_name
+from testbed.world.simulator import Changes
+from testbed.world.vehicle import Vehicle, radio_name
 from testbed.world.walkers import Walkers
 from testbed.world.weaving import make_way
 
-EXIT_SCAN_S = 0.3
-LOOK_AGAIN_S = 2.0
+LOOK_AGAIN_S = 1.0
 """A route may change, so a vehicle that is far off or bound elsewhere is looked at this often."""
 FASTEST_MPS = 40.0
-STRANDED_S = 60.0
-"""Whoever has stood this long when the run ends is stranded, not just under way."""
 
 
 class World:
-    def __init__(self, scenario: Scenario, junction: Junction, settings: Settings, scratch: Path) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        junction: Junction,
+        settings: Settings,
+        scratch: Path,
+        seed: int | None = None,
+        gui: bool = False,
+    ) -> None:
+        """With no `seed`, SUMO's is the scenario's own."""
         self._scenario, self._junction = scenario, junction
         self._zone_m = settings.approach_zone_m + settings.decision_zone_m
         self._queue_zone_m = find(settings.policy).style.queue_zone_m(settings)
-        self.trips_file = simulator.start(scenario, scratch)
+        step_s = min(scenario.step_s, MAX_STEP_S)
+        self.automation = Automation(scenario, step_s)
+        flags = self.automation.flags(scratch)
+        flags += [] if step_s == scenario.step_s else ["--step-length", str(step_s)]
+        flags += [] if seed is None else ["--seed", str(seed % 2**31), "--random", "false"]
+        flags += ["--start", "true", "--quit-on-end", "true"] if gui else []
+        simulator.start(scenario.config, flags, gui, scratch)
         self._open = True
+        try:
+            self._set_up()
+        except BaseException:
+            self.close()
+            raise
+        if gui:
+            simulator.look_at(junction)
+
+    def _set_up(self) -> None:
+        scenario, junction = self._scenario, self._junction
         simulator.take_over_signal(junction.id)
         self.step_s: float = libsumo.simulation.getDeltaT()
         self.steps = 0
@@ -50,13 +75,35 @@ class World:
         self._clock_s: dict[str, float] = {}
         self._far: dict[str, float] = {}
         """When to look again at each vehicle that is not near."""
-        self._look_s = self._scanned_s = -EXIT_SCAN_S
+        self._look_s = self._scanned_s = -SCAN_S
         self.vehicles: dict[str, Vehicle] = {}
         """Those near the junction, by radio name."""
-        self.emergency_ids: set[str] = set()
         self.counts: Counter[str] = Counter()
-        self.mishaps: list[tuple[str, tuple[str, ...], str]] = []
-        """Kind, who and detail of what SUMO itself reported of near vehicles in this step."""
+        self.lookout = Lookout(junction, scenario.net)
+        self.changes = Changes.read()
+        self.mishaps: list[Mishap] = []
+        """Those of this step."""
+        self._approaches = {lane.edge for lane in junction.lanes}
+        self._meet_those_present()
+
+    def _meet_those_present(self) -> None:
+        """A saved state has road users under way before the first step."""
+        present = libsumo.vehicle.getIDList()
+        exits = {exit.id for exit in self._junction.exits}
+        tails = [
+            id
+            for id in present
+            if libsumo.vehicle.getLaneID(id) in exits
+            and libsumo.vehicle.getRouteIndex(id)
+            and libsumo.vehicle.getLanePosition(id) < libsumo.vehicle.getLength(id)
+        ]
+        if inside := [*self.lookout.inside(), *tails, *self.lookout.on_crosswalks()]:
+            raise InputError(
+                f"{self._scenario.config}: <load-state> puts {inside[0]!r} inside junction"
+                f" {self._junction.id!r}, with no claim; save a state in which the junction is empty"
+            )
+        for id in present:
+            self._meet(id)
 
     @property
     def now_s(self) -> float:
@@ -72,38 +119,35 @@ class World:
             return True
         return not libsumo.simulation.getMinExpectedNumber()
 
-    def stranded(self) -> list[str]:
-        vehicles = [vehicle.id for vehicle in self.vehicles.values() if vehicle.standing_s >= STRANDED_S]
-        return vehicles + [
-            id for id, person in self._walkers.people.items() if person.view.waited_s >= STRANDED_S
-        ]
-
-    def longest_stand_s(self) -> float:
-        stands = [vehicle.standing_s for vehicle in self.vehicles.values()]
-        return max([0.0, *stands, *(person.view.waited_s for person in self._walkers.people.values())])
-
     def close(self) -> None:
         if self._open:
             self._open = False
-            prefix, suffix = map(libsumo.simulation.getOption, ("output-prefix", "output-suffix"))
             libsumo.close()
-            self.trips_file = simulator.written_file(self.trips_file, prefix, suffix)
 
     # Moving and sensing
 
     def step(self) -> tuple[Scene, list[str]]:
         """Returns the street, and the names of the vehicles that have left the junction's care."""
         self.steps += 1
-        try:
+        with simulator.stepping(self._scenario.config):
             libsumo.simulation.executeMove()
-            gone = self._note_comings_and_goings()
+            self.changes = changes = Changes.read()  # the step's second half empties SUMO's lists
+            for id in changes.departed:
+                self._meet(id)
             libsumo.simulationStep()
-        except (libsumo.TraCIException, libsumo.FatalTraCIError) as error:
-            raise InputError(f"{self._scenario.config}: SUMO stopped at {self.now_s:g} s: {error}") from None
+        self._walkers.shared_space.take_turns(self.vehicles.values(), self.step_s)
         self._walkers.sense(self.step_s)
+        self.mishaps = self.lookout.look(changes, self.vehicles, self._walkers.people)
+        gone = []
+        for id in changes.arrived:
+            self._far.pop(id, None)
+            if (vehicle := self.vehicles.get(radio_name(id))) is not None:
+                gone.append(self._drop(vehicle))
         for vehicle in list(self.vehicles.values()):
             if not vehicle.sense(self.step_s, self._walkers.shared_space.crowded):
                 vehicle.controls.release()
+                if any(room.queue_m is not None for room in self._exits.rooms):
+                    self._scanned_s = -SCAN_S  # at once, or it could change lanes unannounced
                 gone.append(self._drop(vehicle))
                 self._far[vehicle.id] = self._look_s = 0.0
         if self.now_s >= self._look_s:
@@ -113,31 +157,9 @@ class World:
             self.now_s, views, [person.view for person in self._walkers.people.values()], self._walk
         ), gone
 
-    def _note_comings_and_goings(self) -> list[str]:
-        simulation, gone = libsumo.simulation, []
-        self.mishaps = []
-        if simulation.getCollidingVehiclesNumber():
-            for crash in simulation.getCollisions():
-                if crash.lane.startswith(f":{self._junction.id}_") or crash.lane in self._locator.lanes:
-                    self.mishaps.append(
-                        ("sumo_collision", (crash.collider, crash.victim), f"{crash.type} on {crash.lane}")
-                    )
-        for id in simulation.getStartingTeleportIDList():
-            if radio_name(id) in self.vehicles:
-                self.mishaps.append(("teleport", (id,), "SUMO moved it on, which hides a jam or a collision"))
-        for id in simulation.getDepartedIDList():
-            self._far[id] = self._look_s = 0.0
-            if priority_of(id) > 1:
-                self.emergency_ids.add(id)
-            self._slow_if_too_near(id)
-        for id in simulation.getArrivedIDList():
-            self._far.pop(id, None)
-            if (vehicle := self.vehicles.get(radio_name(id))) is not None:
-                gone.append(self._drop(vehicle))
-        return gone
-
-    def _slow_if_too_near(self, id: str) -> None:
+    def _meet(self, id: str) -> None:
         """A vehicle sets out able to stop for the line, as it would be had it come from further off."""
+        self._far[id] = self._look_s = 0.0
         lane_id, speed = libsumo.vehicle.getLaneID(id), libsumo.vehicle.getSpeed(id)
         if speed and lane_id and (place := self._locator.locate(id, lane_id)) is not None:
             decel = libsumo.vehicle.getDecel(id)
@@ -148,6 +170,7 @@ class World:
 
     def _drop(self, vehicle: Vehicle) -> str:
         del self.vehicles[vehicle.name]
+        self.automation.hand_back(vehicle.id)
         self.counts["vehicles_crossed"] += vehicle.has_entered
         self.counts["overruns"] += vehicle.controls.overran
         self.counts["hard_stops"] += vehicle.controls.braked_hard
@@ -159,16 +182,20 @@ class World:
             lane_id = libsumo.vehicle.getLaneID(id)
             place = self._locator.locate(id, lane_id) if lane_id else None
             if place is None:
-                self._far[id] = now_s + (LOOK_AGAIN_S if lane_id else 0)
+                close_by = not lane_id or libsumo.lane.getEdgeID(lane_id) in self._approaches
+                self._far[id] = now_s + (0 if close_by else LOOK_AGAIN_S)
                 continue
             zone_m = max(self._zone_m, libsumo.vehicle.getSpeed(id) ** 2 / libsumo.vehicle.getDecel(id))
             if place.to_line_m > zone_m:
                 self._far[id] = now_s + min((place.to_line_m - zone_m) / FASTEST_MPS, LOOK_AGAIN_S)
             elif radio_name(id) not in just_gone:
+                self.automation.take_over(id)
                 vehicle = Vehicle(id, self._junction, self._locator, place)
                 if vehicle.sense(self.step_s, self._walkers.shared_space.crowded):
                     del self._far[id]
                     self.vehicles[vehicle.name] = vehicle
+                else:
+                    self.automation.hand_back(id)
         self._look_s = min(self._far.values(), default=now_s + LOOK_AGAIN_S)
 
     def readings(self, clock_s: Callable[[str], float]) -> dict[str, Reading]:
@@ -185,9 +212,9 @@ class World:
                     crossing.append(vehicle)
                 elif view.position_m > 5 - self._queue_zone_m:
                     occupied.add(view.lane)
-        if self.now_s >= self._scanned_s + EXIT_SCAN_S - 1e-6:
+        if self.now_s >= self._scanned_s + SCAN_S - 1e-6:
             self._scanned_s = self.now_s
-            self._exits.sense(vehicle for vehicle in crossing if self._is_past_line(vehicle))
+            self._exits.sense(self.now_s, filter(self._is_past_line, crossing), self.vehicles.values())
         seen = tuple(vehicle.sighting() for vehicle in crossing)
         hazards, busy = tuple(one for one in seen if one.hazard), self._walkers.busy
         ahead: dict[str, Ahead | None] = {}
@@ -264,7 +291,7 @@ class World:
                 self._walk_until_s[name] = command.walk_until_s
             elif isinstance(command, Drive) and name in self.vehicles:
                 self.vehicles[name].controls.duties.hear(command)
-        self.counts["traded_lanes"] += make_way(self._junction, self.vehicles.values())
+        self.counts["shunted"] += make_way(self._junction, self.vehicles.values())
         for vehicle in self.vehicles.values():
             vehicle.drive(self._protocols_business)
         if self._walkers.people or any(self._walk):

@@ -13,6 +13,7 @@ from common.port.records import Sighting
 from testbed.world.controls import Controls
 from testbed.world.locator import OBEY_ALL, RIGHT_OF_WAY_STATES, Locator, Place
 from testbed.world.scene import VehicleView
+from testbed.world.steering import Course, steer
 
 EMERGENCY_PRIORITY = 5
 """For `vClass="emergency"` with no `priority` parameter."""
@@ -83,8 +84,10 @@ class Vehicle:
         self.controls = Controls(junction, self.view, self.body)
         self.hindrance: Hindrance | None = None
         """Why its view has no movement."""
+        self.wanted: int | None = None
+        """Its movement, even while people are in its way."""
         self.may_halt = False
-        self.standing_s = 0.0
+        self.standing_s = self.held_by_people_s = 0.0
         self.bound_for, self.mouth_m = place.bound_for, place.mouth_m
         self.straddles: int | None = None
         """The lane that it left with its tail still on the road before, and so lies askew across."""
@@ -95,6 +98,7 @@ class Vehicle:
         self._lane_id = self._route = ""
         self._entered = self._settled = self._has_stops = False
         self._line_odometer_m = 0.0
+        self._course: Course | None = None
         self.speeds = (1.0, 1.0, 1.0)
         """Its top speed on the approach, in the junction and beyond."""
         self._stop_cap_mps = inf
@@ -108,6 +112,12 @@ class Vehicle:
         lane_id, odometer_m = _sumo.getLaneID(id), _sumo.getDistance(id)
         if not lane_id:  # parked or teleporting
             return False
+        route = self._route if self._entered else _sumo.getRouteID(id)
+        course = None if self._entered or self.can_wait() else self._course
+        if course is not None and (lane_id != self._lane_id or route != self._route):
+            position_m = odometer_m - self._line_odometer_m
+            lane_id, odometer_m = steer(id, course, lane_id, position_m), _sumo.getDistance(id)
+            self._line_odometer_m, self._route = odometer_m - position_m, _sumo.getRouteID(id)
         moved = lane_id != self._lane_id
         if moved:
             if lane_id in self._locator.lanes and self._lane_id in self._locator.lanes:
@@ -119,13 +129,15 @@ class Vehicle:
                 return False  # round a short block, and here again
             elif not self._entered and view.movement is not None and odometer_m > self._lane_end_odometer_m():
                 self._entered = True  # across a very short junction within one step
-        if not self._entered:
-            route = _sumo.getRouteID(id)
+        if course is not None:
+            self._settled = False  # in case it is given the chance to stop after all
+        elif not self._entered:
             if moved or route != self._route or not self._settled or self._has_stops:
                 self._route = route
                 if not self._find_way(odometer_m):
                     return False
-            if view.movement in crowded and self._can_wait():
+            self.wanted = view.movement
+            if view.movement in crowded and self.can_wait():
                 self._take(Hindrance.PEOPLE_IN_THE_WAY)
                 self._settled = False
         position_m = odometer_m - self._line_odometer_m
@@ -141,6 +153,7 @@ class Vehicle:
         if view.speed_mps < STANDING_MPS:
             self.standing_s += step_s
             view.waited_s += step_s
+            self.held_by_people_s += step_s * (self.hindrance is Hindrance.PEOPLE_IN_THE_WAY)
         else:
             self.standing_s = 0.0
         if self._entered and view.movement is not None:
@@ -173,6 +186,7 @@ class Vehicle:
             return False
         view.edge, view.lane, self._settled = place.edge, place.lane, place.settled
         self._take(place.way)
+        self._course = self._locator.course(self.id, self._lane_id, place) if place.links else None
         self.bound_for, self.mouth_m = place.bound_for, place.mouth_m
         self._line_odometer_m = odometer_m + place.to_line_m
         stop_m = self._locator.next_stop_m(self.id)
@@ -203,10 +217,10 @@ class Vehicle:
             self._stop_cap_mps = min(self._stop_cap_mps, HALTING_MPS)
         if self._locator.give_way_beyond(self.id, view.movement, body.length_m + 1) is None:
             return  # it fits on the exit
-        if self._can_wait() and self._locator.is_jammed(view.movement, link):
+        if self.can_wait() and self._locator.is_jammed(view.movement, link):
             self._take(Hindrance.JAM_BEYOND)
 
-    def _can_wait(self) -> bool:
+    def can_wait(self) -> bool:
         view = self.view
         braking_m = view.speed_mps * (view.speed_mps / (2 * self.body.decel_mps2) + 0.3)
         return view.crossing is None or braking_m < -view.position_m
@@ -244,8 +258,6 @@ class Vehicle:
 
     def drive(self, to_ignore: Callable[[], list[str]]) -> None:
         """`to_ignore` are those at this junction for whom SUMO must not stop it."""
-        if self.hindrance is not Hindrance.WRONG_LANE:
-            self.controls.hang_back_m = inf
         mode = self._locator.speed_mode(self._lane_id, self.view.position_m)
         # Heeding the next junction from inside this one would have it heed this one's road users too.
         heeds_too_much = mode == OBEY_ALL and self._lane_id in self._locator.inner

@@ -9,7 +9,7 @@ import networkx
 
 from common.model.junction import Junction
 from common.port.records import BusyCrosswalk, Walker
-from testbed.scenario.network import Net
+from testbed.scenario.network import Net, walking_areas
 from testbed.world.scene import WalkerView
 from testbed.world.shared_space import SharedSpace
 from testbed.world.vehicle import Vehicle
@@ -46,7 +46,7 @@ class Walkers:
         self._crosswalks = {crosswalk.id: index for index, crosswalk in enumerate(junction.crosswalks)}
         self._paths: networkx.Graph[str] = networkx.Graph()
         node = net.getNode(junction.id)
-        self._corners = {edge.getID() for edge in node.getIncoming() if edge.getFunction() == "walkingarea"}
+        self._corners = {edge.getID() for edge in walking_areas(node)}
         for corner in map(net.getEdge, sorted(self._corners)):
             for other in (*corner.getIncoming(), *corner.getOutgoing()):
                 self._paths.add_edge(corner.getID(), other.getID())
@@ -85,7 +85,7 @@ class Walkers:
                 left_m = self._junction.crosswalks[index].length_m - done_m if person.forward else done_m
                 pace = min(pace, self._limits_mps[index] * person.factor) if person.own_mps < 0 else pace
                 clear_s[index] = max(clear_s.get(index, 0.0), left_m / pace)
-            elif person.kerb_m < SEEN_WITHIN_M:
+            elif person.kerb_m < SEEN_WITHIN_M and view.id not in self.shared_space.giving_way:
                 crossing_mps = max(min(pace, self._limits_mps[index] * person.factor), 0.25)
                 slow_m = min(person.kerb_m, CORNER_M)
                 kerb_in_s = slow_m / crossing_mps + (person.kerb_m - slow_m) / max(pace, 0.25)
@@ -173,7 +173,7 @@ class Walkers:
             held = (
                 view.crosswalk is not None
                 and not view.on_crosswalk
-                and not walk[view.crosswalk]
+                and (not walk[view.crosswalk] or view.id in self.shared_space.giving_way)
                 and person.kerb_m <= WAIT_BACK_M + 1.2 * max(person.pace_mps, person.fastest_mps) * step_s
             ) or self.shared_space.must_wait(view.id, vehicles)
             self._set_speed(person, HELD_MPS if held else person.slowed_mps)

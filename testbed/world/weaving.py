@@ -1,10 +1,11 @@
-"""Vehicles side by side that each need the other's lane.
+"""Vehicles whose lane has no link for their route.
 
-SUMO has one of them hang back from the end of the lane, but that is lost on vehicles which stop at a
-line before it. This is their own lane changing, before the line, and has no bearing on any claim.
+SUMO has such a vehicle hang back from the end of the lane and ask to be let in, but that is lost on one
+which stops at a line before it, and some drivers never ask. This is their own lane changing, before the
+line, and has no bearing on any claim.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from itertools import permutations
 from math import inf
 
@@ -16,17 +17,64 @@ from testbed.world.vehicle import Vehicle
 
 WITHIN_M = 70.0
 LEVEL_M = 2.0
+INDICATE_S = 2.0
 DEADLOCKED_S = 8.0
+SHUNT_S = 15.0
 
 
 def make_way(junction: Junction, vehicles: Iterable[Vehicle]) -> int:
-    """Has the hinder of each such pair hang back. Returns how many pairs had to trade places."""
+    """Has vehicles hang back to let others in. Returns how many had to be shunted across all the same."""
     everyone = list(vehicles)
     lost = [
         one for one in everyone if one.hindrance is Hindrance.WRONG_LANE and one.view.position_m > -WITHIN_M
     ]
-    for one in lost:
+    for one in everyone:
         one.controls.hang_back_m = inf
+    if not lost:
+        return 0
+    return _untangle(lost) or sum(_merge(junction, one, everyone) for one in lost)
+
+
+def _merge(junction: Junction, one: Vehicle, everyone: Sequence[Vehicle]) -> int:
+    """One that has stood for a while indicates; then it is let in; and then it is shunted."""
+    if one.standing_s < INDICATE_S or (lane_id := _lane_toward_its_link(one)) is None:
+        return 0
+    view = one.view
+    libsumo.vehicle.changeLane(one.id, int(lane_id.rpartition("_")[2]), INDICATE_S)
+    if one.standing_s < DEADLOCKED_S:
+        return 0
+    for other in everyone:
+        there = other.view
+        if there.lane is not None and junction.lanes[there.lane].id == lane_id and other.can_wait():
+            room_m = view.position_m - view.length_m - there.position_m - other.body.min_gap_m - 0.3
+            if room_m > there.speed_mps**2 / (2 * other.body.decel_mps2) - 0.5 and there.crossing is None:
+                other.controls.hang_back_m = min(other.controls.hang_back_m, room_m)
+    if one.standing_s < SHUNT_S or not _has_room(one, lane_id, ()):
+        return 0
+    _shunt(one, lane_id)
+    return 1
+
+
+def _lane_toward_its_link(vehicle: Vehicle) -> str | None:
+    """The lane beside its own, toward the nearest that has a link for it. None before its last road."""
+    sumo, lane, id = libsumo.vehicle, libsumo.lane, vehicle.id
+    edge, own, kind = sumo.getRoadID(id), sumo.getLaneIndex(id), sumo.getVehicleClass(id)
+    if edge != vehicle.view.edge:
+        return None
+    onto = sumo.getRoute(id)[sumo.getRouteIndex(id) + 1]
+    serving = [
+        index
+        for index in range(libsumo.edge.getLaneNumber(edge))
+        for link in lane.getLinks(f"{edge}_{index}")
+        if lane.getEdgeID(link[0]) == onto
+        and all(kind not in lane.getDisallowed(one) for one in (f"{edge}_{index}", link[0]))
+    ]
+    nearest = min(serving, key=lambda index: abs(index - own), default=own)
+    return None if nearest == own else f"{edge}_{own + (1 if nearest > own else -1)}"
+
+
+def _untangle(lost: Sequence[Vehicle]) -> int:
+    """Of two side by side that each need the other's lane, the hinder hangs back."""
     for front, back in permutations(lost, 2):
         a, b = front.view, back.view
         if a.edge != b.edge or a.lane == b.lane or not _goes_first(front, back):
@@ -36,8 +84,8 @@ def make_way(junction: Junction, vehicles: Iterable[Vehicle]) -> int:
             back.controls.hang_back_m, room_m + a.speed_mps**2 / (2 * front.body.decel_mps2)
         )
         stuck = room_m < 0 and min(front.standing_s, back.standing_s) > DEADLOCKED_S
-        if stuck and _trade_places(junction, front, back, everyone):
-            return 1
+        if stuck and _trade_places(front, back):
+            return 2
     return 0
 
 
@@ -49,26 +97,38 @@ def _goes_first(one: Vehicle, other: Vehicle) -> bool:
     return (one.view.length_m, one.name) < (other.view.length_m, other.name)
 
 
-def _trade_places(junction: Junction, one: Vehicle, other: Vehicle, everyone: Sequence[Vehicle]) -> bool:
-    """Stands in for the shunting that SUMO's vehicles, which cannot reverse, are unable to do."""
+def _trade_places(one: Vehicle, other: Vehicle) -> bool:
     moves = [
         (vehicle, libsumo.vehicle.getLaneID(partner.id)) for vehicle, partner in ((one, other), (other, one))
     ]
+    pair = (one.id, other.id)
+    if not all(
+        _lane_toward_its_link(who) == lane_id and _has_room(who, lane_id, pair) for who, lane_id in moves
+    ):
+        return False
     for vehicle, lane_id in moves:
-        view = vehicle.view
-        lane = next((index for index, lane in enumerate(junction.lanes) if lane.id == lane_id), None)
-        offset = {row[0]: row[3] for row in libsumo.vehicle.getBestLanes(vehicle.id)}
-        if lane is None or abs(offset.get(lane_id, 99)) >= abs(
-            offset.get(libsumo.vehicle.getLaneID(vehicle.id), 0)
-        ):
-            return False
-        for third in everyone:
-            there = third.view
-            beside = there.position_m > view.position_m - view.length_m - 0.2
-            beside &= view.position_m > there.position_m - there.length_m - 0.2
-            if third not in (one, other) and there.lane == lane and beside:
-                return False
-    for vehicle, lane_id in moves:
-        libsumo.vehicle.moveTo(vehicle.id, lane_id, libsumo.vehicle.getLanePosition(vehicle.id))
-        vehicle.standing_s = 0.0
+        _shunt(vehicle, lane_id)
     return True
+
+
+def _has_room(vehicle: Vehicle, lane_id: str, leaving: Container[str]) -> bool:
+    """Whether nobody on that lane is beside it, or too near behind to stop."""
+    sumo = libsumo.vehicle
+    front_m = sumo.getLanePosition(vehicle.id)
+    if sumo.getVehicleClass(vehicle.id) in libsumo.lane.getDisallowed(lane_id):
+        return False
+    for id in libsumo.lane.getLastStepVehicleIDs(lane_id):
+        there_m, speed = sumo.getLanePosition(id), sumo.getSpeed(id)
+        reach_m = there_m + speed * (0.5 + speed / (2 * sumo.getDecel(id)))
+        beside = (
+            reach_m > front_m - vehicle.view.length_m - 0.2 and front_m > there_m - sumo.getLength(id) - 0.2
+        )
+        if beside and id not in leaving:
+            return False
+    return True
+
+
+def _shunt(vehicle: Vehicle, lane_id: str) -> None:
+    """Stands in for the manoeuvre that SUMO's vehicles, which cannot reverse, are unable to make."""
+    libsumo.vehicle.moveTo(vehicle.id, lane_id, libsumo.vehicle.getLanePosition(vehicle.id))
+    vehicle.standing_s = 0.0

@@ -48,7 +48,9 @@ def test_it_gives_what_the_command_writes(tmp_path, monkeypatch):
         out=tmp_path / "b",
         trace=True,
     )
-    assert summary.model_dump(mode="json") == json.loads((tmp_path / "a/summary.json").read_text())
+    assert summary.model_dump(mode="json", exclude_unset=True) == json.loads(
+        (tmp_path / "a/summary.json").read_text()
+    )
     assert summary == uicp.Summary.load(tmp_path / "b/summary.json") and (tmp_path / "b/trace.txt").exists()
 
 

@@ -1,7 +1,6 @@
 """`uicp box`: the entry point of a daemon's container."""
 
 import argparse
-import signal
 import socket
 from pathlib import Path
 
@@ -29,7 +28,6 @@ def execute(args: argparse.Namespace) -> int:
     except ValueError as error:
         raise InputError(f"--monitor: {error}") from None
     name = f"pool:{socket.gethostname()}"[:MAX_NAME_BYTES] if args.name == "cav" else args.name
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         return Box(name, Desk(args.desk), args.state, args.listen, monitor).run()
     except KeyboardInterrupt:

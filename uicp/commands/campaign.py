@@ -2,7 +2,6 @@
 
 import argparse
 import importlib.metadata
-import signal
 import sys
 from functools import partial
 from pathlib import Path
@@ -13,8 +12,9 @@ from common.errors import InputError
 from common.files import validate
 from common.model.settings import anchored, load_settings, policy_file
 from testbed.campaign.conduct import REPORT_FILE, Progress, conduct
+from testbed.campaign.estimates import estimates
 from testbed.campaign.plan import PRESETS, SIGNALS, USUAL_CONTROLLERS, Controller, Sweep, policy_digests
-from testbed.campaign.report import verdict
+from testbed.campaign.report import finding, verdict
 from testbed.campaign.staging import describe_site
 from testbed.campaign.store import stored_sweep
 from testbed.campaign.workers import cores, run_locally, run_on_cluster
@@ -84,7 +84,6 @@ def execute(args: argparse.Namespace) -> int:
         if args.cluster
         else partial(run_locally, jobs=args.jobs)
     )
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         outcomes = conduct(sweep, args.out, workers, _show, args.timeout)
     except KeyboardInterrupt:
@@ -92,8 +91,7 @@ def execute(args: argparse.Namespace) -> int:
             f"Stopped. The runs that ended are in {args.out}; repeat the command to go on.", file=sys.stderr
         )
         raise
-    finally:
-        signal.signal(signal.SIGTERM, previous)
+    print(finding(sweep, estimates(outcomes)))
     print(verdict(sweep, outcomes))
     if any(outcome.status == "failed" for outcome in outcomes):
         print("Repeat the command to try the failed runs again.")

@@ -3,6 +3,7 @@
 import argparse
 import shlex
 import sys
+import tempfile
 import time
 from collections import Counter
 from collections.abc import Sequence
@@ -10,10 +11,10 @@ from pathlib import Path
 
 from agents.policies import loading
 from common.errors import InputError
+from common.interrupts import stop_on_signal
 from common.model.settings import anchored
 from testbed.campaign.workers import cores
 from testbed.chaos import search as chaos
-from uicp.commands.run import stop_on_signal
 
 SHOWN_PROBLEMS = 5
 PLAIN_PROGRESS_S = 10
@@ -24,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seeds", type=int, default=20, metavar="N", help="how many seeds to try (default: 20)")
     add("--first-seed", type=int, default=1, metavar="K", help="default: 1")
     add("--policy", metavar="POLICY", help=f"{loading.HELP} (default: each seed picks pipelined or paper)")
+    add("--odd", action="store_true", help="each seed also makes an odd junction and odd demand for it")
     add("--jobs", type=int, default=cores(), metavar="J", help="runs at once (default: one for each core)")
     add(
         "--out",
@@ -48,12 +50,14 @@ def execute(args: argparse.Namespace) -> int:
     if policy is not None:
         loading.load(policy)
     seeds = range(args.first_seed, args.first_seed + args.seeds)
-    if args.seeds == 1:
+    if args.seeds == 1 and args.odd:
+        with tempfile.TemporaryDirectory(prefix="uicp-") as scratch:
+            print(chaos.describe(*chaos.OddPlan(args.first_seed, policy).write(Path(scratch))), flush=True)
+    elif args.seeds == 1:
         print(chaos.describe(chaos.plan(args.first_seed, policy)), flush=True)
-    tally = Tally(args.seeds, [] if policy is None else ["--policy", args.policy])
-    for outcome in chaos.search(
-        (chaos.plan(seed, policy) for seed in seeds), min(args.jobs, args.seeds), args.out, stop_on_signal()
-    ):
+    tally = Tally(args.seeds, ["--odd"] * args.odd + ([] if policy is None else ["--policy", args.policy]))
+    plans = (chaos.OddPlan(seed, policy) if args.odd else chaos.plan(seed, policy) for seed in seeds)
+    for outcome in chaos.search(plans, min(args.jobs, args.seeds), args.out, stop_on_signal()):
         tally.add(outcome)
     tally.report()
     return 1 if tally.failed else 0 if tally.done == args.seeds else 130
@@ -86,6 +90,8 @@ class Tally:
                 lines.append(f"and {len(outcome.problems) - SHOWN_PROBLEMS} more")
             if outcome.trace:
                 lines.append(f"trace: {outcome.trace}")
+            if outcome.scenario:
+                lines.append(f"scenario: {outcome.scenario}")
             words = ["uicp", "chaos", "--seeds", "1", "--first-seed", str(outcome.seed), *self._flags]
             lines.append(f"replay: {shlex.join(words)}")
             print(f"seed {outcome.seed} FAILED", *lines, sep="\n  ", flush=True)

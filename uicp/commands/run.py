@@ -2,12 +2,11 @@
 
 import argparse
 import math
-import signal
 import sys
 import time
-from collections.abc import Callable
 from typing import Any
 
+from common.interrupts import stop_on_signal
 from testbed.fleets.fleet import Sent
 from testbed.loop import Run, Watcher
 from testbed.results.summary import readable
@@ -30,14 +29,6 @@ def execute(args: argparse.Namespace) -> int:
     if args.out:
         print(f"  results     {args.out}")
     return EXIT_STATUS[summary["verdict"]]
-
-
-def stop_on_signal() -> Callable[[], bool]:
-    """Ctrl-C and SIGTERM end the run after the step under way, so that its results are written."""
-    caught: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda number, _: caught.append(number))
-    return lambda: bool(caught)
 
 
 class Progress(Watcher):

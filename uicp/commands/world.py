@@ -10,6 +10,7 @@ from pathlib import Path
 
 from agents.policies import loading
 from common.errors import InputError
+from common.interrupts import stop_on_signal
 from common.model.junction import Junction
 from common.model.settings import Settings
 from common.sockets import Address
@@ -45,7 +46,7 @@ def execute(args: argparse.Namespace) -> int:
         raise InputError("the world needs --out DIR, and runs in real time only")
     if args.sumocfg is None and args.duration is None:
         args.duration = DURATION_S
-    options, stopped = options_from(args), run.stop_on_signal()
+    options, stopped = options_from(args), stop_on_signal()
     port = _address("--port", args.port)
 
     def should_stop() -> bool:
@@ -93,7 +94,9 @@ def _from_environment(environ: Mapping[str, str]) -> dict[str, object]:
     """Compose passes a variable that is not set as an empty one."""
     probe = argparse.ArgumentParser(exit_on_error=False)
     run.add_arguments(probe)
-    found: dict[str, object] = {"trace": environ.get("UICP_TRACE", "") not in ("", "0")}
+    found: dict[str, object] = {
+        switch: environ.get(f"UICP_{switch.upper()}", "") not in ("", "0") for switch in ("trace", "compare")
+    }
     if scenario := environ.get("UICP_SCENARIO"):
         found["sumocfg"] = Path(scenario)
     for flag in FLAGS:

@@ -1,0 +1,1 @@
+"""Measuring traffic. Meters read only SUMO, so signals and policies are measured alike."""

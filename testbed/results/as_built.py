@@ -1,0 +1,55 @@
+"""The same road users with no UICP: the scenario as it is built, measured in the same way."""
+
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from testbed.meters.meters import Meters
+from testbed.results.approaches import approaches
+from testbed.results.trips import summarise
+from testbed.scenario.loading import Scenario
+from testbed.scenario.private_copy import private_copy
+from testbed.world.signals import Alone
+
+
+class AsBuilt(NamedTuple):
+    meters: Meters
+    summary: dict[str, Any]
+
+
+def run_as_built(
+    original: Path,
+    scenario: Scenario,
+    junction_id: str,
+    signal: str | None,
+    seed: int | None,
+    scratch: Path,
+    should_stop: Callable[[], bool] = lambda: False,
+) -> AsBuilt | None:
+    """`signal` puts one of SUMO's at the junction. None if it was told to stop."""
+    (folder := scratch / "as-built").mkdir()
+    meters = Meters(scenario, junction_id, emissions=True)
+    alone = Alone(private_copy(original, scenario, folder, seed, junction_id, signal), meters.finish)
+    teleports = 0
+    collided: set[frozenset[str]] = set()
+    with closing(alone.steps()) as steps:
+        for changes in steps:
+            if should_stop():
+                return None
+            meters.step(changes)
+            teleports += len(changes.teleported)
+            collided.update(frozenset((crash.collider, crash.victim)) for crash in changes.collisions)
+    kind = scenario.net.getNode(junction_id).getType()
+    built = (
+        "signal as built" if kind.startswith("traffic_light") else f"{kind.replace('_', ' ')} rule as built"
+    )
+    summary = {
+        "control": f"{signal} signal" if signal else built,
+        "delay": summarise(meters.census.trips),
+        "approaches": approaches(meters),
+        "stranded": meters.stranded,
+        "collisions": len(collided),
+        "teleports": teleports,
+    }
+    return AsBuilt(meters, summary)

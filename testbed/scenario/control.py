@@ -1,0 +1,45 @@
+"""Road users that could pass a junction and that UICP cannot control. They are refused by name."""
+
+from common.errors import InputError
+from testbed.scenario.bodies import OFF_ROAD, body_of
+from testbed.scenario.loading import Scenario
+from testbed.scenario.network import incoming_lanes, link_classes, walking_areas
+
+CARRIED = frozenset({"pedestrian", "container"})
+NO_WALKWAYS = (
+    "rebuild the network with `netconvert -s OLD.net.xml --crossings.guess --walkingareas -o NEW.net.xml`"
+)
+
+
+def check_controllable(scenario: Scenario, junction_id: str, where: object) -> None:
+    net, demand = scenario.net, scenario.demand
+    node = net.getNode(junction_id)
+    links = [
+        link for lane in incoming_lanes(node) for link in lane.getOutgoing() if not link.getTo().isSpecial()
+    ]
+    admitted = {name for link in links for name in link_classes(net, link, OFF_ROAD - CARRIED)}
+    for name in demand.used_types():
+        if (vclass := body_of(demand.types[name]).vclass) in admitted:
+            raise InputError(
+                f"{where}: the vehicle type {name!r} has the vClass {vclass}, which the lanes through"
+                f" junction {junction_id!r} admit. Trains, ships and aircraft cannot stop on sight, so"
+                f' UICP does not control them; give those lanes disallow="{vclass}", or make it a tram'
+            )
+    edges = {edge.getID() for edge in (*node.getIncoming(), *node.getOutgoing())}
+    on_foot = any(net.getEdge(edge).allows("pedestrian") for edge in edges)
+    if (
+        demand.has_people
+        and on_foot
+        and (model := scenario.options.get("pedestrian.model", "striping")) != "striping"
+    ):
+        raise InputError(
+            f"{where}: <pedestrian.model>: under {model} people do not wait at a kerb, so UICP cannot"
+            " control them; remove this option"
+        )
+    if not walking_areas(node):
+        for one, other in sorted(demand.walked):
+            if one != other and {one, other} <= edges:
+                raise InputError(
+                    f"{where}: people walk from {one} to {other}, but junction {junction_id!r} has no"
+                    f" walking area or crosswalk, so SUMO would move them over it in one jump; {NO_WALKWAYS}"
+                )

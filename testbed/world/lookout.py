@@ -1,0 +1,129 @@
+"""What SUMO itself shows to have gone wrong: collisions, teleports, and anyone who passes uncontrolled."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping
+from math import dist
+from typing import NamedTuple
+
+import libsumo
+
+from common.model.junction import Junction
+from testbed.scenario.control import NO_WALKWAYS
+from testbed.scenario.network import Net, incoming_lanes, via_lanes, walking_areas
+from testbed.world.simulator import Changes
+from testbed.world.vehicle import Vehicle, radio_name
+
+JUMP_M = 5.0
+"""A vehicle may get across a junction this small within one step."""
+AT_JUNCTION_M = 10.0
+WALKING = 2
+"""SUMO's number for that stage of a person's plan."""
+
+
+class Mishap(NamedTuple):
+    kind: str
+    who: tuple[str, ...]
+    detail: str
+
+
+class Lookout:
+    def __init__(self, junction: Junction, net: Net) -> None:
+        node = net.getNode(junction.id)
+        ways = {
+            link: via_lanes(net, link)
+            for lane in incoming_lanes(node)
+            for link in lane.getOutgoing()
+            if link.getViaLaneID()
+        }
+        self._inside = sorted({lane.getEdge().getID() for lanes in ways.values() for lane in lanes})
+        self._approaches = {link.getFrom().getID() for link in ways}
+        self._jumped_to = sorted(
+            {
+                link.getTo().getID()
+                for link, lanes in ways.items()
+                if sum(one.getLength() for one in lanes) < JUMP_M
+            }
+        )
+        edges = [*node.getIncoming(), *node.getOutgoing()]
+        self._own_lanes = {lane.id for lane in junction.lanes} | {
+            lane.getID() for edge in edges if edge.isSpecial() for lane in edge.getLanes()
+        }
+        self._own_lanes.update(lane.getID() for lanes in ways.values() for lane in lanes)
+        self._crosswalks = [crosswalk.id for crosswalk in junction.crosswalks]
+        self._pavements = (
+            [] if walking_areas(node) else sorted({e.getID() for e in edges if not e.isSpecial()})
+        )
+        self._centre = node.getCoord()[:2]
+        self._reach_m = AT_JUNCTION_M + max(
+            (dist(self._centre, point) for point in junction.outline), default=0
+        )
+        self._on_pavement: dict[str, str] = {}
+        self._landed: set[str] | None = None
+        self._colliding: set[frozenset[str]] = set()
+        self.elsewhere: Counter[str] = Counter()
+        """The `collisions` and `teleports` that were not at this junction."""
+
+    def look(
+        self, changes: Changes, vehicles: Mapping[str, Vehicle], people: Collection[str]
+    ) -> list[Mishap]:
+        """`vehicles`, by radio name, and `people` are those whom the protocol knows of."""
+        found = [*self._collisions(changes, vehicles)]
+        for id in changes.teleported:
+            if radio_name(id) in vehicles:
+                found.append(Mishap("teleport", (id,), "SUMO moved it on, which hides a jam or a collision"))
+            else:
+                self.elsewhere["teleports"] += 1
+        for id in (*self.inside(), *self._jumpers()):
+            if radio_name(id) not in vehicles:
+                found.append(Mishap("uncontrolled", (id,), "passed the junction, unknown to the protocol"))
+        if libsumo.person.getIDCount():
+            detail = "is on a crosswalk, unknown to the protocol"
+            found += (
+                Mishap("uncontrolled", (id,), detail) for id in self.on_crosswalks() if id not in people
+            )
+            found += self._people_who_jump()
+        return found
+
+    def inside(self) -> list[str]:
+        return [id for edge in self._inside for id in libsumo.edge.getLastStepVehicleIDs(edge)]
+
+    def on_crosswalks(self) -> list[str]:
+        return [id for edge in self._crosswalks for id in libsumo.edge.getLastStepPersonIDs(edge)]
+
+    def _collisions(self, changes: Changes, vehicles: Mapping[str, Vehicle]) -> Iterator[Mishap]:
+        before, self._colliding = self._colliding, set()
+        for crash in changes.collisions:
+            who = (crash.collider, crash.victim)
+            near = (vehicles.get(radio_name(id)) for id in who)
+            if crash.lane in self._own_lanes or any(one and one.view.inside for one in near):
+                yield Mishap("sumo_collision", who, f"{crash.type} on {crash.lane}")
+            else:
+                self._colliding.add(frozenset(who))
+        self.elsewhere["collisions"] += len(self._colliding - before)
+
+    def _jumpers(self) -> Iterator[str]:
+        before = self._landed
+        self._landed = {id for edge in self._jumped_to for id in libsumo.edge.getLastStepVehicleIDs(edge)}
+        for id in () if before is None else sorted(self._landed - before):
+            index, sumo = libsumo.vehicle.getRouteIndex(id), libsumo.vehicle
+            if (
+                index
+                and sumo.getRoute(id)[index - 1] in self._approaches
+                and sumo.getLanePosition(id) < JUMP_M
+            ):
+                yield id
+
+    def _people_who_jump(self) -> Iterator[Mishap]:
+        before, sumo = self._on_pavement, libsumo.person
+        self._on_pavement = {
+            id: edge for edge in self._pavements for id in libsumo.edge.getLastStepPersonIDs(edge)
+        }
+        for id, edge in self._on_pavement.items():
+            if (
+                before.get(id, edge) != edge
+                and sumo.getStage(id).type == WALKING
+                and dist(sumo.getPosition(id), self._centre) < self._reach_m
+            ):
+                yield Mishap(
+                    "uncontrolled", (id,), f"jumped over a junction with no walking area; {NO_WALKWAYS}"
+                )
