@@ -61,8 +61,9 @@ def claimed_speed(reading: VehicleReading, crossing: Crossing) -> float:
         rest_m = to_line_m - next_mps * step_s
         return left_s - step_s - soonest(rest_m, next_mps, crossing.accel, gentle, cruise_mps, end_mps)[0]
 
-    if (fast_early_s := early_s(fastest)) <= 0 or fastest <= slowest:
+    if (fast_early_s := early_s(fastest)) <= 0:
         return fastest
+    slowest = min(slowest, fastest)
     if (slow_early_s := early_s(slowest)) < 0:
         return slowest + (fastest - slowest) * slow_early_s / (slow_early_s - fast_early_s)
     if slow_early_s > EARLY_S:  # too early to pass, so it stays able to stop
@@ -91,7 +92,7 @@ def lateness_s(reading: VehicleReading, crossing: Crossing) -> float:
     for point_m, top in (
         (min(body.length_m, crossing.path_m), reading.box_mps),
         (crossing.path_m, reading.box_mps),
-        (crossing.path_m + body.length_m, reading.exit_mps),
+        (crossing.clear_m + body.length_m, reading.exit_mps),
     ):
         if position_m < point_m:
             took_s, speed = soonest(point_m - position_m, speed, body.accel_mps2, body.decel_mps2, top, inf)
@@ -105,7 +106,7 @@ def is_hindered(reading: VehicleReading, crossing: Crossing) -> bool:
     ahead = reading.ahead
     if ahead is None:
         return False
-    clear_m = crossing.path_m + crossing.length_m
+    clear_m = crossing.clear_m + crossing.length_m
     clear_s, speed = crossing.at(clear_m)
     left_s = max(clear_s - reading.at_s, 0.0)
     gained_m = ahead.speed_mps * left_s - (clear_m - reading.position_m)
@@ -122,7 +123,7 @@ class Driver:
         self.hazard = False
 
     def is_through(self, reading: VehicleReading) -> bool:
-        return reading.position_m - self.crossing.length_m > self.crossing.path_m + 0.5
+        return reading.position_m - self.crossing.length_m > self.crossing.clear_m + 0.5
 
     def can_stop(self, reading: VehicleReading) -> bool:
         return can_stop(reading, self.crossing.claim.from_m)

@@ -21,7 +21,7 @@ class Crossing:
     """A vehicle's claim, worked out as motion along its movement."""
 
     __slots__ = (
-        "_box_end", "_box_top", "_exit_top", "accel", "claim", "end_s", "exit", "lane", "length_m",
+        "_box_end", "_box_top", "_exit_top", "accel", "claim", "clear_m", "end_s", "exit", "lane", "length_m",
         "path_m", "start_s", "sweep",
     )  # fmt: skip
 
@@ -30,6 +30,7 @@ class Crossing:
         self.claim = claim
         self.sweep = junction.sweep(claim.movement, claim.size)
         self.lane, self.exit, self.path_m = movement.lane, movement.exit, movement.length_m
+        self.clear_m = junction.clear_m[self.sweep]
         self.length_m = claim.body.length_m
         self.start_s = claim.at_ms / 1000
         self.accel = claim.accel_mps2
@@ -41,7 +42,7 @@ class Crossing:
         end_m = max(self.path_m, position_m)
         self._box_end = (end_m, time_s + (end_m - position_m) / top, top)
         self._exit_top = self._knot(self._box_end, max(claim.exit_mps, top))
-        self.end_s = self.at(self.path_m + self.length_m)[0] + claim.slack_s
+        self.end_s = self.at(self.clear_m + self.length_m)[0] + claim.slack_s
 
     def _knot(self, start: tuple[float, float, float], top: float) -> tuple[float, float, float]:
         position_m, time_s, speed = start

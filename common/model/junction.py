@@ -217,6 +217,28 @@ class Junction(Part):
         return self._by_sweeps(self.meetings)
 
     @cached_property
+    def clear_m(self) -> list[float]:
+        """For each sweep, the tail's position once nobody can touch it. A long body swings over exits too."""
+        return [
+            max(
+                [
+                    self.movements[sweep // len(self.sizes)].length_m,
+                    *(leave_m for _, leave_m in meets.values()),
+                ]
+            )
+            for sweep, meets in enumerate(self.meets)
+        ]
+
+    @cached_property
+    def swept_exit_m(self) -> list[float]:
+        """For each exit, how much of its start such a body can reach."""
+        swept_m = [0.0] * len(self.exits)
+        for sweep, clear_m in enumerate(self.clear_m):
+            movement = self.movements[sweep // len(self.sizes)]
+            swept_m[movement.exit] = max(swept_m[movement.exit], clear_m - movement.length_m)
+        return swept_m
+
+    @cached_property
     def follows(self) -> list[dict[int, tuple[float, float]]]:
         """`[leader's sweep][follower's sweep]` gives `(gap_m, until_m)`."""
         return self._by_sweeps(self.followings)

@@ -112,6 +112,8 @@ def _notes_on_method(run: Run, figures: FleetFigures) -> list[str]:
         notes.append(
             f"{shunted} vehicles were stuck in a lane with no link for their route, and were moved across."
         )
+    if moved := world.counts["stops_moved"]:
+        notes.append(f"{moved} scheduled stops were in the junction's way, and were made just clear of it.")
     if types := world.automation.types:
         named = ", ".join(types[:SHOWN_CASES]) + ", …" * (len(types) > SHOWN_CASES)
         notes.append(f"Near the junction, automated driving took the place of the driver model of: {named}.")

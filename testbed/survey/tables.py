@@ -23,7 +23,7 @@ VRU_CLEARANCE_M = 1.0
 
 
 class Sweeps:
-    """Every size on every movement, from the line until the tail is on the exit."""
+    """Every size on every movement, from the line until the tail is on the exit and out of others' reach."""
 
     def __init__(
         self,
@@ -39,15 +39,21 @@ class Sweeps:
             for way in ways
         ]
         self._lines_m = [0.0] * len(ways)
+        self._swept_m = dict.fromkeys((way.exit for way in ways), 0.0)
+        """How far along each exit a body that is bound elsewhere can reach."""
         self._clouds = [self._sweep(index) for index in range(len(ways))]
+        self._longest_m = max(
+            (body.length_m for way in self._bodies for own in way for body in own), default=0.0
+        )
         needed_m = {lane: self._setback_m(lane) for lane in dict.fromkeys(way.lane for way in ways)}
         # One line across a road, so that a late lane change never lands past one.
         self.setbacks_m: dict[SumoLane, float] = {
             lane: max(needed for other, needed in needed_m.items() if other.getEdge() is lane.getEdge())
             for lane in needed_m
         }
+        self._swept_m = {exit: self._reach_m(exit) for exit in self._swept_m}
         for index, way in enumerate(ways):
-            if self.setbacks_m[way.lane]:
+            if self.setbacks_m[way.lane] or self._swept_m[way.exit]:
                 self._lines_m[index] = -self.setbacks_m[way.lane]
                 self._clouds[index] = self._sweep(index)
 
@@ -62,9 +68,12 @@ class Sweeps:
             # Both sweeps end on a shared exit, so they always touch; the order holds to their ends.
             if self._ways[one].exit is self._ways[other].exit:
                 leave_a[:], leave_b[:] = np.inf, np.inf
+                beyond_a = beyond_b = 0.0
+            else:
+                beyond_a, beyond_b = (self._swept_m[self._ways[index].exit] for index in (one, other))
             for i, j in np.argwhere(np.isfinite(enter_a)).tolist():
-                yield Meeting(one, i, other, j, *self._span(one, enter_a[i, j], leave_a[i, j]))
-                yield Meeting(other, j, one, i, *self._span(other, enter_b[i, j], leave_b[i, j]))
+                yield Meeting(one, i, other, j, *self._span(one, enter_a[i, j], leave_a[i, j], beyond_a))
+                yield Meeting(other, j, one, i, *self._span(other, enter_b[i, j], leave_b[i, j], beyond_b))
 
     def followings(self) -> Iterator[Following]:
         for one, other in product(range(len(self._ways)), repeat=2):
@@ -95,7 +104,9 @@ class Sweeps:
             (size, track)
             for size, bodies in enumerate(self._bodies[index])
             for body in bodies
-            for track in way.tracks(body, self._lines_m[index], way.inside_m + body.length_m)
+            for track in way.tracks(
+                body, self._lines_m[index], way.inside_m + self._swept_m[way.exit] + body.length_m
+            )
         ]
         cloud = Cloud(tracks, len(self._bodies[index]))
         cloud.front_m -= self._lines_m[index]
@@ -109,8 +120,7 @@ class Sweeps:
             return 0.0
         # The widest body, cut short, traces the strip that a queue stands on.
         probe = Body(1.0, max(body.width_m for body in bodies), "ignoring")
-        longest_m = max(body.length_m for way in self._bodies for members in way for body in members)
-        search_m = max(longest_m, 2 * CROSSWALK_SETBACK_M) + CROSSWALK_SETBACK_M
+        search_m = max(self._longest_m, 2 * CROSSWALK_SETBACK_M) + CROSSWALK_SETBACK_M
         strip = self._ways[own[0]].path.tracks(
             probe, probe.width_m / 2, np.arange(-min(search_m, lane.getLength()), STEP_M / 2, STEP_M)
         )
@@ -129,9 +139,24 @@ class Sweeps:
             needed_m = max(needed_m, float(depths_m[depths_m < hopeless_m].max(initial=0.0)))
         return _up(min(needed_m, MAX_SETBACK_M, lane.getLength() / 2))
 
-    def _span(self, index: int, enter_m: float, leave_m: float) -> tuple[float, float]:
-        """Rounded outward by the sampling step, within the movement."""
-        length_m = round(self._ways[index].inside_m - self._lines_m[index], 2)
+    def _reach_m(self, exit: SumoLane) -> float:
+        own = [index for index, way in enumerate(self._ways) if way.exit is exit]
+        widths_m = [body.width_m for index in own for members in self._bodies[index] for body in members]
+        if not widths_m:
+            return 0.0
+        way, probe = self._ways[own[0]], Body(1.0, max(widths_m), "ignoring")
+        fronts_m = way.inside_m + 1 + np.arange(0, self._longest_m + 1, STEP_M)
+        leaving = Cloud([(0, track) for track in way.path.tracks(probe, probe.width_m / 2, fronts_m)], 1)
+        reaches_m = [
+            float(Contact(leaving, cloud, 0.0).highest(leaving.tail_m).max()) - way.inside_m + STEP_M
+            for other, cloud in zip(self._ways, self._clouds, strict=True)
+            if other.exit is not exit
+        ]
+        return _up(max([0.0, *reaches_m]))
+
+    def _span(self, index: int, enter_m: float, leave_m: float, beyond_m: float = 0.0) -> tuple[float, float]:
+        """Rounded outward by the sampling step, within the movement and so far beyond it."""
+        length_m = round(self._ways[index].inside_m - self._lines_m[index] + beyond_m, 2)
         return max(-_up(STEP_M - enter_m), 0.0) + 0.0, min(_up(min(leave_m + STEP_M, length_m)), length_m)
 
 

@@ -24,6 +24,10 @@ class Controls:
         self.duties = Duties(junction)
         self.hang_back_m = inf
         """How far it may go while it lets another vehicle change lanes."""
+        self.hemmed_in = False
+        """Another vehicle is beside it, on its way into the junction."""
+        self.must_leave_lane = False
+        """It is on an exit lane that its route cannot go on from."""
         self.has_daemon = self.overran = self.braked_hard = False
         self._own_modes = (libsumo.vehicle.getSpeedMode(view.id), libsumo.vehicle.getLaneChangeMode(view.id))
         self._set = (-1.0, *self._own_modes)
@@ -44,7 +48,7 @@ class Controls:
         if speed is not None and speed < slowest - 1e-6:
             speed = max(speed, reading.speed_mps - self._body.hard_decel_mps2 * reading.step_s)
             speed_mode, self.braked_hard = EXACT_SPEED, True
-        lanes = SAME_LANE if command.keep_lane else FREE_LANE
+        lanes = SAME_LANE if (command.keep_lane or self.hemmed_in) and not self.must_leave_lane else FREE_LANE
         self._actuate(-1.0 if speed is None else speed, speed_mode, lanes)
 
     def _hanging_back_mps(self, reading: VehicleReading) -> float:

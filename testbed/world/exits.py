@@ -18,6 +18,7 @@ SCAN_S = 0.3
 SLOW_MPS = 2.0
 FORKS_WITHIN_M = 60.0
 BLOCKS_WITHIN_M = 30.0
+LEAST_ROOM_M = 20.0
 SCRAP_M = 5.0
 """A queue keeps the next junction clear, and so leaves up to a car's length of each lane unused."""
 
@@ -119,7 +120,9 @@ class Exits:
         self._count_lane_changes(now_s, own_m, [queued for _, queued, _ in found], near)
         rooms = []
         for index, (_, queued, _) in enumerate(found):
-            room_m = max(own_m[index], -1000)
+            # No queue may stand where a long body swings, as long as that leaves the exit room for a car.
+            swept_m = min(junction.swept_exit_m[index], max(junction.exits[index].room_m - LEAST_ROOM_M, 0))
+            room_m = max(own_m[index] - swept_m * queued, -1000)
             lights = self._lights_at_end(index)
             if lights and all(light in RED_STATES for light in lights):
                 room_m = min(room_m, junction.exits[index].room_m - 0.2)  # nobody who would not fit behind it

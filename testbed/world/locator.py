@@ -72,11 +72,24 @@ class Locator:
         if self._to_next_junction_m[movement] - way.length_m > within_m:
             return None
         exit = self._junction.exits[way.exit].id
-        route = libsumo.vehicle.getRoute(vehicle)[libsumo.vehicle.getRouteIndex(vehicle) :]
-        onto = next((after for edge, after in pairwise(route) if edge == libsumo.lane.getEdgeID(exit)), None)
+        onto = self._edge_after(vehicle, exit)
         links = [Link(row[0], row[4], row[5]) for row in libsumo.lane.getLinks(exit)]
         return next(
             (link for link in links if libsumo.lane.getEdgeID(link.lane) == onto and link.state != "M"), None
+        )
+
+    def ends(self, vehicle: str, lane_id: str) -> bool:
+        """Whether its route goes on from that lane's edge, and the lane does not."""
+        onto = self._edge_after(vehicle, lane_id)
+        return onto is not None and all(
+            libsumo.lane.getEdgeID(row[0]) != onto for row in libsumo.lane.getLinks(lane_id)
+        )
+
+    @staticmethod
+    def _edge_after(vehicle: str, lane_id: str) -> str | None:
+        route = libsumo.vehicle.getRoute(vehicle)[libsumo.vehicle.getRouteIndex(vehicle) :]
+        return next(
+            (after for edge, after in pairwise(route) if edge == libsumo.lane.getEdgeID(lane_id)), None
         )
 
     def is_jammed(self, movement: int, link: Link) -> bool:
@@ -126,7 +139,8 @@ class Locator:
             else None
         )
         if not clear or lane is None:
-            return Place(edge, to_line_m, None, Hindrance.GIVING_WAY, False, bound_for, mouth_m)
+            why = Hindrance.WRONG_LANE if clear and here else Hindrance.GIVING_WAY
+            return Place(edge, to_line_m, None, why, False, bound_for, mouth_m)
         link, only = self._link(vehicle, here, route[last + 1])
         way = self.inner[link.via] if link and link.via in self.inner else Hindrance.WRONG_LANE
         taken = () if link is None or isinstance(way, Hindrance) else (*links, link)

@@ -22,6 +22,7 @@ from testbed.world.locator import Locator
 from testbed.world.lookout import Lookout, Mishap
 from testbed.world.scene import Scene
 from testbed.world.simulator import Changes
+from testbed.world.stops import move_stops_clear
 from testbed.world.vehicle import Vehicle, radio_name
 from testbed.world.walkers import Walkers
 from testbed.world.weaving import make_way
@@ -190,6 +191,7 @@ class World:
                 self._far[id] = now_s + min((place.to_line_m - zone_m) / FASTEST_MPS, LOOK_AGAIN_S)
             elif radio_name(id) not in just_gone:
                 self.automation.take_over(id)
+                self.counts["stops_moved"] += move_stops_clear(id, self._junction)
                 vehicle = Vehicle(id, self._junction, self._locator, place)
                 if vehicle.sense(self.step_s, self._walkers.shared_space.crowded):
                     del self._far[id]
@@ -220,6 +222,9 @@ class World:
         ahead: dict[str, Ahead | None] = {}
         for queue in lanes.values():
             queue.sort(key=lambda vehicle: vehicle.view.position_m)
+            for place in range(len(queue) - 1):
+                if queue[place].has_got_in_before(queue[place + 1]):
+                    queue[place], queue[place + 1] = queue[place + 1], queue[place]
             for place, vehicle in enumerate(queue):
                 # One that lies across two lanes has the nearer of the two in front of it.
                 other, found = ahead.get(vehicle.name), self._ahead_of(vehicle, queue[place + 1 :])
@@ -237,7 +242,7 @@ class World:
                 width_m=view.width_m,
                 lane=view.lane,
                 movement=view.movement,
-                position_m=max(view.position_m, -2999),
+                position_m=vehicle.reported_position_m,
                 speed_mps=view.speed_mps,
                 limit_mps=limit_mps,
                 box_mps=box_mps,

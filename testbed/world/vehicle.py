@@ -18,6 +18,8 @@ from testbed.world.steering import Course, steer
 EMERGENCY_PRIORITY = 5
 """For `vClass="emergency"` with no `priority` parameter."""
 STANDING_MPS = 0.1
+CARED_FOR_M = 10.0
+"""Until its tail is this far onto the exit."""
 FOLLOWERS_M = 22.0
 """Room for those who may be past stopping by the time that the one ahead of them halts."""
 HALTING_MPS = 5.0
@@ -95,9 +97,10 @@ class Vehicle:
         self._own_mps: float = _sumo.getMaxSpeed(id)
         if _sumo.getVehicleClass(id) in ("bicycle", "scooter"):
             self._own_mps = min(self._own_mps, RIDER_MPS * self._factor)
-        self._lane_id = self._route = ""
-        self._entered = self._settled = self._has_stops = False
+        self._lane_id = self._route = self._node = ""
+        self._entered = self._settled = self._has_stops = self._lane_ends = False
         self._line_odometer_m = 0.0
+        self._lead_s = 0.0
         self._course: Course | None = None
         self.speeds = (1.0, 1.0, 1.0)
         """Its top speed on the approach, in the junction and beyond."""
@@ -122,7 +125,7 @@ class Vehicle:
         if moved:
             if lane_id in self._locator.lanes and self._lane_id in self._locator.lanes:
                 self.straddles = self._locator.lanes[self._lane_id]
-            self._lane_id = lane_id
+            self._lane_id, self._node = lane_id, libsumo.edge.getToJunction(libsumo.lane.getEdgeID(lane_id))
             if lane_id in self._locator.inner:
                 self._enter(self._locator.inner[lane_id])
             elif self._entered and lane_id in self._locator.lanes:
@@ -142,7 +145,11 @@ class Vehicle:
                 self._settled = False
         position_m = odometer_m - self._line_odometer_m
         if moved or view.speed_mps or position_m != view.position_m:
-            view.position_m, view.speed_mps = position_m, _sumo.getSpeed(id)
+            speed = _sumo.getSpeed(id)
+            if not moved and abs(change := speed - view.speed_mps) > 0.05 and speed:
+                short_m = speed * step_s - (position_m - view.position_m)
+                self._lead_s = step_s / 2 if short_m / (change * step_s) > 0.25 else 0.0
+            view.position_m, view.speed_mps = position_m, speed
             view.x_m, view.y_m = _sumo.getPosition(id)
             view.angle_deg = _sumo.getAngle(id)
         if (
@@ -159,12 +166,31 @@ class Vehicle:
         if self._entered and view.movement is not None:
             past_m = view.position_m - view.length_m - self._junction.movements[view.movement].length_m
             view.inside = past_m < 0
-            return past_m < 10
+            exit = self._junction.movements[view.movement].exit
+            if moved:
+                self._lane_ends = lane_id == self._junction.exits[exit].id and self._locator.ends(id, lane_id)
+            self.controls.must_leave_lane = self._lane_ends and (not view.inside or self.standing_s > 0)
+            return past_m < max(CARED_FOR_M, self._junction.swept_exit_m[exit] + 1)
         return True
+
+    @property
+    def reported_position_m(self) -> float:
+        """A daemon takes a commanded speed to hold for the whole step.
+
+        Under SUMO's ballistic update it is reached only at the step's end, and so a vehicle needs more
+        room to stop. The point half a step ahead of it moves just as the daemon expects.
+        """
+        return max(self.view.position_m + self.view.speed_mps * self._lead_s, -2999)
 
     @property
     def has_entered(self) -> bool:
         return self._entered
+
+    def has_got_in_before(self, other: "Vehicle") -> bool:
+        """Whether it is inside a junction on the way that the other has yet to enter, however far each is."""
+        return (
+            self._node == other._node and self._lane_id[0] == ":" != other._lane_id[0] and not self._entered
+        )
 
     def _take(self, way: int | Hindrance) -> None:
         self.view.movement, self.hindrance = (None, way) if isinstance(way, Hindrance) else (way, None)
@@ -208,8 +234,13 @@ class Vehicle:
         view, body = self.view, self.body
         if view.movement is None:
             return
-        link = self._locator.give_way_beyond(self.id, view.movement, body.length_m + FOLLOWERS_M)
-        if link is None:
+        within_m, exit = (
+            body.length_m + FOLLOWERS_M,
+            self._junction.exits[self._junction.movements[view.movement].exit],
+        )
+        if libsumo.lane.getLength(exit.id) < within_m and self._locator.ends(self.id, exit.id):
+            self.may_halt, self._stop_cap_mps = True, min(self._stop_cap_mps, HALTING_MPS)  # to change lanes
+        if (link := self._locator.give_way_beyond(self.id, view.movement, within_m)) is None:
             return
         self._settled = False
         if link.state not in RIGHT_OF_WAY_STATES:

@@ -25,14 +25,28 @@ SHUNT_S = 15.0
 def make_way(junction: Junction, vehicles: Iterable[Vehicle]) -> int:
     """Has vehicles hang back to let others in. Returns how many had to be shunted across all the same."""
     everyone = list(vehicles)
-    lost = [
-        one for one in everyone if one.hindrance is Hindrance.WRONG_LANE and one.view.position_m > -WITHIN_M
-    ]
+    near = [one for one in everyone if one.view.position_m > -WITHIN_M]
+    lost = [one for one in near if _is_lost(one)]
+    leaving = [one.view for one in near if one.view.position_m > 0]
     for one in everyone:
-        one.controls.hang_back_m = inf
+        one.controls.hang_back_m, one.controls.hemmed_in = inf, False
+    for one in near if leaving else ():
+        # SUMO overlooks a tail beside a vehicle once its front is in the junction.
+        one.controls.hemmed_in = any(
+            other.edge == one.view.edge
+            and other.lane != one.view.lane
+            and other.position_m - other.length_m < one.view.position_m + 1
+            for other in leaving
+        )
     if not lost:
         return 0
     return _untangle(lost) or sum(_merge(junction, one, everyone) for one in lost)
+
+
+def _is_lost(one: Vehicle) -> bool:
+    if one.hindrance is Hindrance.STOP_TO_SERVE:
+        return _lane_toward_its_link(one) is not None
+    return one.hindrance is Hindrance.WRONG_LANE
 
 
 def _merge(junction: Junction, one: Vehicle, everyone: Sequence[Vehicle]) -> int:
@@ -40,7 +54,8 @@ def _merge(junction: Junction, one: Vehicle, everyone: Sequence[Vehicle]) -> int
     if one.standing_s < INDICATE_S or (lane_id := _lane_toward_its_link(one)) is None:
         return 0
     view = one.view
-    libsumo.vehicle.changeLane(one.id, int(lane_id.rpartition("_")[2]), INDICATE_S)
+    if not one.controls.hemmed_in:
+        libsumo.vehicle.changeLane(one.id, int(lane_id.rpartition("_")[2]), libsumo.simulation.getDeltaT())
     if one.standing_s < DEADLOCKED_S:
         return 0
     for other in everyone:
@@ -49,14 +64,14 @@ def _merge(junction: Junction, one: Vehicle, everyone: Sequence[Vehicle]) -> int
             room_m = view.position_m - view.length_m - there.position_m - other.body.min_gap_m - 0.3
             if room_m > there.speed_mps**2 / (2 * other.body.decel_mps2) - 0.5 and there.crossing is None:
                 other.controls.hang_back_m = min(other.controls.hang_back_m, room_m)
-    if one.standing_s < SHUNT_S or not _has_room(one, lane_id, ()):
+    if one.standing_s < SHUNT_S or one.controls.hemmed_in or not _has_room(one, lane_id, ()):
         return 0
     _shunt(one, lane_id)
     return 1
 
 
 def _lane_toward_its_link(vehicle: Vehicle) -> str | None:
-    """The lane beside its own, toward the nearest that has a link for it. None before its last road."""
+    """The lane beside its own, toward its stop or else its nearest link. None before its last road."""
     sumo, lane, id = libsumo.vehicle, libsumo.lane, vehicle.id
     edge, own, kind = sumo.getRoadID(id), sumo.getLaneIndex(id), sumo.getVehicleClass(id)
     if edge != vehicle.view.edge:
@@ -69,6 +84,9 @@ def _lane_toward_its_link(vehicle: Vehicle) -> str | None:
         if lane.getEdgeID(link[0]) == onto
         and all(kind not in lane.getDisallowed(one) for one in (f"{edge}_{index}", link[0]))
     ]
+    for stop in sumo.getStops(id, 1):
+        if lane.getEdgeID(stop.lane) == edge:
+            serving = [int(stop.lane.rpartition("_")[2])]
     nearest = min(serving, key=lambda index: abs(index - own), default=own)
     return None if nearest == own else f"{edge}_{own + (1 if nearest > own else -1)}"
 
@@ -102,8 +120,12 @@ def _trade_places(one: Vehicle, other: Vehicle) -> bool:
         (vehicle, libsumo.vehicle.getLaneID(partner.id)) for vehicle, partner in ((one, other), (other, one))
     ]
     pair = (one.id, other.id)
-    if not all(
-        _lane_toward_its_link(who) == lane_id and _has_room(who, lane_id, pair) for who, lane_id in moves
+    if (
+        one.controls.hemmed_in
+        or other.controls.hemmed_in
+        or not all(
+            _lane_toward_its_link(who) == lane_id and _has_room(who, lane_id, pair) for who, lane_id in moves
+        )
     ):
         return False
     for vehicle, lane_id in moves:

@@ -1,6 +1,7 @@
 """The `paper` policy: one session at a time, chosen by Algorithm 3."""
 
 import importlib
+from math import inf
 from random import Random
 from statistics import fmean
 
@@ -94,7 +95,9 @@ class Paper(Policy):
         self, request: WalkRequest, movements: set[int], picture: Picture, urgent: Entry | None
     ) -> bool:
         """The test of section 3.4: they have waited longer than the leaders, and no emergency is near."""
-        if urgent is not None and urgent.movement in movements and urgent.waited_s > request.longest_wait_s:
+        # A vehicle that something else holds up has always waited longer, so people yield only for so long.
+        waited_s = inf if request.longest_wait_s > 2 * self._urgent_s else request.longest_wait_s
+        if urgent is not None and urgent.movement in movements and urgent.waited_s > waited_s:
             return False
         if request.longest_wait_s >= self._urgent_s:
             return True

@@ -28,7 +28,7 @@ _PR_SET_NAME = 15
 
 def main(junction_path: str, policy: str) -> None:
     junction = junction_file.load(Path(junction_path))
-    for table in ("digest", "meets", "follows", "passes"):
+    for table in ("digest", "meets", "clear_m", "follows", "passes"):
         getattr(junction, table)
     # The answers keep a descriptor of their own, so that a policy may print.
     answers = os.fdopen(os.dup(1), "w")

@@ -1,0 +1,39 @@
+"""Scheduled stops at which a vehicle would stand in the junction's way.
+
+Nobody may wait past a line, and no claim has time for a stop. So such a stop is made a few metres off.
+"""
+
+import libsumo
+
+from common.model.junction import Junction
+from common.model.kinematics import LINE_MARGIN_M
+
+CLEAR_M = 0.5
+_sumo = libsumo.vehicle
+
+
+def move_stops_clear(vehicle: str, junction: Junction) -> int:
+    """Returns how many of its stops were moved."""
+    moved = 0
+    for index, stop in enumerate(_sumo.getStops(vehicle)):
+        if index == 0 and _sumo.isStopped(vehicle):
+            continue
+        end_m = stop.endPos
+        for lane in junction.lanes:
+            if lane.id == stop.lane:
+                end_m = min(end_m, max(lane.length_m - LINE_MARGIN_M - CLEAR_M, 0.2))
+        if any(exit.id == stop.lane for exit in junction.exits):
+            end_m = max(end_m, min(_sumo.getLength(vehicle) + CLEAR_M, libsumo.lane.getLength(stop.lane)))
+        if end_m == stop.endPos:
+            continue
+        edge, _, lane_index = stop.lane.rpartition("_")
+        start_m = max(min(stop.startPos, end_m - 0.2), 0.0)
+        flags = stop.stopFlags & (libsumo.constants.STOP_PARKING | libsumo.constants.STOP_TRIGGERED)
+        try:
+            _sumo.replaceStop(
+                vehicle, index, edge, end_m, int(lane_index), stop.duration, flags, start_m, stop.until
+            )
+        except libsumo.TraCIException:  # it is already too near to stop there
+            continue
+        moved += 1
+    return moved
