@@ -79,7 +79,10 @@ class Locator:
         )
 
     def ends(self, vehicle: str, lane_id: str) -> bool:
-        """Whether its route goes on from that lane's edge, and the lane does not."""
+        """Whether it will have to leave that lane, for a stop or because the lane does not go on."""
+        for stop in libsumo.vehicle.getStops(vehicle, 1):
+            if stop.lane != lane_id and libsumo.lane.getEdgeID(stop.lane) == libsumo.lane.getEdgeID(lane_id):
+                return True
         onto = self._edge_after(vehicle, lane_id)
         return onto is not None and all(
             libsumo.lane.getEdgeID(row[0]) != onto for row in libsumo.lane.getLinks(lane_id)

@@ -14,7 +14,7 @@ from sumolib import geomhelper
 
 from common.model.junction import Junction
 from common.model.records import Hindrance
-from testbed.scenario.network import Net
+from testbed.scenario.network import Net, SumoLane
 from testbed.world.scene import WalkerView
 from testbed.world.vehicle import Vehicle
 
@@ -23,6 +23,7 @@ REACH_M = 1.0
 SAMPLE_M = 0.5
 NOTICED_M = 6.0
 EDGE_M = 0.7
+ROADWAY_M = 20.0
 STALLED_S = 3.0
 """A vehicle that has stood this long may be waiting for the very people who wait for it."""
 PATIENCE_S = 12.0
@@ -39,6 +40,19 @@ class Corner(NamedTuple):
     outline: Outline
     until_m: dict[int, float]
     """For each movement that reaches over it, the last position at which it does."""
+
+
+class Roadway(NamedTuple):
+    """The start of an exit that has no pavement, so that people walk in it."""
+
+    lane: SumoLane
+    until_m: dict[int, float]
+
+
+def _is_walked_on(lane: SumoLane) -> bool:
+    lanes = lane.getEdge().getLanes()
+    has_pavement = any(one.getPermissions() == {"pedestrian"} for one in lanes)
+    return not has_pavement and next((one for one in lanes if one.allows("pedestrian")), None) is lane
 
 
 def _distance_m(point: tuple[float, float], outline: Outline) -> float:
@@ -62,7 +76,8 @@ class SharedSpace:
         """The movements on which vehicles are to wait."""
         self.giving_way: set[str] = set()
         """People who are letting vehicles by, or will once they are at the corner."""
-        self._at_edge: dict[str, Corner] = {}
+        self._at_edge: dict[str, Corner | Roadway] = {}
+        self._aside: set[str] = set()
         self._let_by: list[Vehicle] = []
         self._turn_s, self._left_s = TURN_S, 0.0
         self._far_corners = {
@@ -82,9 +97,22 @@ class SharedSpace:
                         break
             if corner.until_m:
                 self.corners[id] = corner
+        self._roadways = {
+            lane.getEdge().getID(): Roadway(
+                lane,
+                {
+                    index: way.length_m + ROADWAY_M
+                    for index, way in enumerate(junction.movements)
+                    if way.exit == exit
+                },
+            )
+            for exit, lane in enumerate(net.getLane(exit.id) for exit in junction.exits)
+            if _is_walked_on(lane)
+        }
+        self.concerns_people = bool(self.corners or self._roadways)
 
     def take_turns(self, vehicles: Collection[Vehicle], step_s: float) -> None:
-        if not self.corners:
+        if not self.concerns_people:
             return
         self._left_s -= step_s
         if self._let_by:
@@ -105,10 +133,17 @@ class SharedSpace:
 
     def sense(self, people: Iterable[tuple[WalkerView, str]]) -> None:
         """Each person comes with the edge that it is on."""
+        self._aside &= self._at_edge.keys()
         self.crowded, self.giving_way, self._at_edge = set(), set(), {}
         wanted = {one.wanted for one in self._let_by}
         cleared = {id for id, corner in self.corners.items() if not wanted.isdisjoint(corner.until_m)}
-        for view, road in people if self.corners else ():
+        for view, road in people if self.concerns_people else ():
+            if (roadway := self._roadways.get(road)) and libsumo.person.getLanePosition(view.id) < ROADWAY_M:
+                self._at_edge[view.id] = roadway
+                if wanted.isdisjoint(roadway.until_m):
+                    self.crowded.update(roadway.until_m)
+                else:
+                    self.giving_way.add(view.id)
             onto = libsumo.person.getNextEdge(view.id)
             # Nobody is held on a crosswalk, so those who would cross to such a corner wait at their kerb.
             leads_to = self._far_corners.get(onto, {onto})
@@ -120,18 +155,28 @@ class SharedSpace:
                 if (away_m := _distance_m((view.x_m, view.y_m), corner.outline)) > NOTICED_M:
                     continue
                 if away_m < EDGE_M:
-                    self._at_edge[view.id] = corner
+                    self._at_edge.setdefault(view.id, corner)
                 if view.id in self.giving_way:
                     continue
             self.crowded.update(corner.until_m)
 
     def must_wait(self, person: str, vehicles: Iterable[Vehicle]) -> bool:
+        """One who must, and is in the road, steps to its side."""
         if (corner := self._at_edge.get(person)) is None:
             return False
-        return person in self.giving_way or any(
+        waits = person in self.giving_way or any(
             vehicle.view.crossing is not None
             and vehicle.standing_s < STALLED_S
             and vehicle.view.movement in corner.until_m
             and vehicle.view.position_m - vehicle.view.length_m < corner.until_m[vehicle.view.movement]
             for vehicle in vehicles
         )
+        if waits and isinstance(corner, Roadway) and person not in self._aside:
+            self._aside.add(person)
+            side_m = (corner.lane.getWidth() - libsumo.person.getWidth(person)) / 2
+            libsumo.person.moveTo(
+                person, corner.lane.getID(), libsumo.person.getLanePosition(person), -side_m
+            )
+        elif not waits:
+            self._aside.discard(person)
+        return waits

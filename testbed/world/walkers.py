@@ -55,7 +55,7 @@ class Walkers:
         self._net = net
         self._limits_mps = [net.getEdge(crosswalk.id).getSpeed() for crosswalk in junction.crosswalks]
         self.shared_space = SharedSpace(junction, net, sorted(self._corners))
-        self._roads = sorted(self._paths) if self._crosswalks or self.shared_space.corners else []
+        self._roads = sorted(self._paths) if self._crosswalks or self.shared_space.concerns_people else []
         self.people: dict[str, Person] = {}
         self.crossed = 0
         self.busy: tuple[BusyCrosswalk, ...] = ()

@@ -15,7 +15,7 @@ from tests.released.conftest import STORED
 from tests.testbed.crossroads import crossroads
 
 MODULES = json.loads((STORED / "modules.json").read_text())
-GONE = {"agents.daemon.preload", "uicp.run.add_watcher_arguments"}
+GONE = {"agents.daemon.preload", "testbed.world.simulator.written_file", "uicp.run.add_watcher_arguments"}
 """Internal steps that the released docs do not name, and that nothing has taken the place of."""
 DOCUMENTED = {
     "agents.timers:period_s": "settings rng",

@@ -1,6 +1,7 @@
 """The meter and the signals, on SUMO."""
 
 import re
+import xml.etree.ElementTree as ET
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -14,12 +15,11 @@ from testbed.campaign.queues import QueueMeter
 from testbed.campaign.staging import describe_site, stage
 from testbed.campaign.trial import SessionWatcher, measure
 from testbed.loop import RunOptions, Watcher
-from testbed.results.trips import read_trips
 from testbed.run import execute
 from testbed.scenario import paper_junction
 from testbed.scenario.netconvert import netconvert
 from testbed.scenario.network import read_net
-from testbed.world.signals import SIGNAL_ID, signalise
+from testbed.scenario.private_copy import SIGNAL_ID, signalise
 from tests import shapes
 
 HELD_AT_RED = """<routes>
@@ -88,7 +88,9 @@ def test_the_three_signals_serve_the_same_road_users_differently(tmp_path):
         outcome = measure(sweep, Run(controller=kind, alpha=1, seed=1, radio=None), tmp_path / kind)
         assert outcome.status == "ok"
         assert 0 < outcome.figures["queued_jain"] < 1
-        users.add(frozenset(trip[:3] for trip in read_trips(tmp_path / kind / "trips.xml", {})))
+        routes = ET.parse(tmp_path / kind / "paper.rou.xml").getroot()
+        users.add(frozenset((user.get("id"), user.get("depart")) for user in routes))
+        assert outcome.figures["vehicle_trips"] == len(routes.findall("vehicle"))
         delays_s.add(outcome.figures["vehicle_delay_s"])
     assert (len(users), len(delays_s)) == (1, 3)
 

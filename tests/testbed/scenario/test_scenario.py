@@ -8,7 +8,8 @@ import sumo
 
 from common.errors import InputError
 from testbed.scenario import network
-from testbed.scenario.bodies import Body, read_bodies
+from testbed.scenario.bodies import Body
+from testbed.scenario.demand import read_bodies
 from testbed.scenario.loading import choose_junction, load
 from tests.shapes import Shape, write
 
