@@ -28,7 +28,7 @@ lint: $(VENV)/dev.done
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-test-compose: $(VENV)/dev.done sumo-libraries
+test-compose: $(VENV)/compose.done sumo-libraries
 	@command -v mmdebstrap >/dev/null || $(call apt,mmdebstrap)
 	$(BIN)/pytest -q -rP --durations=3 -m compose tests/deploy/test_compose.py
 
@@ -57,6 +57,10 @@ $(BIN)/pip:
 
 $(VENV)/testbed.done: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) -e '.[testbed]'
+	@touch $@
+
+$(VENV)/compose.done: $(VENV)/dev.done
+	$(INSTALL) -e '.[compose]'
 	@touch $@
 
 $(VENV)/dev.done: $(VENV)/testbed.done

@@ -71,7 +71,8 @@ services:
       results-folder: {condition: service_completed_successfully}
 
   # The engine makes a missing folder for root alone. This one-shot, the only process that runs as
-  # root, gives an empty results folder to the world's user and to the checkout's group.
+  # root, gives an empty results folder to the world's user and to the checkout's group, and
+  # ./results, which holds the default one, to the checkout's owner.
   results-folder:
     <<: *daemon
     user: "0:0"
@@ -83,8 +84,12 @@ services:
     healthcheck: {disable: true}
     entrypoint: [sh, -c]
     command:
-      - test -n "$$(ls -A /results)" || { chown "10001:$$(stat -c %g /checkout)" /results && chmod ug+rwx,g+s /results; }
-    volumes: [*results, "./docker-compose.yml:/checkout:ro"]
+      - |
+        test -n "$$(ls -A /results)" || { chown "10001:$$(stat -c %g /checkout)" /results && chmod ug+rwx,g+s /results; } || exit
+        test -n "$$OWN_FOLDER" || test "$$(stat -c %u /parent)" != 0 || chown --reference=/checkout /parent
+    environment:
+      OWN_FOLDER: ${UICP_RESULTS:-}
+    volumes: [*results, "${UICP_RESULTS:-./results}:/parent", "./docker-compose.yml:/checkout:ro"]
 
   cav:
     <<: *daemon

@@ -14,6 +14,8 @@ FINAL_S = 0.25
 LAGGING_MPS = 1.5
 ROLLING_MPS = 3.0
 """Below this, a few centimetres are a long time, and say little of how late it will be."""
+UNDER_WAY_M = 0.3
+"""So a slow start is timed this far past the line."""
 DECIDE_S = 0.7
 """What blocks the way is given until this long before the last chance to stop."""
 
@@ -89,7 +91,9 @@ def lateness_s(reading: VehicleReading, crossing: Crossing) -> float:
         time_s, position_m = max(time_s + took_s, crossing.start_s - EARLY_S), claim.from_m
     elif position_m > claim.from_m + 1:
         late_s = time_s - crossing.at(position_m)[0]
+    first = [(claim.from_m + UNDER_WAY_M, reading.box_mps)] * (reading.position_m < claim.from_m)
     for point_m, top in (
+        *first,
         (min(body.length_m, crossing.path_m), reading.box_mps),
         (crossing.path_m, reading.box_mps),
         (crossing.clear_m + body.length_m, reading.exit_mps),

@@ -16,6 +16,8 @@ BEFORE_M = 200.0
 AFTER_M = 100.0
 JOINING_M = 50.0
 QUEUED_MPS = 5 / 3.6
+SETTING_OFF_S = 2.0
+"""One that has lost less than this is slow only because its trip has just begun."""
 SAMPLE_S = 0.5
 LOOK_AGAIN_S = 3.0
 FASTEST_MPS = 40.0
@@ -80,9 +82,11 @@ class Passages:
                 self._end(id, near, _sumo.getDistance(id) > near.line_odometer_m)
         step_s = libsumo.simulation.getDeltaT()
         for id, near in self._near.items():
-            standing = _sumo.getWaitingTime(id) > 0  # SUMO counts none at a scheduled stop
-            near.passage.stops += standing and not near.standing
-            near.standing = standing
+            if near.standing:  # creeping on in a queue is all one stop
+                near.standing = _sumo.getSpeed(id) < QUEUED_MPS
+            elif _sumo.getWaitingTime(id) > 0:  # SUMO counts none at a scheduled stop
+                near.standing = True
+                near.passage.stops += 1
             if self.emissions:  # in mg/s, and negative for one that is off the road
                 near.passage.fuel_g += max(_sumo.getFuelConsumption(id), 0) * step_s / 1000
                 near.passage.co2_g += max(_sumo.getCO2Emission(id), 0) * step_s / 1000
@@ -151,7 +155,11 @@ class Passages:
                     continue
                 near.route, passage.approach, passage.exit = route, way[0], way[1]
                 near.line_odometer_m, position_m = _sumo.getDistance(id) + way[2], -way[2]
-            queued = _sumo.getSpeed(id) < QUEUED_MPS and not _sumo.isStopped(id) and _sumo.getTimeLoss(id) > 2
+            queued = (
+                _sumo.getSpeed(id) < QUEUED_MPS
+                and not _sumo.isStopped(id)
+                and _sumo.getTimeLoss(id) > SETTING_OFF_S
+            )
             if queued and position_m <= 0:
                 back_m, key = near.length_m - position_m, (passage.approach, passage.exit)
                 self.longest_queues_m[key] = max(self.longest_queues_m.get(key, 0.0), back_m)

@@ -50,6 +50,8 @@ class Locator:
     def __init__(self, junction: Junction) -> None:
         self._junction = junction
         self.lanes = {lane.id: index for index, lane in enumerate(junction.lanes)}
+        self.weaving: set[str] = set()
+        """Short exit lanes that a vehicle past stopping is bound for, and indicates that it will leave."""
         self._edge_ends_m = {lane.edge: lane.length_m for lane in junction.lanes}
         self.inner = {via: index for index, movement in enumerate(junction.movements) for via in movement.via}
         self._last_inner = {movement.via[-1] for movement in junction.movements}
@@ -86,6 +88,17 @@ class Locator:
         onto = self._edge_after(vehicle, lane_id)
         return onto is not None and all(
             libsumo.lane.getEdgeID(row[0]) != onto for row in libsumo.lane.getLinks(lane_id)
+        )
+
+    def has_weaver_beside(self, exit: str) -> bool:
+        """Whether someone else has to leave another lane of this short exit. Two at once could lock."""
+        edge = libsumo.lane.getEdgeID(exit)
+        lanes = [f"{edge}_{index}" for index in range(libsumo.edge.getLaneNumber(edge))]
+        return any(
+            lane in self.weaving
+            or any(self.ends(id, lane) for id in libsumo.lane.getLastStepVehicleIDs(lane))
+            for lane in lanes
+            if lane != exit
         )
 
     @staticmethod

@@ -21,6 +21,7 @@ from testbed.world.keep_clear import find_holds
 from testbed.world.locator import Locator
 from testbed.world.lookout import Lookout, Mishap
 from testbed.world.scene import Scene
+from testbed.world.shunting import unlock_exits
 from testbed.world.simulator import Changes
 from testbed.world.stops import move_stops_clear
 from testbed.world.vehicle import Vehicle, radio_name
@@ -29,6 +30,7 @@ from testbed.world.weaving import make_way
 
 LOOK_AGAIN_S = 1.0
 """A route may change, so a vehicle that is far off or bound elsewhere is looked at this often."""
+UNLOCK_EVERY_STEPS = 20
 FASTEST_MPS = 40.0
 
 
@@ -144,6 +146,9 @@ class World:
             self._far.pop(id, None)
             if (vehicle := self.vehicles.get(radio_name(id))) is not None:
                 gone.append(self._drop(vehicle))
+        self._locator.weaving = {
+            one.weaves_from for one in self.vehicles.values() if one.weaves_from and one.is_committed
+        }
         for vehicle in list(self.vehicles.values()):
             if not vehicle.sense(self.step_s, self._walkers.shared_space.crowded):
                 vehicle.controls.release()
@@ -297,6 +302,8 @@ class World:
             elif isinstance(command, Drive) and name in self.vehicles:
                 self.vehicles[name].controls.duties.hear(command)
         self.counts["shunted"] += make_way(self._junction, self.vehicles.values())
+        if self.steps % UNLOCK_EVERY_STEPS == 0:
+            self.counts["shunted"] += unlock_exits(exit.id for exit in self._junction.exits)
         for vehicle in self.vehicles.values():
             vehicle.drive(self._protocols_business)
         if self._walkers.people or any(self._walk):

@@ -88,6 +88,8 @@ class Vehicle:
         """Why its view has no movement."""
         self.wanted: int | None = None
         """Its movement, even while people are in its way."""
+        self.weaves_from: str | None = None
+        """Its exit lane, if that is short and it will have to leave it."""
         self.may_halt = False
         self.standing_s = self.held_by_people_s = 0.0
         self.bound_for, self.mouth_m = place.bound_for, place.mouth_m
@@ -183,6 +185,11 @@ class Vehicle:
         return max(self.view.position_m + self.view.speed_mps * self._lead_s, -2999)
 
     @property
+    def is_committed(self) -> bool:
+        """It is past stopping, and not yet out of the junction."""
+        return self.view.inside if self._entered else not self.can_wait()
+
+    @property
     def has_entered(self) -> bool:
         return self._entered
 
@@ -232,14 +239,17 @@ class Vehicle:
     def _look_beyond(self) -> None:
         """A vehicle that would have to wait just past the junction, and so in it, waits before the line."""
         view, body = self.view, self.body
+        self.weaves_from = None
         if view.movement is None:
             return
-        within_m, exit = (
-            body.length_m + FOLLOWERS_M,
-            self._junction.exits[self._junction.movements[view.movement].exit],
-        )
-        if libsumo.lane.getLength(exit.id) < within_m and self._locator.ends(self.id, exit.id):
-            self.may_halt, self._stop_cap_mps = True, min(self._stop_cap_mps, HALTING_MPS)  # to change lanes
+        within_m = body.length_m + FOLLOWERS_M
+        exit = self._junction.exits[self._junction.movements[view.movement].exit].id
+        if libsumo.lane.getLength(exit) < within_m and self._locator.ends(self.id, exit):
+            self.may_halt, self._stop_cap_mps = True, min(self._stop_cap_mps, HALTING_MPS)
+            self.weaves_from, self._settled = exit, False
+            if self.can_wait() and self._locator.has_weaver_beside(exit):
+                self._take(Hindrance.JAM_BEYOND)
+                return
         if (link := self._locator.give_way_beyond(self.id, view.movement, within_m)) is None:
             return
         self._settled = False

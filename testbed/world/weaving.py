@@ -5,7 +5,7 @@ which stops at a line before it, and some drivers never ask. This is their own l
 line, and has no bearing on any claim.
 """
 
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import permutations
 from math import inf
 
@@ -13,13 +13,13 @@ import libsumo
 
 from common.model.junction import Junction
 from common.model.records import Hindrance
+from testbed.world.shunting import SHUNT_S, has_room, next_lane, shunt, trade_places
 from testbed.world.vehicle import Vehicle
 
 WITHIN_M = 70.0
 LEVEL_M = 2.0
 INDICATE_S = 2.0
 DEADLOCKED_S = 8.0
-SHUNT_S = 15.0
 
 
 def make_way(junction: Junction, vehicles: Iterable[Vehicle]) -> int:
@@ -64,31 +64,16 @@ def _merge(junction: Junction, one: Vehicle, everyone: Sequence[Vehicle]) -> int
             room_m = view.position_m - view.length_m - there.position_m - other.body.min_gap_m - 0.3
             if room_m > there.speed_mps**2 / (2 * other.body.decel_mps2) - 0.5 and there.crossing is None:
                 other.controls.hang_back_m = min(other.controls.hang_back_m, room_m)
-    if one.standing_s < SHUNT_S or one.controls.hemmed_in or not _has_room(one, lane_id, ()):
+    if one.standing_s < SHUNT_S or one.controls.hemmed_in or not has_room(one.id, lane_id):
         return 0
-    _shunt(one, lane_id)
+    shunt(one.id, lane_id)
+    one.standing_s = 0.0
     return 1
 
 
 def _lane_toward_its_link(vehicle: Vehicle) -> str | None:
-    """The lane beside its own, toward its stop or else its nearest link. None before its last road."""
-    sumo, lane, id = libsumo.vehicle, libsumo.lane, vehicle.id
-    edge, own, kind = sumo.getRoadID(id), sumo.getLaneIndex(id), sumo.getVehicleClass(id)
-    if edge != vehicle.view.edge:
-        return None
-    onto = sumo.getRoute(id)[sumo.getRouteIndex(id) + 1]
-    serving = [
-        index
-        for index in range(libsumo.edge.getLaneNumber(edge))
-        for link in lane.getLinks(f"{edge}_{index}")
-        if lane.getEdgeID(link[0]) == onto
-        and all(kind not in lane.getDisallowed(one) for one in (f"{edge}_{index}", link[0]))
-    ]
-    for stop in sumo.getStops(id, 1):
-        if lane.getEdgeID(stop.lane) == edge:
-            serving = [int(stop.lane.rpartition("_")[2])]
-    nearest = min(serving, key=lambda index: abs(index - own), default=own)
-    return None if nearest == own else f"{edge}_{own + (1 if nearest > own else -1)}"
+    """None before its last road."""
+    return next_lane(vehicle.id) if libsumo.vehicle.getRoadID(vehicle.id) == vehicle.view.edge else None
 
 
 def _untangle(lost: Sequence[Vehicle]) -> int:
@@ -102,7 +87,13 @@ def _untangle(lost: Sequence[Vehicle]) -> int:
             back.controls.hang_back_m, room_m + a.speed_mps**2 / (2 * front.body.decel_mps2)
         )
         stuck = room_m < 0 and min(front.standing_s, back.standing_s) > DEADLOCKED_S
-        if stuck and _trade_places(front, back):
+        if (
+            stuck
+            and not front.controls.hemmed_in
+            and not back.controls.hemmed_in
+            and trade_places(front.id, back.id)
+        ):
+            front.standing_s = back.standing_s = 0.0
             return 2
     return 0
 
@@ -113,44 +104,3 @@ def _goes_first(one: Vehicle, other: Vehicle) -> bool:
     if abs(lead_m) > LEVEL_M:
         return lead_m > 0
     return (one.view.length_m, one.name) < (other.view.length_m, other.name)
-
-
-def _trade_places(one: Vehicle, other: Vehicle) -> bool:
-    moves = [
-        (vehicle, libsumo.vehicle.getLaneID(partner.id)) for vehicle, partner in ((one, other), (other, one))
-    ]
-    pair = (one.id, other.id)
-    if (
-        one.controls.hemmed_in
-        or other.controls.hemmed_in
-        or not all(
-            _lane_toward_its_link(who) == lane_id and _has_room(who, lane_id, pair) for who, lane_id in moves
-        )
-    ):
-        return False
-    for vehicle, lane_id in moves:
-        _shunt(vehicle, lane_id)
-    return True
-
-
-def _has_room(vehicle: Vehicle, lane_id: str, leaving: Container[str]) -> bool:
-    """Whether nobody on that lane is beside it, or too near behind to stop."""
-    sumo = libsumo.vehicle
-    front_m = sumo.getLanePosition(vehicle.id)
-    if sumo.getVehicleClass(vehicle.id) in libsumo.lane.getDisallowed(lane_id):
-        return False
-    for id in libsumo.lane.getLastStepVehicleIDs(lane_id):
-        there_m, speed = sumo.getLanePosition(id), sumo.getSpeed(id)
-        reach_m = there_m + speed * (0.5 + speed / (2 * sumo.getDecel(id)))
-        beside = (
-            reach_m > front_m - vehicle.view.length_m - 0.2 and front_m > there_m - sumo.getLength(id) - 0.2
-        )
-        if beside and id not in leaving:
-            return False
-    return True
-
-
-def _shunt(vehicle: Vehicle, lane_id: str) -> None:
-    """Stands in for the manoeuvre that SUMO's vehicles, which cannot reverse, are unable to make."""
-    libsumo.vehicle.moveTo(vehicle.id, lane_id, libsumo.vehicle.getLanePosition(vehicle.id))
-    vehicle.standing_s = 0.0

@@ -2,6 +2,7 @@
 
 import http.client
 import json
+import os
 import re
 import shutil
 from contextlib import ExitStack
@@ -168,7 +169,7 @@ def test_an_own_scenario_with_faults_and_a_small_pool_that_starts_first(project)
     shutil.copy(ROOT / "examples/first_come.py", inputs)
     own["POLICY"] = "first_come.py:FirstCome"
     project.compose("up", "-d", "--scale", "cav=1", "cav", "rsu-0", "rsu-1", "rsu-2", "rsu-7", **own)
-    project.compose("up", "-d", "--scale", "cav=1", "world", **own)
+    project.compose("up", "-d", "world", **own)
     world, crashed, paused, spare = map(project.one, ("world", "rsu-1", "rsu-2", "rsu-7"))
 
     wait_for("an empty pool", lambda: "the pool is empty, with 1 driving" in log(world), world)
@@ -187,3 +188,16 @@ def test_an_own_scenario_with_faults_and_a_small_pool_that_starts_first(project)
     assert summary["violation_counts"] == {} and summary["served"]["vehicles"] >= 3
     assert summary["policy"].endswith(":FirstCome")
     assert list(path.parent.glob("scenario/**/tripinfo.xml")) and not list(inputs.rglob("tripinfo.xml"))
+
+
+def test_the_default_results_folder_is_left_to_the_checkouts_owner(project):
+    (checkout := project.folder / "checkout").mkdir()
+    for path in (shutil.copy(ROOT / "docker-compose.yml", checkout), checkout):
+        os.chown(path, 1234, 5678)
+    (checkout / "deploy").symlink_to(ROOT / "deploy")
+    project.compose("--project-directory", checkout, "run", "--rm", "results-folder", RESULTS="")
+    owners = [
+        (path.stat().st_uid, path.stat().st_gid)
+        for path in (checkout / "results", checkout / "results/compose")
+    ]
+    assert owners == [(1234, 5678), (10001, 5678)]

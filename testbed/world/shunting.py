@@ -1,0 +1,77 @@
+"""Moving a standing vehicle into the lane beside it.
+
+It stands in for the manoeuvre that SUMO's vehicles, which cannot reverse, are unable to make. It is never
+done inside the junction, and the summary counts each time.
+"""
+
+from collections.abc import Iterable
+from itertools import combinations
+
+import libsumo
+
+SHUNT_S = 15.0
+"""How long a vehicle stands before it is taken to be stuck."""
+_sumo = libsumo.vehicle
+
+
+def next_lane(vehicle: str) -> str | None:
+    """The lane beside its own, toward its stop or else its nearest link. None if it need not move."""
+    lane = libsumo.lane
+    edge, own, kind = _sumo.getRoadID(vehicle), _sumo.getLaneIndex(vehicle), _sumo.getVehicleClass(vehicle)
+    onto = _sumo.getRoute(vehicle)[_sumo.getRouteIndex(vehicle) + 1 :][:1]
+    serving = [
+        index
+        for index in range(libsumo.edge.getLaneNumber(edge))
+        for link in lane.getLinks(f"{edge}_{index}")
+        if lane.getEdgeID(link[0]) in onto
+        and all(kind not in lane.getDisallowed(one) for one in (f"{edge}_{index}", link[0]))
+    ]
+    for stop in _sumo.getStops(vehicle, 1):
+        if lane.getEdgeID(stop.lane) == edge:
+            serving = [int(stop.lane.rpartition("_")[2])]
+    nearest = min(serving, key=lambda index: abs(index - own), default=own)
+    return None if nearest == own else f"{edge}_{own + (1 if nearest > own else -1)}"
+
+
+def has_room(vehicle: str, lane_id: str, leaving: str | None = None) -> bool:
+    """Whether nobody on that lane is beside it, or too near behind to stop."""
+    if _sumo.getVehicleClass(vehicle) in libsumo.lane.getDisallowed(lane_id):
+        return False
+    front_m = _sumo.getLanePosition(vehicle)
+    tail_m = front_m - _sumo.getLength(vehicle)
+    for id in libsumo.lane.getLastStepVehicleIDs(lane_id):
+        there_m, speed = _sumo.getLanePosition(id), _sumo.getSpeed(id)
+        reach_m = there_m + speed * (0.5 + speed / (2 * _sumo.getDecel(id)))
+        if id != leaving and reach_m > tail_m - 0.2 and front_m > there_m - _sumo.getLength(id) - 0.2:
+            return False
+    return True
+
+
+def shunt(vehicle: str, lane_id: str) -> None:
+    _sumo.moveTo(vehicle, lane_id, _sumo.getLanePosition(vehicle))
+
+
+def trade_places(one: str, other: str) -> bool:
+    """Does so if each needs the other's lane, and has room there."""
+    moves = [(one, _sumo.getLaneID(other), other), (other, _sumo.getLaneID(one), one)]
+    if not all(
+        next_lane(who) == lane_id and has_room(who, lane_id, partner) for who, lane_id, partner in moves
+    ):
+        return False
+    for who, lane_id, _ in moves:
+        shunt(who, lane_id)
+    return True
+
+
+def unlock_exits(lanes: Iterable[str]) -> int:
+    """Two that stand at an exit's end, each in the other's lane, would block it for ever.
+
+    Returns how many vehicles were moved.
+    """
+    fronts = [ids[-1] for lane in lanes if (ids := libsumo.lane.getLastStepVehicleIDs(lane))]
+    stuck = [
+        id
+        for id in fronts
+        if _sumo.getWaitingTime(id) > SHUNT_S and _sumo.getLanePosition(id) > _sumo.getLength(id)
+    ]
+    return 2 * any(trade_places(one, other) for one, other in combinations(stuck, 2))
