@@ -41,5 +41,5 @@ def check_controllable(scenario: Scenario, junction_id: str, where: object) -> N
             if one != other and {one, other} <= edges:
                 raise InputError(
                     f"{where}: people walk from {one} to {other}, but junction {junction_id!r} has no"
-                    f" walking area or crosswalk, so SUMO would move them over it in one jump; {NO_WALKWAYS}"
+                    f" walking area or crosswalk, so they have nowhere to wait; {NO_WALKWAYS}"
                 )

@@ -50,9 +50,9 @@ class Lookout:
         }
         self._own_lanes.update(lane.getID() for lanes in ways.values() for lane in lanes)
         self._crosswalks = [crosswalk.id for crosswalk in junction.crosswalks]
-        self._pavements = (
-            [] if walking_areas(node) else sorted({e.getID() for e in edges if not e.isSpecial()})
-        )
+        roads = {edge.getID() for edge in edges if not edge.isSpecial()}
+        self._pavements = [] if walking_areas(node) else sorted({*roads, *self._inside})
+        """With no walking area, people cross on a lane for vehicles, or in one jump."""
         self._centre = node.getCoord()[:2]
         self._reach_m = AT_JUNCTION_M + max(
             (dist(self._centre, point) for point in junction.outline), default=0
@@ -81,7 +81,7 @@ class Lookout:
             found += (
                 Mishap("uncontrolled", (id,), detail) for id in self.on_crosswalks() if id not in people
             )
-            found += self._people_who_jump()
+            found += self._people_astray()
         return found
 
     def inside(self) -> list[str]:
@@ -113,7 +113,7 @@ class Lookout:
             ):
                 yield id
 
-    def _people_who_jump(self) -> Iterator[Mishap]:
+    def _people_astray(self) -> Iterator[Mishap]:
         before, sumo = self._on_pavement, libsumo.person
         self._on_pavement = {
             id: edge for edge in self._pavements for id in libsumo.edge.getLastStepPersonIDs(edge)
@@ -124,6 +124,4 @@ class Lookout:
                 and sumo.getStage(id).type == WALKING
                 and dist(sumo.getPosition(id), self._centre) < self._reach_m
             ):
-                yield Mishap(
-                    "uncontrolled", (id,), f"jumped over a junction with no walking area; {NO_WALKWAYS}"
-                )
+                yield Mishap("uncontrolled", (id,), f"crossed a junction with no walking area; {NO_WALKWAYS}")

@@ -53,7 +53,7 @@ class World:
         flags = self.automation.flags(scratch)
         flags += [] if step_s == scenario.step_s else ["--step-length", str(step_s)]
         flags += [] if seed is None else ["--seed", str(seed % 2**31), "--random", "false"]
-        flags += ["--start", "true", "--quit-on-end", "true"] if gui else []
+        flags += ["--start", "true", "--quit-on-end", "true", "--window-size", "1000,800"] if gui else []
         simulator.start(scenario.config, flags, gui, scratch)
         self._open = True
         try:

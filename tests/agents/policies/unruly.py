@@ -49,6 +49,14 @@ class WaitsNowhere(Fitted):
         return float("nan")
 
 
+class GrantsNothing(Policy):
+    def is_near(self, entry, now_s, round_s):
+        return False
+
+    def schedule(self, picture):
+        return []
+
+
 class GrantsEverything(Fitted):
     """Each lane as if it had the junction to itself."""
 

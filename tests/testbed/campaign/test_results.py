@@ -129,3 +129,15 @@ def test_users_text_stays_text():
     page = report_html(sweep, outcomes, {})
     assert "=1+&lt;b&gt;" in page
     assert not re.search("<[ibu]>", page)
+
+
+def test_the_report_opens_with_its_finding():
+    outcomes = [outcome_of(run) for run in SWEEP.runs()]
+    halved = [
+        o.model_copy(update={"figures": {"vehicle_delay_s": 5 * o.run.alpha}}) if o.run.radio else o
+        for o in outcomes
+    ]
+    page = report_html(SWEEP, halved, estimates(halved))
+    assert page.index("Over α from 1 to 2, a vehicle lost 7.5 s") < page.index("runs are done")
+    assert "under UICP, paper, against 17.0 s under the best signal (Fixed-time signal)." in page
+    assert "too few runs" in report_html(SWEEP, [], {})

@@ -95,3 +95,49 @@ def test_an_own_policy_takes_the_place_of_the_one_that_the_seed_picks(tmp_path, 
     assert chaos.plan(1, policy).settings.policy == policy
     assert main(["chaos", "--seeds", "1", "--policy", policy, "--out", str(tmp_path)]) == 2
     assert "Raises raised ZeroDivisionError" in capsys.readouterr().err
+
+
+def test_odd_seeds_replay_and_cover_every_oddity(tmp_path):
+    traits = [" ".join(chaos.OddPlan(seed).write(tmp_path / str(seed))[1]) for seed in range(25)]
+    for oddity in (
+        "side street",
+        "several connections",
+        "bus stops",
+        "cycle lanes",
+        "trailer",
+        "IDM",
+        "blue lights",
+    ):
+        assert any(oddity in one for one in traits), oddity
+    chaos.OddPlan(3).write(tmp_path / "again")
+    assert (tmp_path / "again/odd.rou.xml").read_text() == (tmp_path / "3/odd.rou.xml").read_text()
+
+
+ONCE_FAILED = {
+    4: "a lane change beside a tail",
+    12: "a bus stop past the line",
+    91: "a tail that swings over an exit",
+    104: "two that wait for each other at a merge upstream",
+    122: "too fast for a late claim",
+    140: "an exit lane that ends",
+    172: "a lane with no link",
+    291: "a stop in another lane of the exit",
+    315: "two that weave on a short exit",
+    318: "a slow start",
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", ONCE_FAILED, ids=ONCE_FAILED.get)
+def test_an_odd_junction_with(seed, tmp_path):
+    outcome = chaos.try_seed(chaos.OddPlan(seed), tmp_path)
+    assert outcome.problems == [] and outcome.served["vehicles"] > 5
+
+
+@pytest.mark.slow
+def test_an_odd_failure_keeps_its_scenario_and_names_those_whom_sumo_alone_gets_through(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr(chaos, "DEMAND_S", 6)
+    outcome = chaos.try_seed(chaos.OddPlan(1, f"{unruly.__file__}:GrantsNothing"), tmp_path)
+    assert outcome.problems[0].startswith("not across") and outcome.scenario.is_file()

@@ -33,6 +33,14 @@ def test_slanted_bodies_are_judged_by_their_true_corners(beyond_m, hit):
     assert bool(found((1, vehicle("a", 0, 10), other))) is hit
 
 
+@pytest.mark.parametrize("other_m", [-8, 60], ids=["waits before its line", "is on its exit"])
+@pytest.mark.parametrize(("x_m", "hit"), [(1.9, True), (2.1, False)])
+def test_a_body_whose_front_has_left_still_counts(other_m, x_m, hit):
+    place = {"y_m": 0, "angle_deg": 0}
+    spell = (1, vehicle("a", 0, 40, x_m=0, **place), vehicle("b", 1, other_m, x_m=x_m, **place))
+    assert found(spell) == [("overlap", "id-a", "id-b")] * hit
+
+
 @pytest.mark.parametrize(
     ("x_m", "speed_mps", "on_crosswalk", "close"),
     [(-1.9, 5, True, True), (-2.1, 5, True, False), (-1.9, 0.9, True, False), (-1.9, 5, False, False)],

@@ -2,9 +2,11 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,8 +14,10 @@ import pytest
 
 from testbed.loop import RunOptions, Watcher
 from testbed.run import execute
+from testbed.scenario.sumo_xml import add
 from tests import shapes
 from tests.common.waiting import until
+from tests.sketch import Sketch
 from uicp.main import main
 
 UICP_RUN = [sys.executable, "-c", "import sys, uicp.main; sys.exit(uicp.main.main())", "run", "--no-view"]
@@ -155,3 +159,51 @@ def test_sigterm_ends_a_run_writes_its_results_and_leaves_nothing_behind(tmp_pat
     assert summary_in(out)["verdict"] == "interrupted" and (out / "report.html").stat().st_size
     assert len(daemons) > 8 and not [pid for pid in daemons if Path(f"/proc/{pid}").exists()]
     assert not list(scratch.iterdir())
+
+
+def opened_once_it_has_a_reader(pipe):
+    with suppress(OSError):
+        return os.open(pipe, os.O_WRONLY | os.O_NONBLOCK)
+    return None
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("phase", ["reading", "in SUMO"])
+def test_a_signal_ends_a_run_that_is_still_loading(number, phase, tmp_path):
+    """A pipe that nobody writes to holds up its reader for as long as need be."""
+    (scratch := tmp_path / "scratch").mkdir()
+    sketch, pipe = Sketch(tmp_path), tmp_path / "pipe"
+    os.mkfifo(pipe)
+    if phase == "reading":
+        add(sketch.additional, "include", href=pipe)
+    else:
+        add(sketch.additional, "variableSpeedSign", id="sign", lanes="w_0", file=pipe)
+    command = [*UICP_RUN, "--transport", "sim", sketch.write()]
+    with subprocess.Popen(
+        command, env=os.environ | {"TMPDIR": str(scratch)}, stderr=subprocess.PIPE
+    ) as process:
+        try:
+            writer = until(lambda: opened_once_it_has_a_reader(pipe))
+            process.send_signal(number)
+            assert process.wait(10) in (130, -number) and b"Traceback" not in process.stderr.read()
+        finally:
+            process.kill()
+    os.close(writer)
+    until(lambda: not list(scratch.iterdir()))
+
+
+def test_the_gui_needs_a_display(monkeypatch, capsys):
+    monkeypatch.delenv("DISPLAY", raising=False)
+    assert main(["run", "--gui"]) == 2 and "DISPLAY" in capsys.readouterr().err
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("xvfb-run"), reason="needs xvfb-run")
+def test_the_gui_shows_the_very_same_run(tmp_path):
+    words = [*UICP_RUN, "--transport", "sim", "--duration", "10", "--out"]
+    subprocess.run([*words, tmp_path / "plain"], check=True, timeout=120)
+    subprocess.run(
+        ["xvfb-run", "--auto-servernum", *words, tmp_path / "gui", "--gui"], check=True, timeout=120
+    )
+    assert summary_in(tmp_path / "gui") == summary_in(tmp_path / "plain")
