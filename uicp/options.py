@@ -1,7 +1,6 @@
 """The options of a run, which `uicp run`, `uicp world` and `uicp.simulate` share."""
 
 import argparse
-import os
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
@@ -14,6 +13,7 @@ from testbed import faults
 from testbed.loop import RunOptions, Watcher
 from testbed.results.folder import Results
 from testbed.scenario.paper_junction import JUNCTION_ID
+from testbed.view.display import check_display
 from testbed.view.live import LiveView
 from testbed.view.pace import Pace
 
@@ -88,8 +88,8 @@ def options_from(args: argparse.Namespace) -> RunOptions:
         raise InputError(
             f"--junction {args.junction}: the paper's junction is {JUNCTION_ID!r}; name a SUMOCFG for another"
         )
-    if args.gui and sys.platform == "linux" and not os.environ.get("DISPLAY"):
-        raise InputError("--gui needs a display, and DISPLAY is not set; the live view needs only a browser")
+    if args.gui:
+        check_display()
     settings = args.settings if isinstance(args.settings, Settings) else load_settings(args.settings)
     settings = settings.with_policy(settings.policy if args.policy is None else args.policy).anchored(
         Path.cwd()

@@ -195,7 +195,9 @@ def test_a_signal_ends_a_run_that_is_still_loading(number, phase, tmp_path):
 
 def test_the_gui_needs_a_display(monkeypatch, capsys):
     monkeypatch.delenv("DISPLAY", raising=False)
-    assert main(["run", "--gui"]) == 2 and "DISPLAY" in capsys.readouterr().err
+    assert main(["run", "--gui"]) == 2 and "DISPLAY is not set" in capsys.readouterr().err
+    monkeypatch.setenv("DISPLAY", "malformed")
+    assert main(["run", "--gui"]) == 2 and "DISPLAY=malformed cannot be opened" in capsys.readouterr().err
 
 
 @pytest.mark.slow
