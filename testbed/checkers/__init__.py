@@ -26,6 +26,7 @@ class Checkers:
         self.report = findings.report
         """For what SUMO itself reports."""
         self._bodies = BodyChecker(junction, findings)
+        self.next_door = self._bodies.next_door
         self._blocking = BlockingChecker(junction, findings)
         self._motion = MotionChecker(findings)
         # The control asks nobody's permission, so it is judged by what happens on the street alone.

@@ -54,7 +54,9 @@ class Rectangle:
 
 class BodyChecker:
     def __init__(self, junction: Junction, findings: Findings) -> None:
-        self._findings = findings
+        self._lanes, self._findings = junction.lanes, findings
+        self.next_door: set[frozenset[str]] = set()
+        """The pairs that overlapped on another junction's paths, close to this one."""
 
     def step(self, scene: Scene) -> None:
         # A body can reach one that waits, and be askew until its tail is well onto the exit.
@@ -65,7 +67,11 @@ class BodyChecker:
         for one, other in (*combinations(crossing, 2), *product(crossing, waiting)):
             if not _near(one, other.x_m, other.y_m, other.length_m + other.width_m):
                 continue
-            if (depth_m := Rectangle(one).overlap_m(Rectangle(other))) > ROUNDING_M:
+            if (depth_m := Rectangle(one).overlap_m(Rectangle(other))) <= ROUNDING_M:
+                continue
+            if self._is_next_door(one, other):
+                self.next_door.add(frozenset((one.id, other.id)))
+            else:
                 detail = (
                     f"bodies overlap by {depth_m:.2f} m, at {one.speed_mps:.1f} and {other.speed_mps:.1f} m/s"
                 )
@@ -83,6 +89,17 @@ class BodyChecker:
                 if (gap_m := Rectangle(vehicle).distance_m(walker.x_m, walker.y_m)) < VRU_CLEARANCE_M:
                     detail = f"{gap_m:.2f} m apart at {vehicle.speed_mps:.1f} m/s"
                     self._findings.report("vru_clearance", scene.at_s, (vehicle.id, walker.id), detail)
+
+    def _is_next_door(self, one: VehicleView, other: VehicleView) -> bool:
+        """Whether it is a turn at a junction before or after this one that holds a body askew."""
+        pair = (one, other)
+        if any(vehicle.beyond and not vehicle.inside for vehicle in pair):
+            return True
+        side_by_side = one.edge == other.edge and not (one.inside and other.inside)
+        return side_by_side and any(
+            vehicle.lane is None or vehicle.length_m - vehicle.position_m > self._lanes[vehicle.lane].length_m
+            for vehicle in pair
+        )
 
 
 def _near(vehicle: VehicleView, x_m: float, y_m: float, margin_m: float) -> bool:

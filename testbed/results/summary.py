@@ -54,7 +54,7 @@ def summarise_run(run: Run, figures: FleetFigures, interrupted: bool) -> dict[st
         "stranded": stranded,
         "violation_counts": dict(sorted(run.checkers.counts.items())),
         "violations": [asdict(violation) for violation in run.checkers.violations],
-        "elsewhere": {name: world.lookout.elsewhere[name] for name in ("collisions", "teleports")},
+        "elsewhere": _elsewhere(run),
         "overruns": world.counts["overruns"],
         "hard_stops": world.counts["hard_stops"],
         "faults": [asdict(event) for event in run.director.log],
@@ -76,6 +76,14 @@ def summarise_run(run: Run, figures: FleetFigures, interrupted: bool) -> dict[st
     }
 
 
+def _elsewhere(run: Run) -> dict[str, int]:
+    lookout = run.world.lookout
+    return {
+        "collisions": len(lookout.collided_elsewhere | run.checkers.next_door),
+        "teleports": lookout.teleports_elsewhere,
+    }
+
+
 def _notes_on_traffic(run: Run) -> list[str]:
     """What a reader of the verdict and the means must know too."""
     world, notes = run.world, []
@@ -84,13 +92,11 @@ def _notes_on_traffic(run: Run) -> list[str]:
     left = Counter(record.status for record in run.meters.census.records if record.travels)
     if parts := [f"{left[status]} {text}" for status, text in UNFINISHED.items() if left[status]]:
         notes.append(f"The mean delays leave out the trips that did not end: {', '.join(parts)}.")
-    elsewhere = world.lookout.elsewhere
+    elsewhere = _elsewhere(run)
     if found := [
         f"{count} {name[:-1] if count == 1 else name}" for name, count in sorted(elsewhere.items()) if count
     ]:
-        notes.append(
-            f"SUMO reports {' and '.join(found)} elsewhere in the network, which UICP does not control."
-        )
+        notes.append(f"The rest of the network, which UICP does not control, had {' and '.join(found)}.")
     return notes
 
 

@@ -1,6 +1,5 @@
 """What SUMO itself shows to have gone wrong: collisions, teleports, and anyone who passes uncontrolled."""
 
-from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from math import dist
 from typing import NamedTuple
@@ -59,9 +58,8 @@ class Lookout:
         )
         self._on_pavement: dict[str, str] = {}
         self._landed: set[str] | None = None
-        self._colliding: set[frozenset[str]] = set()
-        self.elsewhere: Counter[str] = Counter()
-        """The `collisions` and `teleports` that were not at this junction."""
+        self.collided_elsewhere: set[frozenset[str]] = set()
+        self.teleports_elsewhere = 0
 
     def look(
         self, changes: Changes, vehicles: Mapping[str, Vehicle], people: Collection[str]
@@ -72,7 +70,7 @@ class Lookout:
             if radio_name(id) in vehicles:
                 found.append(Mishap("teleport", (id,), "SUMO moved it on, which hides a jam or a collision"))
             else:
-                self.elsewhere["teleports"] += 1
+                self.teleports_elsewhere += 1
         for id in (*self.inside(), *self._jumpers()):
             if radio_name(id) not in vehicles:
                 found.append(Mishap("uncontrolled", (id,), "passed the junction, unknown to the protocol"))
@@ -91,15 +89,13 @@ class Lookout:
         return [id for edge in self._crosswalks for id in libsumo.edge.getLastStepPersonIDs(edge)]
 
     def _collisions(self, changes: Changes, vehicles: Mapping[str, Vehicle]) -> Iterator[Mishap]:
-        before, self._colliding = self._colliding, set()
         for crash in changes.collisions:
             who = (crash.collider, crash.victim)
             near = (vehicles.get(radio_name(id)) for id in who)
             if crash.lane in self._own_lanes or any(one and one.view.inside for one in near):
                 yield Mishap("sumo_collision", who, f"{crash.type} on {crash.lane}")
             else:
-                self._colliding.add(frozenset(who))
-        self.elsewhere["collisions"] += len(self._colliding - before)
+                self.collided_elsewhere.add(frozenset(who))
 
     def _jumpers(self) -> Iterator[str]:
         before = self._landed

@@ -34,6 +34,8 @@ class VehicleView:
     broken: bool
     crossing: Claim | None
     """The claim in its last command."""
+    beyond: bool = False
+    """Its front has reached the next junction, or passed it."""
 
 
 @dataclass(slots=True)

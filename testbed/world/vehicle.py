@@ -170,7 +170,9 @@ class Vehicle:
             view.inside = past_m < 0
             exit = self._junction.movements[view.movement].exit
             if moved:
-                self._lane_ends = lane_id == self._junction.exits[exit].id and self._locator.ends(id, lane_id)
+                exit_id, edge_of = self._junction.exits[exit].id, libsumo.lane.getEdgeID
+                self._lane_ends = lane_id == exit_id and self._locator.ends(id, lane_id)
+                view.beyond = lane_id not in self._locator.inner and edge_of(lane_id) != edge_of(exit_id)
             self.controls.must_leave_lane = self._lane_ends and (not view.inside or self.standing_s > 0)
             return past_m < max(CARED_FOR_M, self._junction.swept_exit_m[exit] + 1)
         return True

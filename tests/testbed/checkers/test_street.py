@@ -42,6 +42,22 @@ def test_a_body_whose_front_has_left_still_counts(other_m, x_m, hit):
 
 
 @pytest.mark.parametrize(
+    ("crossing", "waiting", "next_door"),
+    [
+        ({"beyond": True}, {}, True),
+        ({"beyond": True, "inside": True}, {}, False),
+        ({}, {"lane": None}, False),
+        ({"edge": "one"}, {"edge": "one"}, False),
+        ({"edge": "one"}, {"edge": "one", "lane": None}, True),
+    ],
+)
+def test_only_a_body_that_another_junction_holds_askew_is_not_ours(crossing, waiting, next_door):
+    place = {"x_m": 0, "y_m": 0}
+    checkers = watch((1, vehicle("a", 0, 40, **place, **crossing), vehicle("b", 1, -8, **place, **waiting)))
+    assert (len(checkers.next_door), len(checkers.violations)) == (next_door, not next_door)
+
+
+@pytest.mark.parametrize(
     ("x_m", "speed_mps", "on_crosswalk", "close"),
     [(-1.9, 5, True, True), (-2.1, 5, True, False), (-1.9, 0.9, True, False), (-1.9, 5, False, False)],
 )
