@@ -51,6 +51,7 @@ def run(options, guards, kind, end_s):
 
 
 @pytest.mark.parametrize("guard", CASES)
+@pytest.mark.slow
 def test_the_checkers_bite_without(guard):
     options, kind = CASES[guard]
     for seed in SEEDS:

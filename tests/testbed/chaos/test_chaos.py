@@ -49,6 +49,7 @@ def test_a_failure_prints_its_replay_command_and_leaves_a_trace(tmp_path, capsys
     assert " SCHED " in trace.read_text() and "unclaimed_entry" in trace.read_text()
 
 
+@pytest.mark.slow
 def test_a_road_user_who_never_gets_across_is_a_failure():
     dead = Fault(kind="crash", targets=["rsu:*"])
     (problem,) = chaos.judge(replace(SHORT, duration_s=6, alpha=1, faults=(dead,))).problems
@@ -97,6 +98,7 @@ def test_an_own_policy_takes_the_place_of_the_one_that_the_seed_picks(tmp_path, 
     assert "Raises raised ZeroDivisionError" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_odd_seeds_replay_and_cover_every_oddity(tmp_path):
     traits = [" ".join(chaos.OddPlan(seed).write(tmp_path / str(seed))[1]) for seed in range(25)]
     for oddity in (

@@ -80,6 +80,7 @@ def overlapping(a, b):
     return ~(apart(a, b).T | apart(b, a))
 
 
+@pytest.mark.slow
 def test_bodies_overlap_only_where_the_tables_say(driven):
     junction, poses = driven
     excess_m = []

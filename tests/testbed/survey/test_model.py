@@ -64,6 +64,7 @@ def test_every_shape_is_surveyed(shape, tmp_path):
 @pytest.mark.parametrize(
     "name", ["A10KW/osm.net.xml", "bs3d/bs.net.xml", "fkk_in/ingolstadt.net.xml.gz", "DRT/osm.net.xml"]
 )
+@pytest.mark.slow
 def test_real_networks_are_surveyed_and_drawn(name):
     net = read_net(GAME / name)
     found = candidates(net)

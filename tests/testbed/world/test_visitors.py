@@ -34,6 +34,7 @@ def options_for(name, folder):
 
 
 @pytest.mark.parametrize("name", SHAPES)
+@pytest.mark.slow
 def test_visitors_cross_safely_where_they_were_sent(name, tmp_path):
     host = Host()
     summary = execute(options_for(name, tmp_path), [host])
