@@ -7,10 +7,12 @@ class InputError(Exception):
 
 POLICY_FAULT = "policy"
 """The cause under which a daemon counts what a user's policy does wrong."""
+READING_CAUSES = ("frozen_reading", "future_reading", "jumped_reading", "stale_reading")
+"""Why a core does not believe its own sensors."""
 DROP_CAUSES = (
-    "absurd", "backlog", "certificate", "expired", "future", "impostor", "invalid", "malformed", "oversized",
-    POLICY_FAULT, "port", "priority", "rate", "replay", "role", "signature", "site", "stale", "unknown",
-    "unsendable", "version", "witness",
+    "absurd", "backlog", "certificate", "clock", "expired", "future", "impostor", "invalid", "malformed",
+    "oversized", POLICY_FAULT, "port", "priority", "rate", "replay", "role", "signature", "site", "stale",
+    "unknown", "unsendable", "version", "witness", *READING_CAUSES,
 )  # fmt: skip
 """Every cause of a `Refused`."""
 

@@ -11,6 +11,7 @@ from testbed.checkers import Checkers
 from testbed.faults import BaseRadio, Director, Fault
 from testbed.fleets.fleet import Fleet, RadioTally, Sent
 from testbed.meters.meters import Meters
+from testbed.realism.model import IDEAL, Realism
 from testbed.scenario.loading import Scenario
 from testbed.world.scene import Scene
 from testbed.world.street import World
@@ -38,6 +39,7 @@ class RunOptions:
     """Whether `seed` also replaces the scenario's own."""
     compare: bool = False
     gui: bool = False
+    realism: Realism = IDEAL
 
 
 class Watcher:

@@ -7,6 +7,8 @@ from pydantic import Field
 
 MAX_NAME_BYTES = 20
 """Of UTF-8."""
+MAX_LAG_S, MAX_ERROR_M = 2.0, 5.0
+"""The most that a box may declare."""
 _SINGLE = struct.Struct("f")
 
 Role = Literal["cav", "rsu"]
@@ -19,6 +21,8 @@ TopSpeed = Annotated[float, Field(ge=0.25, le=100, allow_inf_nan=False)]
 Rate = Annotated[float, Field(ge=0.05, le=30, allow_inf_nan=False)]
 Seconds = Annotated[float, Field(ge=0, le=1e6, allow_inf_nan=False)]
 Priority = Annotated[int, Field(ge=1, le=100)]
+Lag = Annotated[float, Field(ge=0, le=MAX_LAG_S, allow_inf_nan=False)]
+ErrorBound = Annotated[float, Field(ge=0, le=MAX_ERROR_M, allow_inf_nan=False)]
 
 
 def single(value: float) -> float:

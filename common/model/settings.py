@@ -11,6 +11,7 @@ from common.files import load_toml
 
 Policy = Annotated[str, Field(min_length=1, max_length=4096)]
 """A policy of the product's own, `FILE.py:CLASS`, or an entry point in `uicp.policies`."""
+USABLE_LIT_S = 4.0
 
 
 class PolicyFile(NamedTuple):
@@ -59,6 +60,10 @@ class Settings(BaseModel):
     safety_gap_m: float = Field(default=2.5, ge=0, le=20)
     random_exit_room: bool = False
 
+    # The walk signal
+    walk_lit_s: float = Field(default=0, ge=0, le=15)
+    walk_speed_mps: float = Field(default=1.2, ge=0.5, le=3)
+
     # The paper's walk time (Eq. 18)
     walk_start_s: float = Field(default=3, ge=0, le=10)
     walk_row_gap_m: float = Field(default=1, ge=0, le=5)
@@ -76,6 +81,11 @@ class Settings(BaseModel):
 
     def with_policy(self, policy: str) -> Self:
         return self.model_copy(update={"policy": policy})
+
+    def for_real_people(self) -> Self:
+        """With a walk signal that is lit for long enough to react to, unless its length was chosen."""
+        chosen = "walk_lit_s" in self.model_fields_set
+        return self if chosen else self.model_copy(update={"walk_lit_s": USABLE_LIT_S})
 
     def anchored(self, folder: Path) -> Self:
         return self.with_policy(anchored(self.policy, folder))

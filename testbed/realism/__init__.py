@@ -1,0 +1,1 @@
+"""How imperfect the street is: vehicles, sensors, people and the radio."""
