@@ -37,7 +37,9 @@ from common.wire.messages import (
     LeadAck,
     LeadReq,
     Overrun,
+    Clearing,
     PedsReq,
+    Precisions,
     Release,
     RoadsideAck,
     Sched,
@@ -184,7 +186,11 @@ class Cav:
             case Release():
                 context.ledger.note_ticket(now_s, envelope.sender, message.ticket)
             case Overrun():
-                self._journey.note_overrun(message.claim)
+                self._journey.note_overrun(now_s, message.claim)
+            case Precisions():
+                context.roster.note_precisions(now_s, (row for row in message.rows if row.name != self.name))
+            case Clearing():
+                context.ledger.narrow(envelope.sender, message.ticket, message.ends_s)
             case PedsReq():
                 self._rounds.on_walkers(now_s)
             case SessionAck():

@@ -1,6 +1,6 @@
 """One crosswalk, as one of its two RSUs keeps it: requests, the walk signal, and giving it back."""
 
-from math import exp
+from math import exp, inf
 from statistics import fmean
 
 from agents.policies.loading import find
@@ -8,14 +8,21 @@ from common import aliases
 from common.model.junction import Junction
 from common.model.records import Walk, WalkRequest
 from common.model.settings import Settings
-from common.port.records import RoadsideReading
-from rsu.walk_time import TIMINGS, at_kerb_in_s
+from common.port.records import RoadsideReading, Walker
+from common.wire.messages import Clearing
+from rsu.views import VIEW_PERIOD_S, Opinions, is_blocked, view_of, yet_to_pass
+from rsu.walk_time import LEASE_S, at_kerb_in_s, timing_for
 
-SIGNAL_LEASE_S = 0.25
-"""The walk signal is renewed with each reading, so it falls dark if this daemon stops."""
 JOIN_S = 3.0
 """Someone who reaches the kerb this soon after the first shares the window."""
 TRAFFIC_MEMORY_S = 180.0
+SEEN_AFTER_S = 0.4
+"""Whoever stepped off as the signal fell dark is in three frames by then, on any RSU's clock."""
+UNUSED_WINDOWS = 2
+PAUSE_S, LONGEST_PAUSE_S = 10.0, 120.0
+"""After windows in which the other RSUs saw nobody cross, it doubts its sensor and asks less often."""
+STALLED_MPS = 0.5
+UNSURE_S_PER_M = 1.0
 
 aliases.serve(__name__)
 
@@ -23,12 +30,15 @@ aliases.serve(__name__)
 class Keeper:
     def __init__(self, name: str, index: int, junction: Junction, settings: Settings, now_s: float) -> None:
         self.name, self.index = name, index
-        self._junction = junction
-        self._timing = TIMINGS[find(settings.policy).walk_time](junction.crosswalks[index], settings)
+        self._junction, self._settings = junction, settings
+        self._timing = timing_for(find(settings.policy).walk_time, junction.crosswalks[index], settings)
         self.ticket = round(now_s * 1000)
         self.window: Walk | None = None
+        self.opinions = Opinions()
         self._seen_clear = False
-        self._lit_until_s = 0.0
+        self._lit_from_s, self._lit_until_s, self._cleared_s = inf, -inf, -inf
+        self._was_used: bool | None = None
+        self._unused, self._paused_until_s = 0, -inf
         self._vehicles, self._counted_s, self._started_s = 0.0, now_s, now_s
 
     def count_vehicle(self, now_s: float, sweep: int) -> None:
@@ -41,18 +51,24 @@ class Keeper:
         return min(self._vehicles * exp(-max(now_s - self._counted_s, 0) / TRAFFIC_MEMORY_S) / watched_s, 100)
 
     def give_back(self, now_s: float) -> None:
-        self.window = None
+        if self._was_used is not None:
+            self._unused = 0 if self._was_used else min(self._unused + 1, 10)
+            if self._unused >= UNUSED_WINDOWS:
+                pause_s = PAUSE_S * 2 ** (self._unused - UNUSED_WINDOWS)
+                self._paused_until_s = now_s + min(pause_s, LONGEST_PAUSE_S)
+        self.window, self._was_used = None, None
+        self._lit_from_s, self._lit_until_s, self._cleared_s = inf, -inf, -inf
         self.ticket = max(self.ticket + 1, round(now_s * 1000))
 
     def request(self, reading: RoadsideReading) -> WalkRequest | None:
         # A request carries the ticket, and so would end the window of an earlier incarnation.
-        self._seen_clear = self._seen_clear or not self._is_busy(reading)
-        if not self._seen_clear:
+        settled = reading.at_s >= self._started_s + LEASE_S + SEEN_AFTER_S
+        self._seen_clear = self._seen_clear or (settled and not self._is_busy(reading))
+        if not self._seen_clear or self.window is not None or not reading.walkers:
             return None
-        if (
-            self.window is not None
-            or not reading.walkers
-            or self._vehicle_in_the_way(reading, stalled_only=True)
+        if reading.at_s < self._paused_until_s or any(
+            hazard and speed < STALLED_MPS
+            for _, speed, hazard, _ in yet_to_pass(self._junction, self.index, reading, reading.at_s)
         ):
             return None
         first_s = min(map(at_kerb_in_s, reading.walkers))
@@ -60,6 +76,7 @@ class Keeper:
         if (window := self._timing.window(group)) is None:
             return None
         ready_s, walk_s = window
+        walk_s += UNSURE_S_PER_M * reading.position_error_m
         return WalkRequest(
             holder=self.name,
             ticket=self.ticket,
@@ -72,47 +89,76 @@ class Keeper:
             traffic_per_s=self._traffic_per_s(reading.at_s),
         )
 
-    def walk_until_s(self, reading: RoadsideReading) -> float:
+    def walk_until_s(self, now_s: float, reading: RoadsideReading) -> float:
         """Until when people may step on; in the past if they may not."""
-        window, now_s = self.window, reading.at_s
-        if window is None or now_s * 1000 < window.from_ms or self._vehicle_in_the_way(reading):
+        window, timing = self.window, self._timing
+        if window is None or now_s * 1000 < window.from_ms or self._is_over(now_s):
             return 0.0
-        near = [walker for walker in reading.walkers if at_kerb_in_s(walker) <= SIGNAL_LEASE_S]
-        if near and all(self._timing.may_start(walker, window, now_s) for walker in near):
-            self._lit_until_s = now_s + SIGNAL_LEASE_S
-            return self._lit_until_s
-        return 0.0
+        if self._is_unsafe(now_s, reading):
+            return 0.0
+        if now_s >= self._lit_from_s + timing.least_lit_s or self._lit_from_s == inf:
+            near = [one for one in reading.walkers if self._arrives_s(one, reading) <= now_s + timing.notice_s]
+            if not near or not all(timing.may_start(one, window, self._last_start_s(now_s)) for one in near):
+                return 0.0
+        self._lit_from_s, self._lit_until_s = min(self._lit_from_s, now_s), now_s + LEASE_S
+        return self._lit_until_s
 
-    def is_finished(self, reading: RoadsideReading) -> bool:
+    def _last_start_s(self, now_s: float) -> float:
+        """When someone may step off at the latest, if the signal is lit now."""
+        least_s = self._timing.least_lit_s
+        return now_s + (least_s + LEASE_S if self._lit_from_s == inf else LEASE_S) * bool(least_s)
+
+    def _is_over(self, now_s: float) -> bool:
+        """A signal that people react to is lit once in a window."""
+        return bool(self._timing.least_lit_s) and self._lit_from_s < inf and now_s > self._lit_until_s
+
+    def _is_unsafe(self, now_s: float, reading: RoadsideReading) -> bool:
+        """A signal that must stay lit falls dark for a late vehicle, but not for the noise in a position."""
+        if self._timing.least_lit_s and self._lit_from_s < inf:
+            own = any(row[2] for row in yet_to_pass(self._junction, self.index, reading, now_s))
+        else:
+            own = is_blocked(self._junction, self.index, reading, now_s)
+        return own or self.opinions.see_a_vehicle(now_s)
+
+    def is_finished(self, now_s: float, reading: RoadsideReading) -> bool:
         """Whether the window is over, or clear with nobody left who could use it."""
-        window, now_s = self.window, reading.at_s
+        window = self.window
         if window is None or now_s * 1000 < window.from_ms:
             return False
         if now_s * 1000 > window.until_ms:
             return True
-        # The command that darkens the signal may come late, so it counts as lit until its lease ends.
-        if self._is_busy(reading) or now_s < self._lit_until_s:
+        if self._lit_from_s < inf and not self._was_used and (seen := self.opinions.see_people(now_s)) is not None:
+            self._was_used = seen
+        if not self._is_over(now_s) and any(
+            self._timing.may_start(one, window, max(self._arrives_s(one, reading), self._last_start_s(now_s)))
+            for one in reading.walkers
+        ):
             return False
-        return not any(
-            self._timing.may_start(walker, window, now_s + at_kerb_in_s(walker)) for walker in reading.walkers
-        )
+        if self._lit_from_s == inf:
+            return not self._is_busy(reading) or bool(self._timing.least_lit_s)
+        agreed_ms = self._agreed_ms(now_s, reading)
+        return agreed_ms is not None and not any(agreed_ms)
+
+    def clearing(self, now_s: float, reading: RoadsideReading) -> Clearing | None:
+        """Now and then once the signal is dark: what it can give back of a window that is not finished."""
+        if self.window is None or not self._is_over(now_s) or now_s < self._cleared_s + VIEW_PERIOD_S:
+            return None
+        if (agreed_ms := self._agreed_ms(now_s, reading)) is None:
+            return None
+        self._cleared_s = now_s
+        now_ms, until_ms = round(now_s * 1000), self.window.until_ms
+        return Clearing(ticket=self.ticket, ends_ms=tuple(min(max(ms, now_ms), until_ms) for ms in agreed_ms))
+
+    def _agreed_ms(self, now_s: float, reading: RoadsideReading) -> tuple[int, ...] | None:
+        # The command that darkens the signal may come late, so it counts as lit until its lease ends.
+        if now_s < (since_s := self._lit_until_s + SEEN_AFTER_S):
+            return None
+        own = view_of(self._junction, self._settings, self.index, reading, now_s)
+        return self.opinions.agreed_ms(now_s, own, since_s)
+
+    @staticmethod
+    def _arrives_s(walker: Walker, reading: RoadsideReading) -> float:
+        return reading.at_s + at_kerb_in_s(walker) - reading.position_error_m / walker.speed_mps
 
     def _is_busy(self, reading: RoadsideReading) -> bool:
         return any(busy.crosswalk == self.index for busy in reading.crosswalks)
-
-    def _vehicle_in_the_way(self, reading: RoadsideReading, stalled_only: bool = False) -> bool:
-        junction = self._junction
-        for seen in reading.vehicles:
-            span = junction.passes[junction.sweep_of(seen.movement, seen.length_m, seen.width_m)].get(
-                self.index
-            )
-            if span is None or seen.position_m - seen.length_m > span[1]:
-                continue
-            if stalled_only:
-                if seen.hazard and seen.speed_mps < 0.5:
-                    return True
-            elif seen.hazard or (
-                seen.position_m > span[0] and (seen.speed_mps > 0.1 or seen.position_m > 0.1)
-            ):
-                return True
-        return False

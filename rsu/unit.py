@@ -1,5 +1,7 @@
 """The RSU's state machine: it witnesses schedules, reports the street and keeps a crosswalk."""
 
+from rsu.tracking import MEMORY_S, Tracker
+from rsu.views import BEFORE_S, VIEW_PERIOD_S, helpers_of, view_of
 from math import inf
 from random import Random
 
@@ -19,7 +21,9 @@ from common.wire.messages import (
     ROWS_PER_MESSAGE,
     RSUS,
     Beacon,
+    Clearing,
     CrossReq,
+    CrosswalkView,
     Envelope,
     PedsReq,
     Release,
@@ -34,13 +38,14 @@ from common.wire.messages import (
 from common.wire.outbox import BEACON_PERIOD_S, CALM_BEACON_PERIOD_S, SILENT_AFTER_S, Journal, Outbox, Output
 from common.wire.proposal import WITNESS_S, Proposer, holds_of
 from rsu.awareness import Awareness, Life
-from rsu.crosswalk import Keeper
+from rsu.crosswalk import SEEN_AFTER_S, Keeper
 from rsu.occupancy import closed_movements
 from rsu.witness import Street, Witness
 
-STALE_READING_S = 1.0
 ASK_PERIOD_S = 1.0
 ASK_AHEAD_S = 6.0
+STAND_IN_S = 4.0
+"""A crosswalk's second RSU asks once people have waited this long with no word of them from the first."""
 MISSING_PER_ANSWER = 3
 CALM_LOSS = 0.01
 
@@ -70,7 +75,8 @@ class Unit:
         self._proposer = Proposer(name, junction, self._style, self._outbox, now_s, self._needed)
         own = next((index for index, walk in enumerate(junction.crosswalks) if name in walk.rsus), None)
         self._keeper = None if own is None else Keeper(name, own, junction, settings, now_s)
-        self._reading: RoadsideReading | None = None
+        self._tracker = Tracker(junction)
+        self._viewed_s = self._first_served_s = -inf
         self._answered: Round | None = None
         self._asked_s = -inf
         self._unanswered_since_s = inf
@@ -98,6 +104,13 @@ class Unit:
             self._ledger.note_ticket(now_s, envelope.sender, message.ticket)
         elif isinstance(message, PedsReq):
             self._ledger.note_ticket(now_s, envelope.sender, message.request.ticket)
+            if self._keeper is not None and message.request.crosswalk == self._keeper.index:
+                self._first_served_s = now_s
+        elif isinstance(message, Clearing):
+            self._ledger.narrow(envelope.sender, message.ticket, message.ends_s)
+        elif isinstance(message, CrosswalkView):
+            if self._keeper is not None and message.crosswalk == self._keeper.index:
+                self._keeper.opinions.hear(now_s, envelope.sender, message)
         elif isinstance(message, SessionReq):
             busy_until_ms = round(self._ledger.busy_until_s() * 1000)
             self._outbox.send(inbox_topic(envelope.sender), SessionAck(busy_until_ms=busy_until_ms))
@@ -110,16 +123,23 @@ class Unit:
             raise Refused("absurd", "a reading that does not list this junction's exits")
         if any(seen.movement >= len(self._junction.movements) for seen in reading.vehicles):
             raise Refused("absurd", "a vehicle on a movement that this junction lacks")
-        self._reading, keeper = reading, self._keeper
-        if keeper is None or (not reading.walkers and keeper.window is None):
+        if any(busy.crosswalk >= len(self._junction.crosswalks) for busy in reading.crosswalks):
+            raise Refused("absurd", "a crosswalk that this junction lacks")
+        try:
+            self._tracker.take(now_s, reading)
+        except Refused as refusal:
+            self._outbox.complain(refusal)
+            return self._finish(WalkSignal(reading.at_s, 0.0))
+        if abs(now_s - self._viewed_s) >= VIEW_PERIOD_S:
+            self._viewed_s = now_s
+            self._send_views(now_s)
+        keeper = self._keeper
+        if keeper is None or (keeper.window is None and self._tracker.people_s < reading.at_s - MEMORY_S):
             self._unanswered_since_s = inf
-            return None
+            return self._outbox.take()
         if not self._coordinates:
-            return Output(command=WalkSignal(reading.at_s, reading.at_s + 1))
-        if keeper.is_finished(reading):
-            self._give_back(now_s, keeper)
-        journal = self._ask(now_s, keeper) if now_s >= self._asked_s + ASK_PERIOD_S else None
-        return self._finish(WalkSignal(reading.at_s, keeper.walk_until_s(reading)), journal)
+            return Output(command=WalkSignal(reading.at_s, now_s + 1))
+        return self._keep_crosswalk(now_s, keeper, self._tracker.view(now_s) or reading)
 
     def on_deadline(self, now_s: float) -> Output | None:
         if now_s >= self._beacon_s:
@@ -138,12 +158,8 @@ class Unit:
         self.deadline_s = min(self._beacon_s, self._proposer.deadline_s)
         return self._outbox.take(command, journal)
 
-    def _fresh_reading(self, now_s: float) -> RoadsideReading | None:
-        reading = self._reading
-        return reading if reading is not None and abs(now_s - reading.at_s) < STALE_READING_S else None
-
     def _is_witnessing(self, now_s: float) -> bool:
-        return self._fresh_reading(now_s) is not None and not self._witness.abstains(now_s)
+        return self._tracker.is_fresh(now_s) and not self._witness.abstains(now_s)
 
     def _beacon_period_s(self, now_s: float) -> float:
         calm = self._outbox.loss < CALM_LOSS and self._live_witnesses(now_s) == len(self._junction.rsus)
@@ -176,7 +192,7 @@ class Unit:
         return journal
 
     def _judge(self, now_s: float, sched: Sched) -> tuple[SchedAck | None, Journal | None]:
-        if (reading := self._fresh_reading(now_s)) is None:
+        if (reading := self._tracker.view(now_s)) is None:
             return None, None
         street = Street(reading.at_s, reading.exits, closed_movements(self._junction, reading, self._ledger))
         accepted, blockers, journal = self._witness.judge(now_s, sched.claims, street)
@@ -208,7 +224,7 @@ class Unit:
 
     def _on_cross_req(self, now_s: float, opener: Life, request: CrossReq) -> None:
         self._unanswered_since_s = inf
-        reading = self._fresh_reading(now_s)
+        reading = self._tracker.view(now_s)
         if reading is None or request.round == self._answered:
             return
         self._answered = request.round
@@ -228,22 +244,56 @@ class Unit:
 
     # The crosswalk
 
+    def _keep_crosswalk(self, now_s: float, keeper: Keeper, view: RoadsideReading) -> Output | None:
+        if keeper.is_finished(now_s, view):
+            self._give_back(now_s, keeper)
+        elif (clearing := keeper.clearing(now_s, view)) is not None:
+            self._ledger.narrow(self.name, clearing.ticket, clearing.ends_s)
+            self._outbox.send(LEADERS, clearing)
+        journal = self._ask(now_s, keeper) if now_s >= self._asked_s + ASK_PERIOD_S else None
+        return self._finish(WalkSignal(view.at_s, keeper.walk_until_s(now_s, view)), journal)
+
+    def _windows(self, now_s: float) -> list[Closure]:
+        """Other RSUs' windows that have yet to end."""
+        return [
+            hold
+            for hold in self._ledger.holds.values()
+            if type(hold) is Closure and hold.end_s > now_s and hold.claim.holder != self.name
+        ]
+
+    def _send_views(self, now_s: float) -> None:
+        witnesses = self._junction.witnesses
+        for window in self._windows(now_s):
+            holder = window.claim.holder
+            if window.start_s > now_s + BEFORE_S or holder not in witnesses:
+                continue
+            live = [self.name, *self._outbox.live_witnesses(now_s)]
+            if self.name in helpers_of(holder, witnesses, live) and self._tracker.has_watched(SEEN_AFTER_S):
+                reading = self._tracker.view(now_s)
+                assert reading is not None
+                view = view_of(self._junction, self._settings, window.crosswalk, reading, now_s)
+                self._outbox.send_once(inbox_topic(holder), view)
+
     def _request(self, now_s: float) -> WalkRequest | None:
         """Of a crosswalk's two RSUs, the second asks only while the first is silent or leaves people waiting.
 
         That saves messages. Exclusion itself comes from the witnesses: two windows on one crosswalk conflict.
         """
-        keeper, reading = self._keeper, self._fresh_reading(now_s)
+        keeper, reading = self._keeper, self._tracker.view(now_s)
         if keeper is None or reading is None or (request := keeper.request(reading)) is None:
+            return None
+        if any(window.crosswalk == keeper.index for window in self._windows(now_s)):
+            self._first_served_s = now_s
             return None
         first = self._junction.crosswalks[keeper.index].rsus[0]
         heard_s = self._peers.get(first, (0, self._started_s))[1]
+        unasked_s = min(request.longest_wait_s, now_s - self._first_served_s)
         first_serves = (
-            now_s - heard_s < SILENT_AFTER_S and request.longest_wait_s < self._settings.max_wait_s / 2
+            now_s - heard_s < SILENT_AFTER_S
+            and unasked_s < STAND_IN_S
+            and request.longest_wait_s < self._settings.max_wait_s / 2
         )
-        if first != self.name and first_serves:
-            return None
-        return request
+        return None if first != self.name and first_serves else request
 
     def _give_back(self, now_s: float, keeper: Keeper) -> None:
         keeper.give_back(now_s)

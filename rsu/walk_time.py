@@ -13,6 +13,11 @@ from common.port.records import Walker
 
 KERB_M = 1.2
 """People wait within this distance of the crosswalk's edge."""
+LEASE_S = 0.25
+"""The walk signal is renewed with each reading, so it falls dark if this daemon stops."""
+REACTION_S = 1.5
+LATE_LIGHT_S = 2.5
+"""A vehicle may hold the signal back, or a latecomer keep it lit, for this long."""
 SPARE_S = 0.35
 ROW_PLACE_M = 0.75
 
@@ -30,6 +35,11 @@ def paper_walk_s(settings: Settings, length_m: float, speed_mps: float, rows: in
 
 
 class Timing(ABC):
+    least_lit_s = 0.0
+    """Once the signal is lit, it stays so for this long."""
+    notice_s = LEASE_S
+    """It is lit for someone who is this near the kerb."""
+
     def __init__(self, crosswalk: Crosswalk, settings: Settings) -> None:
         self._crosswalk, self._settings = crosswalk, settings
         self.longest_s = settings.max_claim_s * 0.6
@@ -69,4 +79,36 @@ class _ByRows(Timing):
         return start_s - window.from_ms / 1000 <= self._settings.walk_start_s
 
 
-TIMINGS: dict[WalkTime, type[Timing]] = {WalkTime.NEEDED: _Needed, WalkTime.BY_ROWS: _ByRows}
+class _ForAnyone(Timing):
+    """For people who need time to react, and whose pace is not known until they walk."""
+
+    notice_s = REACTION_S + 0.5
+
+    def __init__(self, crosswalk: Crosswalk, settings: Settings, least: Timing) -> None:
+        super().__init__(crosswalk, settings)
+        self.least_lit_s, self._least = settings.walk_lit_s, least
+        self.longest_s = max(self.longest_s, settings.max_claim_s - 10)
+        self._lit_for_s = self.least_lit_s + LATE_LIGHT_S
+
+    def window(self, group: Sequence[Walker]) -> tuple[float, float] | None:
+        if (least := self._least.window(group)) is None:
+            return None
+        pace_mps = min(self._settings.walk_speed_mps, *(walker.speed_mps for walker in group))
+        ready_s = max(min(map(at_kerb_in_s, group)) - REACTION_S, 0.0)
+        return ready_s, max(self._lit_for_s + self._across_s(pace_mps), least[1])
+
+    def may_start(self, walker: Walker, window: Walk, start_s: float) -> bool:
+        last_s = window.until_ms / 1000 - self._across_s(self._settings.walk_speed_mps)
+        is_too_long = window.until_ms - window.from_ms >= 1000 * self.longest_s - 1
+        return start_s <= (max(last_s, window.from_ms / 1000 + self._lit_for_s) if is_too_long else last_s)
+
+    def _across_s(self, pace_mps: float) -> float:
+        return (KERB_M + self._crosswalk.length_m) / pace_mps
+
+
+_TIMINGS: dict[WalkTime, type[Timing]] = {WalkTime.NEEDED: _Needed, WalkTime.BY_ROWS: _ByRows}
+
+
+def timing_for(way: WalkTime, crosswalk: Crosswalk, settings: Settings) -> Timing:
+    timing = _TIMINGS[way](crosswalk, settings)
+    return _ForAnyone(crosswalk, settings, timing) if settings.walk_lit_s else timing

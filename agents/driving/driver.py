@@ -18,6 +18,8 @@ UNDER_WAY_M = 0.3
 """So a slow start is timed this far past the line."""
 DECIDE_S = 0.7
 """What blocks the way is given until this long before the last chance to stop."""
+SETTLING_M = 0.5
+"""How far an imperfect vehicle's pilot may miss the place where it is to stop."""
 
 
 def can_stop(reading: VehicleReading, line_m: float) -> bool:
@@ -27,9 +29,19 @@ def can_stop(reading: VehicleReading, line_m: float) -> bool:
     ) <= line_m - reading.position_m + (0.05 if speed < 0.3 else 0.0)
 
 
+def resting_place_m(reading: VehicleReading, rest_m: float, line_m: float) -> float:
+    """An imperfect vehicle keeps further from the line, and once it stands does not creep after its drift."""
+    if not (reading.lag_s or reading.position_error_m):
+        return rest_m
+    rest_m = min(rest_m, line_m - LINE_MARGIN_M - SETTLING_M)
+    near = rest_m - reading.position_m < SETTLING_M + reading.precision.trail_m(1.0)
+    return min(rest_m, reading.position_m) if near and not reading.speed_mps else rest_m
+
+
 def waiting_speed(reading: VehicleReading, rest_m: float, line_m: float) -> float:
     """The fastest next step without a claim: make for `rest_m`, and never pass the line."""
     body, speed, step_s, position_m = reading.body, reading.speed_mps, reading.step_s, reading.position_m
+    rest_m = resting_place_m(reading, rest_m, line_m)
     gentle = comfort_decel(body)
     wanted = max(stopping_speed(rest_m - position_m, gentle, step_s), speed - gentle * step_s)
     allowed = stopping_speed(line_m - LINE_MARGIN_M - position_m, 0.95 * body.decel_mps2, step_s)
@@ -127,7 +139,13 @@ class Driver:
         self.hazard = False
 
     def is_through(self, reading: VehicleReading) -> bool:
-        return reading.position_m - self.crossing.length_m > self.crossing.clear_m + 0.5
+        front_m = reading.position_m - reading.precision.trail_m(reading.speed_mps)
+        return front_m - self.crossing.length_m > self.crossing.clear_m + 0.5
+
+    def spare_s(self, reading: VehicleReading) -> float:
+        """How late the pilot may be. Negative if the claim is too narrow for the vehicle."""
+        claim = self.crossing.claim
+        return claim.slack_s - reading.precision.widening_s(claim.speed_mps, claim.accel_mps2, claim.box_mps)
 
     def can_stop(self, reading: VehicleReading) -> bool:
         return can_stop(reading, self.crossing.claim.from_m)
@@ -143,7 +161,8 @@ class Driver:
         crossing, body, step_s = self.crossing, reading.body, reading.step_s
         speed, claim = reading.speed_mps, crossing.claim
         way = give_way(self._junction, reading, crossing, goes_before)
-        late = lateness_s(reading, crossing) > claim.slack_s
+        spare_s = self.spare_s(reading)
+        late = spare_s < 0 or lateness_s(reading, crossing) > spare_s
         wanted = claimed_speed(reading, crossing)
         if self.can_stop(reading):
             self.hazard = False

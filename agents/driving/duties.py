@@ -3,6 +3,11 @@
 Safety depends on this, and no daemon can do it for the vehicle.
 """
 
+from math import inf
+from agents.driving.pilot import Pilot
+from common.errors import Refused
+from common.model.settings import ALL_GUARDS, Guards
+from common.port.freshness import OWN_AGE_S
 from agents.driving.driver import Driver, can_stop, waiting_speed
 from common.model.claims import Crossing
 from common.model.junction import Junction
@@ -18,11 +23,13 @@ class Duties:
     out what `drive` returns. Car-following stays the vehicle's own.
     """
 
-    def __init__(self, junction: Junction) -> None:
-        self._junction = junction
+    def __init__(self, junction: Junction, guards: Guards = ALL_GUARDS) -> None:
+        self._junction, self._pilot = junction, Pilot(junction, guards)
         self.claim: Claim | None = None
         """The claim that the vehicle is following."""
         self.hazard = False
+        self.refusal: Refused | None = None
+        """Why it did not believe the last reading, and so is stopping."""
         self._command: Drive | None = None
         self._driver: Driver | None = None
 
@@ -33,18 +40,32 @@ class Duties:
         """Whether the daemon counts as gone."""
         return self._command is None or abs(at_s - self._command.at_s) > QUIET_AFTER_S
 
-    def drive(self, reading: VehicleReading, has_daemon: bool = True) -> Drive:
-        """What to do in the step after a reading. A vehicle that knows it has no daemon pulls up at once."""
-        command = self._command
-        if command is not None and command.at_s == reading.at_s:
-            self._driver = None
+    def drive(self, reading: VehicleReading, has_daemon: bool = True, now_s: float | None = None) -> Drive:
+        """What to do in the step after a reading. A vehicle that knows it has no daemon pulls up at once.
+
+        With `now_s`, the vehicle's clock when the reading came in, it also checks the reading's age.
+        """
+        try:
+            pilot = self._pilot.sense(reading, now_s, OWN_AGE_S)
+        except Refused as refusal:
+            command, self.refusal, self._driver = self._pilot.stop(reading), refusal, None
+            self.claim, self.hazard = command.crossing, reading.is_ready and command.hazard
+            return Drive(reading.at_s, command.speed_mps, self.claim, command.keep_lane, self.hazard)
+        last, self.refusal = self._command, None
+        # A restarted daemon does not know that the position has jumped.
+        if last is not None and last.at_s == reading.at_s and not self._pilot.is_in_doubt:
+            command, speed, self._driver = last, last.speed_mps, None
         else:
-            command = self._on_its_own(reading, command, has_daemon)
-        speed, self.claim = command.speed_mps, command.crossing
+            command = self._on_its_own(pilot, last, has_daemon)
+            speed = self._pilot.steer(reading, command.speed_mps)
+            if command.crossing is None and speed is not None:
+                speed = min(speed, self._last_word_mps(reading, has_daemon))
+        self.claim = command.crossing
         if reading.broken:
             speed = _braking_mps(reading) if speed is None else min(speed, _braking_mps(reading))
-        overruns = reading.broken and self.claim is not None and not can_stop(reading, 0)
+        overruns = reading.broken and self.claim is not None and not can_stop(pilot, 0)
         self.hazard = reading.is_ready and (command.hazard or overruns)
+        self._pilot.note(reading, speed)
         return Drive(reading.at_s, speed, self.claim, command.keep_lane, self.hazard)
 
     def _on_its_own(self, reading: VehicleReading, last: Drive | None, has_daemon: bool) -> Drive:
@@ -62,9 +83,14 @@ class Duties:
         speed = waiting_speed(reading, -LINE_MARGIN_M, 0.0)
         if not has_daemon:
             speed = min(speed, _braking_mps(reading, share=0.5))
-        elif late is not None and late.speed_mps is not None:
-            speed = min(speed, max(late.speed_mps, _braking_mps(reading)))
         return Drive(at_s, speed, keep_lane=late is not None and late.keep_lane, hazard=inside)
+
+    def _last_word_mps(self, reading: VehicleReading, has_daemon: bool) -> float:
+        """With no claim, it is no faster than a late command has it."""
+        last = self._command
+        if not has_daemon or last is None or last.speed_mps is None or self.is_quiet(reading.at_s):
+            return inf
+        return max(last.speed_mps, _braking_mps(reading))
 
     def _follow(self, reading: VehicleReading, claim: Claim, quiet: bool) -> Drive | None:
         """None once it lets go of the claim, which it does only while it can stop."""
@@ -82,7 +108,7 @@ class Duties:
 
     def _is_inside(self, reading: VehicleReading) -> bool:
         lane = reading.lane
-        return lane is not None and reading.position_m > self._junction.lanes[lane].setback_m + 0.01
+        return lane is not None and reading.position_m - 2 * reading.position_error_m > self._junction.lanes[lane].setback_m + 0.01
 
 
 def _braking_mps(reading: VehicleReading, share: float = 1.0) -> float:

@@ -1,8 +1,13 @@
 """One vehicle's way through the junction: without a claim, holding one, and past."""
 
+from copy import copy
 from math import inf
 
-from agents.driving.driver import Driver, waiting_speed
+from agents.driving.driver import Driver, resting_place_m, waiting_speed
+from agents.driving.naming import UNKNOWN, Naming, name_hazards
+from agents.driving.pilot import Pilot
+from common.port.freshness import VEHICLE_AGE_S
+from dataclasses import replace
 from agents.protocol.context import Context
 from common.errors import Refused
 from common.model.claims import Crossing, misfit
@@ -16,6 +21,8 @@ from common.wire.messages import EVERYONE, Overrun, Release
 OVERRUN_PERIOD_S = 0.3
 MAX_OVERRUNS = 64
 ENTRY_AGE_S = 0.25
+MAX_START_M = 0.95
+"""Past the lane's end. Witnesses refuse a claim that starts further in."""
 SHORT_LANE_M = 60.0
 """On a lane this short there is no room to wait back from the line."""
 
@@ -35,7 +42,9 @@ class Journey:
         self._ahead_going_s = self._overrun_told_s = -inf
         self._handed_s = -inf
         """When the vehicle was last handed a claim that its readings have not shown since."""
-        self._overruns: dict[str, Crossing] = {}
+        self._overruns: dict[str, tuple[Crossing, float]] = {}
+        """The claims of those who have said that they are late, and when they last did."""
+        self._pilot, self._naming = Pilot(context.junction, guards), Naming(context)
         self._started_s = now_s
         self._majority_s = -inf
         self._has_majority = True
@@ -52,16 +61,47 @@ class Journey:
         if claim.ticket == self.ticket and self._driver is None:
             self._give_back(now_s)
 
-    def note_overrun(self, claim: Claim) -> None:
+    def note_overrun(self, now_s: float, claim: Claim) -> None:
         self._overruns.pop(claim.holder, None)
-        self._overruns[claim.holder] = self._context.rules.crossing(claim)
+        self._overruns[claim.holder] = (self._context.rules.crossing(claim), now_s)
         if len(self._overruns) > MAX_OVERRUNS:
             del self._overruns[next(iter(self._overruns))]
 
     def step(self, now_s: float, reading: VehicleReading) -> Drive:
         """Gives the command, and replaces `context.entry` when that has changed or aged."""
-        context = self._context
         self._check(reading)
+        try:
+            pilot = self._pilot.sense(reading, now_s, VEHICLE_AGE_S)
+        except Refused as refusal:
+            return self._stop(now_s, reading, refusal)
+        command = self._step(now_s, self._with_names(pilot))
+        command.speed_mps = self._pilot.steer(reading, command.speed_mps)
+        self._pilot.note(reading, command.speed_mps)
+        return command
+
+    def _stop(self, now_s: float, reading: VehicleReading, refusal: Refused) -> Drive:
+        """It leaves its lane's queue, and keeps any claim until a sound reading shows what became of it."""
+        self._context.outbox.complain(refusal)
+        self._context.entry = None
+        command = self._pilot.stop(reading)
+        if (driver := self._driver) is not None:
+            driver.hazard |= command.hazard
+            self._tell_overrun(now_s, command)
+        return command
+
+    def _with_names(self, pilot: VehicleReading) -> VehicleReading:
+        if (ahead := self._naming.ahead(pilot)) is not pilot.ahead:
+            pilot = copy(pilot)
+            pilot.ahead = ahead
+        if pilot.hazards and not all(seen.name for seen in pilot.hazards):
+            pilot = replace(pilot, hazards=name_hazards(pilot, self._overruns))
+        return pilot
+
+    def _step(self, now_s: float, reading: VehicleReading) -> Drive:
+        """From here on, the reading is the pilot's."""
+        context = self._context
+        if (reading.lag_s, reading.position_error_m) != context.precision:
+            context.precision = reading.precision
         if self._last is None and reading.crossing is not None and reading.crossing.holder == context.name:
             self.ticket = reading.crossing.ticket  # an earlier incarnation left the vehicle on this claim
             self.offer(now_s, reading.crossing)
@@ -72,6 +112,8 @@ class Journey:
             self._rest_m = (
                 line_m - LINE_MARGIN_M if self._driver else self._where_to_wait(now_s, reading, line_m)
             )
+            if self._driver is None:
+                self._rest_m = resting_place_m(reading, self._rest_m, line_m)
             self._advised_mps = inf if self._driver else self._advice(now_s, reading, line_m)
             context.entry = self._entry(reading, self._rest_m, line_m)
         return command or self._wait(reading, line_m)
@@ -95,7 +137,8 @@ class Journey:
             and self._driver is None
             and reading.position_m > 0
         ):
-            return min(reading.position_m, self._context.junction.lanes[reading.lane].setback_m + 0.01)
+            unsure_m = min(2 * reading.position_error_m, MAX_START_M)
+            return min(reading.position_m, self._context.junction.lanes[reading.lane].setback_m + unsure_m + 0.01)
         return 0.0 if self._driver is None else self._driver.crossing.claim.from_m
 
     def _count_waiting(self, reading: VehicleReading) -> None:
@@ -125,17 +168,20 @@ class Journey:
             # Commands can be late. The claim stands until the vehicle has certainly let go of it.
             if reading.crossing is not None or reading.at_s <= self._handed_s + QUIET_AFTER_S:
                 return None
-            self._misses += (
-                ahead_is_going and not reading.broken and not reading.hazards and not reading.crosswalks
-            )
+            context.misplanned = driver.spare_s(reading) < 0
+            excused = context.misplanned or reading.broken or reading.hazards or reading.crosswalks
+            self._misses += ahead_is_going and not excused
             self._give_back(now_s)
             return None
         if reading.crossing is None:
             self._handed_s = reading.at_s
-        if command.hazard and now_s >= self._overrun_told_s + OVERRUN_PERIOD_S:
-            self._overrun_told_s = now_s
-            context.outbox.send(EVERYONE, Overrun(claim=driver.crossing.claim))
+        self._tell_overrun(now_s, command)
         return command
+
+    def _tell_overrun(self, now_s: float, command: Drive) -> None:
+        if command.hazard and command.crossing and now_s >= self._overrun_told_s + OVERRUN_PERIOD_S:
+            self._overrun_told_s = now_s
+            self._context.outbox.send(EVERYONE, Overrun(claim=command.crossing))
 
     def _is_true_of(self, claim: Claim, reading: VehicleReading) -> bool:
         """Others keep clear of the vehicle that the claim describes, so that must be this one."""
@@ -147,16 +193,16 @@ class Journey:
         if ahead.before_line:
             return self._context.roster.is_going(ahead.name)
         hold = self._context.ledger.of(ahead.name)
-        late = any(other.name == ahead.name for other in reading.hazards)
+        late = any(other.name in (ahead.name, UNKNOWN) for other in reading.hazards)
         if hold is None:  # granted before this vehicle came within earshot
             return not late and self._context.roster.is_going(ahead.name)
         return not late and hold.end_s > reading.at_s
 
     def _goes_before(self, name: str) -> bool | None:
         """Only the other's own word counts: a claim that was merely heard of may have been given back."""
-        other = self._overruns.get(name)
-        if other is None or self._driver is None:
+        if name not in self._overruns or self._driver is None:
             return None
+        other = self._overruns[name][0]
         early_s = self._context.rules.too_early_s
         return early_s(self._driver.crossing, other) < early_s(other, self._driver.crossing)
 

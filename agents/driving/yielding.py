@@ -6,6 +6,7 @@ in turn. The order was once a valid schedule, so the waiting cannot go round in 
 are seen by each vehicle's own sensors; the radio only tells who may go *first*, so silence means stop.
 """
 
+from common.model.crosswalk_parts import passes_in_s, stretch_under
 from collections.abc import Callable
 from math import inf
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from typing import NamedTuple
 from common.model.claims import Crossing
 from common.model.junction import Junction
 from common.model.kinematics import soonest, stopping_speed
-from common.port.records import Sighting, VehicleReading
+from common.port.records import BusyCrosswalk, Sighting, VehicleReading
 
 MARGIN_M = 0.2
 MARGIN_S = 0.1
@@ -42,9 +43,25 @@ def give_way(
             ways.append(_approach(reading, crossing, *stop, HARD_SHARE * body.hard_decel_mps2))
     for busy in reading.crosswalks:
         span = junction.passes[crossing.sweep].get(busy.crosswalk)
-        if span is not None and reading.position_m <= max(span[0], crossing.claim.from_m) + MARGIN_M:
-            ways.append(_approach(reading, crossing, span[0], busy.clear_in_s, body.decel_mps2))
+        if span is None or _surely_m(reading) > max(span[0], crossing.claim.from_m) + MARGIN_M:
+            continue
+        if (clear_in_s := _past_in_s(junction, crossing, busy)) is not None:
+            ways.append(_approach(reading, crossing, span[0], clear_in_s, body.decel_mps2))
     return Way(min((way.speed_mps for way in ways), default=inf), any(way.blocked for way in ways))
+
+
+def _surely_m(reading: VehicleReading) -> float:
+    """How far the front is sure to get, however it brakes."""
+    return reading.position_m - 2 * reading.position_error_m
+
+
+def _past_in_s(junction: Junction, crossing: Crossing, busy: BusyCrosswalk) -> float | None:
+    """When the last person will be past this vehicle's path. None if all are, and walk on away from it."""
+    if not busy.people:
+        return busy.clear_in_s
+    low_m, high_m = stretch_under(junction, crossing.sweep, busy.crosswalk)
+    times_s = [passes_in_s(one.along_m, one.velocity_mps, low_m, high_m) for one in busy.people]
+    return min(max(times_s), busy.clear_in_s) if max(times_s) > 0 else None
 
 
 def is_in_the_way(
@@ -57,7 +74,8 @@ def is_in_the_way(
             continue
         passed = other.position_m - other.length_m > junction.meets[sweep][crossing.sweep][1]
         reach_m = reading.position_m + reading.speed_mps**2 / (2 * reading.body.hard_decel_mps2)
-        if not passed and reach_m > mine[0] and reading.position_m - reading.body.length_m <= mine[1]:
+        tail_m = reading.position_m - reading.precision.trail_m(reading.speed_mps) - reading.body.length_m
+        if not passed and reach_m > mine[0] and tail_m <= mine[1]:
             return True
     return False
 
@@ -75,7 +93,8 @@ def _stop_for_vehicle(
     tail_m = other.position_m - other.length_m
     if junction.movements[other.movement].lane == crossing.lane:
         gap_m, until_m = junction.follows[sweep].get(crossing.sweep, (0.0, crossing.path_m))
-        if other.position_m <= position_m or tail_m >= until_m:
+        front_m = position_m - reading.precision.trail_m(reading.speed_mps)
+        if other.position_m <= front_m or tail_m >= until_m:
             return None
         braking_m = other.speed_mps**2 / (2 * max(body.hard_decel_mps2, 9.0))
         return (tail_m + braking_m - gap_m - 0.5, 0.0) if tail_m + braking_m < until_m else None
@@ -85,7 +104,9 @@ def _stop_for_vehicle(
     if tail_m > theirs[1] or position_m - body.length_m > mine[1]:
         return None
     first, they_are_in = goes_before(other.name), other.position_m > theirs[0]
-    if position_m > max(mine[0], crossing.claim.from_m + 0.05) and (first or not they_are_in):
+    # One that may or may not be in the shared space gives way, unless the other has stopped for it.
+    reach_m = _surely_m(reading) if other.speed_mps > 0.1 and not first else position_m
+    if reach_m > max(mine[0], crossing.claim.from_m + 0.05) and (first or not they_are_in):
         return None
     if not they_are_in:
         cannot_stop = reading.speed_mps**2 > 2 * body.hard_decel_mps2 * max(mine[0] - position_m, 0.01)

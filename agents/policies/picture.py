@@ -1,7 +1,8 @@
 """What a policy is shown. It is a copy, and cannot be changed."""
 
+from common.model.precision import Precision
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import inf
 from types import MappingProxyType
 from typing import Protocol, Self
@@ -54,3 +55,5 @@ class Picture:
     ledger: LiveClaims
     until_s: float = inf
     """No claim may end after this."""
+    precisions: Mapping[str, Precision] = field(default_factory=dict)
+    """By name, for the vehicles that are not exact. Each gives back a claim that has too little slack."""

@@ -1,5 +1,6 @@
 """Turning an order of passage into timed claims that fit those already made. Any policy may use it."""
 
+from common.model.precision import EXACT, Precision
 from collections.abc import Iterable
 from math import ceil, inf, sqrt
 
@@ -18,6 +19,7 @@ from common.model.ledger import LINGER_S, claimed_room_m
 from common.model.records import Body, Claim, Entry, WalkRequest
 
 SLACK_S = 0.15
+MAX_SLACK_S = 5.0
 CRAWL_MPS = 2.0
 """The slowest that a vehicle is planned across, toward a queue on its exit."""
 FOLLOWING_MARGIN_M = 0.5
@@ -40,14 +42,15 @@ class Approach:
         "entry",
         "exit_mps",
         "from_m",
+        "precision",
         "spare_s",
         "speed",
         "usable_s",
     )
 
-    def __init__(self, entry: Entry, usable_s: float, cap_mps: float = inf) -> None:
+    def __init__(self, entry: Entry, usable_s: float, cap_mps: float = inf, precision: Precision = EXACT) -> None:
         position_m, self.speed = coast(entry, usable_s)
-        self.entry, self.usable_s = entry, usable_s
+        self.entry, self.usable_s, self.precision = entry, usable_s, precision
         self.from_m = single(max(entry.position_m, 0.0))
         self.distance_m = max(-position_m, 0.0)
         doubt = max(entry.misses - 1, 0)
@@ -91,7 +94,7 @@ class Approach:
             accel_mps2=self.accel,
             box_mps=self.box_mps,
             exit_mps=self.exit_mps,
-            slack_s=single(slack_s),
+            slack_s=single(min(slack_s + self.precision.widening_s(speed, self.accel, self.box_mps), MAX_SLACK_S)),
             may_halt=entry.may_halt,
         )
 
@@ -121,7 +124,8 @@ def tailgating_s(rules: Rules, first: Crossing, second: Crossing) -> float:
             gap_m = ahead_m + offset_m - first.length_m - position_m - FOLLOWING_MARGIN_M
             short_m = following_gap_m(body, speed, ahead_speed, ahead_decel) - gap_m
             worst_s = max(worst_s, short_m / (max(speed, ahead_speed) + body.headway_s * second.accel))
-    return worst_s
+    # Each body trails its claim by its own slack, and it is the bodies that follow each other.
+    return worst_s + max(first.claim.slack_s - second.claim.slack_s, 0.0)
 
 
 def too_soon_s(rules: Rules, first: Hold, second: Hold) -> float:
@@ -132,7 +136,8 @@ def too_soon_s(rules: Rules, first: Hold, second: Hold) -> float:
     if isinstance(first, Closure) and isinstance(second, Crossing) and early_s > -inf:
         # People halt for a vehicle that could not stop gently, so none may be that near while they cross.
         enter_s, speed = second.at(rules.junction.passes[second.sweep][first.crosswalk][0])
-        return max(early_s, first.end_s + speed / (2 * second.claim.body.decel_mps2) - enter_s)
+        end_s = rules.closed_until_s(first, second.sweep)
+        return max(early_s, end_s + speed / (2 * second.claim.body.decel_mps2) - enter_s)
     return early_s
 
 
@@ -201,7 +206,7 @@ class Timetable:
         movement = rules.junction.movements[entry.ready_movement]
         if (cap_mps := self.room.top_speed(movement.exit, entry.body)) is None:
             return None
-        approach = Approach(entry, self._picture.usable_s, cap_mps)
+        approach = Approach(entry, self._picture.usable_s, cap_mps, self._picture.precisions.get(entry.name, EXACT))
         sweep = rules.junction.sweep(entry.ready_movement, entry.size)
         in_lane = [hold for hold in self._holds if isinstance(hold, Crossing) and hold.lane == movement.lane]
         at_s = max([approach.soonest_s(), *(hold.start_s for hold in in_lane)])

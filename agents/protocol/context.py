@@ -1,5 +1,7 @@
 """What the parts of one CAV share."""
 
+from common.model.precision import EXACT, Precision
+from common.wire.messages import PrecisionRow
 from dataclasses import dataclass
 from random import Random
 
@@ -29,8 +31,13 @@ class Context:
     roster: Roster
     entry: Entry | None = None
     """This vehicle's own, while it queues in a lane and has not passed the line."""
+    precision: Precision = EXACT
+    misplanned: bool = False
+    """Its last claim was too narrow for it, so that planner did not know its precision."""
 
     def freshen_roster(self, now_s: float) -> None:
         self.roster.prune(now_s - 2.5 * self.settings.period_max_s - 2 * self.outbox.hop_s)
         if self.entry is not None:
             self.roster.note(now_s, (self.entry,))
+            if self.precision != EXACT or self.name in self.roster.precisions:
+                self.roster.note_precisions(now_s, (PrecisionRow(self.name, *self.precision),))

@@ -3,6 +3,7 @@
 A lane may have two leaders for a moment, or either side of a silent vehicle. That costs messages only.
 """
 
+from common.model.precision import EXACT
 from math import inf
 from operator import attrgetter
 
@@ -10,9 +11,10 @@ from agents.protocol import timers
 from agents.protocol.context import Context
 from common.model.kinematics import coast
 from common.model.records import Entry
-from common.wire.messages import LeadAck, LeadReq, inbox_topic, lane_topic
+from common.wire.messages import LeadAck, LeadReq, PrecisionRow, Precisions, inbox_topic, lane_topic
 
 MIN_REPORT_GAP_S = 0.25
+PRECISION_PERIOD_S = 2.5
 DRIFT_M = 1.0
 DRIFT_MPS = 0.8
 _place = attrgetter("ticket", "lane", "movement", "ahead")
@@ -27,6 +29,7 @@ class Election:
         """t_lead, while an answer is awaited."""
         self._told: Entry | None = None
         self._ask_s = -inf
+        self._precision_told = (EXACT, -inf)
 
     def leave(self) -> None:
         self.is_leader, self.deadline_s, self._told = False, inf, None
@@ -38,6 +41,7 @@ class Election:
             return
         if self._told is not None and self._told.lane != entry.lane:
             self.is_leader = False
+        self._tell_precision(now_s, entry)
         self._told, self._ask_s = entry, now_s + timers.period_s(context.settings, context.rng)
         context.outbox.send(lane_topic(entry.lane), LeadReq(entry=entry))
         if not entry.ahead:  # its own sensor sees nobody who could answer
@@ -45,6 +49,17 @@ class Election:
         else:
             wait_s = timers.lead_s(context.settings, -entry.position_m, context.outbox.hop_s)
             self.deadline_s = min(self.deadline_s, now_s + wait_s)
+
+    def _tell_precision(self, now_s: float, entry: Entry) -> None:
+        """To its lane, whose leader passes it on. An exact vehicle has nothing to tell."""
+        context, (told, told_s) = self._context, self._precision_told
+        if entry.granted or not entry.ahead or context.precision == told == EXACT:
+            return
+        moved = self._told is None or _place(entry) != _place(self._told)
+        if moved or context.precision != told or now_s > told_s + PRECISION_PERIOD_S:
+            self._precision_told = (context.precision, now_s)
+            row = PrecisionRow(context.name, *context.precision)
+            context.outbox.send_once(lane_topic(entry.lane), Precisions(rows=(row,)))
 
     def _has_news(self, entry: Entry) -> bool:
         told = self._told

@@ -1,5 +1,9 @@
 """What one round brings in: the other leaders' queues and the RSUs' view of the street."""
 
+from collections import Counter
+from math import inf
+from statistics import median_low
+from types import MappingProxyType
 from random import Random
 
 from agents.policies.picture import Picture, Snapshot
@@ -19,7 +23,8 @@ class Exchange:
         self.round, self.opened_s = round, now_s
         self.lanes_heard: set[int] = set()
         self._roadside: dict[str, RoadsideAck] = {}
-        self._occupied: set[int] = set()
+        self._occupied: Counter[int] = Counter()
+        """How many RSUs see a vehicle in each lane."""
 
     def add_roadside(self, now_s: float, sender: str, ack: RoadsideAck) -> None:
         context, request = self._context, ack.request
@@ -31,8 +36,8 @@ class Exchange:
         if request is not None:
             context.ledger.note_ticket(now_s, request.holder, request.ticket)
         context.ledger.add(now_s, holds, Standing.REPORTED)
-        if not self._roadside:
-            self._occupied = bitset.unpack(ack.occupied)
+        if sender not in self._roadside:
+            self._occupied.update(bitset.unpack(ack.occupied))
         self._roadside[sender] = ack
 
     @property
@@ -41,12 +46,12 @@ class Exchange:
 
     def is_complete(self, now_s: float) -> bool:
         """Whether every occupied lane and every live RSU has answered."""
-        if not self._roadside or not self._occupied <= self.lanes_heard:
+        heard = self._roadside
+        if len(heard) < self._context.junction.majority or any(
+            2 * votes >= len(heard) and lane not in self.lanes_heard for lane, votes in self._occupied.items()
+        ):
             return False
-        live = self._context.outbox.live_witnesses(now_s)
-        return len(self._roadside) >= self._context.junction.majority and all(
-            rsu in self._roadside for rsu in live
-        )
+        return all(rsu in heard for rsu in self._context.outbox.live_witnesses(now_s))
 
     def requests(self) -> list[WalkRequest]:
         """One for each crosswalk."""
@@ -55,19 +60,28 @@ class Exchange:
 
     def overfull_exits(self) -> set[int]:
         """Those with less room than the claims that this leader knows of would take."""
-        newest = self._newest()
-        claimed_m = self._context.ledger.promised_room_m(newest.sensed_ms / 1000)
-        return {
-            exit for exit, sensed in enumerate(newest.exits) if claimed_m[exit] > max(sensed.room_m, 0) + 1e-3
-        }
+        exits, sensed_s = self._exits()
+        claimed_m = self._context.ledger.promised_room_m(sensed_s)
+        return {exit for exit, sensed in enumerate(exits) if claimed_m[exit] > max(sensed.room_m, 0) + 1e-3}
 
-    def _newest(self) -> RoadsideAck:
-        return max(self._roadside.values(), key=lambda ack: ack.sensed_ms)
+    def _exits(self) -> tuple[tuple[ExitRoom, ...], float]:
+        """The middle one of the RSUs' views of each exit, which one wrong sensor cannot move, and its time.
+
+        Of two in the middle it is the one with less room, so that a majority will agree.
+        """
+        acks = list(self._roadside.values())
+        sensed_s = median_low(ack.sensed_ms for ack in acks) / 1000
+        if all(ack.exits == acks[0].exits for ack in acks):
+            return acks[0].exits, sensed_s
+        exits = []
+        for views in zip(*(ack.exits for ack in acks), strict=True):
+            queue_m = median_low(inf if view.queue_m is None else view.queue_m for view in views)
+            exits.append(ExitRoom(median_low(view.room_m for view in views), None if queue_m == inf else queue_m))
+        return tuple(exits), sensed_s
 
     def picture(self, now_s: float, usable_s: float) -> Picture:
         context = self._context
-        newest = self._newest()
-        exits = newest.exits
+        exits, sensed_s = self._exits()
         if context.settings.random_exit_room:
             draw = Random(self.round.at_ms)  # the same for every leader in this round
             exits = tuple(ExitRoom(min(e.room_m, draw.uniform(0, RANDOM_ROOM_M)), e.queue_m) for e in exits)
@@ -80,8 +94,9 @@ class Exchange:
             queues=tuple(map(tuple, context.roster.waiting_queues())),
             requests=tuple(asked for asked in self.requests() if context.ledger.of(asked.holder) is None),
             exits=exits,
-            sensed_s=newest.sensed_ms / 1000,
+            sensed_s=sensed_s,
             closed=frozenset(closed),
             ledger=Snapshot.of(context.ledger),
             until_s=now_s + context.settings.max_claim_s - 1,
+            precisions=MappingProxyType(dict(context.roster.precisions)),
         )

@@ -16,7 +16,9 @@ class OverlappingRounds(Rounds):
     def _opening_s(self, now_s: float, free_s: float, wait_s: float) -> float:
         context = self._context
         # The last opener goes first: it still has its plan, and the others then need not compete.
-        if self._last_round.opener == context.name:
+        if context.misplanned:  # a planner of the first release never learns its precision
+            wait_s, free_s = 0.0, free_s - 2 * context.outbox.hop_s
+        elif self._last_round.opener == context.name:
             wait_s = 0.0
         elif now_s < free_s + 0.3:
             wait_s += context.outbox.hop_s

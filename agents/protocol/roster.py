@@ -1,5 +1,7 @@
 """The newest entry heard for each vehicle, and the queues that they form."""
 
+from common.model.precision import Precision
+from common.wire.messages import PrecisionRow
 from collections.abc import Iterable
 
 from common.errors import Refused
@@ -7,11 +9,21 @@ from common.model.junction import Junction
 from common.model.ledger import Ledger
 from common.model.records import Entry
 
+REMEMBER_S = 10.0
+"""A precision is told seldom, so it is kept for longer than an entry."""
+
 
 class Roster:
     def __init__(self, junction: Junction, ledger: Ledger) -> None:
         self._junction, self._ledger = junction, ledger
         self.entries: dict[str, Entry] = {}
+        self.precisions: dict[str, Precision] = {}
+        """Of the vehicles that are not exact."""
+        self._told_s: dict[str, float] = {}
+
+    def note_precisions(self, now_s: float, rows: Iterable[PrecisionRow]) -> None:
+        for name, lag_s, error_m in rows:
+            self.precisions[name], self._told_s[name] = Precision(lag_s, error_m), now_s
 
     def note(self, now_s: float, entries: Iterable[Entry]) -> None:
         for entry in entries:
@@ -40,6 +52,9 @@ class Roster:
     def prune(self, heard_since_s: float) -> None:
         since_ms = heard_since_s * 1000
         self.entries = {name: entry for name, entry in self.entries.items() if entry.at_ms >= since_ms}
+        for name in [name for name, told_s in self._told_s.items() if told_s < heard_since_s - REMEMBER_S]:
+            if name not in self.entries:
+                del self.precisions[name], self._told_s[name]
 
     def behind(self, name: str, lane: int) -> list[Entry]:
         """The unbroken chain of followers of a vehicle, nearest first."""

@@ -7,6 +7,8 @@ This is what every round has. `sessions` and `overlapping` fill in the rest; onl
 phases in brackets.
 """
 
+from collections.abc import Sequence
+from common.model.precision import Precision
 from abc import ABC, abstractmethod
 from math import inf
 from typing import ClassVar, Literal
@@ -17,7 +19,7 @@ from agents.protocol.context import Context
 from agents.protocol.exchange import Exchange
 from common.model.ledger import mark
 from common.model.records import Claim, Entry, Walk
-from common.wire.messages import LEADERS, ROWS_PER_MESSAGE, CrossAck, CrossReq, RoadsideAck, Round, Sched
+from common.wire.messages import LEADERS, MAX_PRECISIONS, ROWS_PER_MESSAGE, CrossAck, CrossReq, PrecisionRow, Precisions, RoadsideAck, Round, Sched
 from common.wire.proposal import Proposer
 
 Phase = Literal["idle", "checking", "collecting", "exchanging", "competing"]
@@ -41,6 +43,7 @@ class Rounds(ABC):
         self._heard_round_s = self._walkers_s = self._listening_s = -inf
         self._proposed_for_s: float | None = None
         self._withdrawn: list[Sched] = []
+        self._precisions_sent: set[tuple[str, str, int, Precision]] = set()
         self.deadline_s = inf
         self.round_times_s: list[float] = []
 
@@ -133,6 +136,7 @@ class Rounds(ABC):
             known=b"".join(map(mark, list(context.ledger.holds)[-MAX_KNOWN_CLAIMS:])),
         )
         context.outbox.send(LEADERS, request)
+        context.misplanned = False
         self._join(now_s, request.round)
 
     # Taking part
@@ -155,9 +159,20 @@ class Rounds(ABC):
     def _send_queue(self, round: Round, own: Entry) -> None:
         context = self._context
         topic, queue = context.style.answer_topic(round), (own, *context.roster.behind(own.name, own.lane))
+        self._send_precisions(topic, round, queue)
         for start in range(0, len(queue), ROWS_PER_MESSAGE):
             part, last = queue[start : start + ROWS_PER_MESSAGE], start + ROWS_PER_MESSAGE >= len(queue)
             context.outbox.send(topic, CrossAck(round=round, lane=own.lane, entries=part, last=last))
+
+    def _send_precisions(self, topic: str, round: Round, queue: Sequence[Entry]) -> None:
+        """Each opener is told once, and again when a vehicle has given a claim back."""
+        known = self._context.roster.precisions
+        waiting = [entry for entry in queue if not entry.granted and entry.name in known][:MAX_PRECISIONS]
+        facts = {(round.opener, entry.name, entry.ticket, known[entry.name]) for entry in waiting}
+        if not facts <= self._precisions_sent:
+            rows = tuple(PrecisionRow(entry.name, *known[entry.name]) for entry in waiting)
+            self._context.outbox.send(topic, Precisions(rows=rows))
+        self._precisions_sent = facts
 
     def _await_others(self, now_s: float, exchange: Exchange, own: Entry, least_s: float = -inf) -> None:
         """Starts t_cross, to end no sooner than `least_s`."""

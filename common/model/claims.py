@@ -1,5 +1,7 @@
 """The conflict check: what a claim occupies and when, and whether two claims can both stand."""
 
+from collections.abc import Sequence
+from common.model.crosswalk_parts import parts_under
 from math import inf, isclose, sqrt
 
 from common.errors import Refused
@@ -72,12 +74,21 @@ class Crossing:
 class Closure:
     """A crosswalk's claim."""
 
-    __slots__ = ("claim", "crosswalk", "end_s", "start_s")
+    __slots__ = ("claim", "crosswalk", "end_s", "ends_s", "start_s")
 
-    def __init__(self, claim: Walk) -> None:
+    def __init__(self, claim: Walk, ends_s: tuple[float, ...] | None = None) -> None:
         self.claim = claim
         self.crosswalk = claim.crosswalk
         self.start_s, self.end_s = claim.from_ms / 1000, claim.until_ms / 1000
+        self.ends_s = ends_s
+        """When each part is given back, once its holder has said."""
+        if ends_s is not None:
+            self.end_s = max(ends_s)
+
+    def narrowed(self, ends_s: Sequence[float]) -> "Closure":
+        """What was given back stays so, in whatever order the news comes."""
+        before = self.ends_s or (self.end_s,) * len(ends_s)
+        return Closure(self.claim, tuple(map(min, before, ends_s)))
 
 
 Hold = Crossing | Closure
@@ -149,7 +160,7 @@ class Rules:
                 return first.end_s - second.start_s if first.crosswalk == second.crosswalk else -inf
             if (span := self._passes[second.sweep].get(first.crosswalk)) is None:
                 return -inf
-            return first.end_s + self._margin_s(0.0, second, span[0])
+            return self.closed_until_s(first, second.sweep) + self._margin_s(0.0, second, span[0])
         if isinstance(second, Closure):
             if (span := self._passes[first.sweep].get(second.crosswalk)) is None:
                 return -inf
@@ -164,6 +175,13 @@ class Rules:
         sure_s = speed / (2 * first.claim.body.hard_decel_mps2 + first.accel)
         enter_m = self._meets[second.sweep][first.sweep][0]
         return left_s + first.claim.slack_s + self._margin_s(sure_s, second, enter_m)
+
+    def closed_until_s(self, closure: Closure, sweep: int) -> float:
+        """When the parts of a crosswalk that a sweep passes over are given back."""
+        if closure.ends_s is None:
+            return closure.end_s
+        first, last = parts_under(self.junction, sweep, closure.crosswalk)
+        return max(closure.ends_s[first : last + 1])
 
     def _margin_s(self, sure_s: float, second: Crossing, enter_m: float) -> float:
         """The margin before `second` enters, less the time at which it does."""

@@ -251,6 +251,11 @@ class Junction(Part):
             table[self.sweep(movement, size)][crosswalk] = (enter_m, leave_m)
         return table
 
+    @cached_property
+    def stretches(self) -> dict[tuple[int, int], tuple[float, float]]:
+        """What `crosswalk_parts.stretch_under` has worked out so far."""
+        return {}
+
     def _by_sweeps(
         self, rows: tuple[Meeting, ...] | tuple[Following, ...]
     ) -> list[dict[int, tuple[float, float]]]:

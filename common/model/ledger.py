@@ -1,11 +1,11 @@
 """The live claims that one node knows of, and the tickets that void them."""
 
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from enum import Flag, auto
 from math import inf
 
-from common.model.claims import Crossing, Hold, Rules, exit_need_m
+from common.model.claims import Closure, Crossing, Hold, Rules, exit_need_m
 from common.model.junction import Junction
 from common.model.records import Claim, Entry, Walk
 
@@ -69,6 +69,13 @@ class Ledger:
         self._tickets[holder] = (ticket, now_s)
         if holder in self._newest:
             self._drop([claim for claim in self.holds if claim.holder == holder and claim.ticket < ticket])
+
+    def narrow(self, holder: str, ticket: int, ends_s: Sequence[float]) -> None:
+        """The holder of a window gives back each part of its crosswalk from these times."""
+        hold, heard_s = self._newest.get(holder, (None, 0.0))
+        if isinstance(hold, Closure) and hold.claim.ticket == ticket:
+            self.holds[hold.claim] = hold = hold.narrowed(ends_s)
+            self._newest[holder], self._busy_until_s = (hold, heard_s), None
 
     def _drop(self, claims: list[Claim | Walk]) -> None:
         for claim in claims:

@@ -113,6 +113,8 @@ class Guards:
     feasibility: bool = True
     restart: bool = True
     guard_time: bool = True
+    position_margin: bool = True
+    lag_margin: bool = True
 
 
 ALL_GUARDS = Guards()

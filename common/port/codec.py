@@ -87,6 +87,10 @@ _VALIDATORS: dict[type[Note], TypeAdapter[tuple[Note]]] = {
 }
 
 
+_ADDED = frozenset({"lag_s", "position_error_m", "people"})
+"""Left out at their defaults, so that the first release's daemons can read the rest."""
+
+
 def encode(note: Note) -> bytes:
     fields = {"format": FORMAT, "type": _NAMES[type(note)], **_plain(note)}
     packed: bytes = msgpack.packb(fields, default=_plain, strict_types=True)
@@ -116,12 +120,22 @@ def unpack(frame: bytes) -> tuple[type[Note], dict[str, Any]]:
 
 
 def build(model: type[Note], fields: dict[str, Any]) -> Note:
+    if model in (VehicleReading, RoadsideReading):
+        _leave_nameless(fields)
     try:
         return _VALIDATORS[model].validate_python((fields,))[0]
     except ValidationError as error:
         first = error.errors(include_url=False, include_input=False)[0]
         place = ".".join(map(str, (_NAMES[model], *first["loc"][1:])))
         raise Refused("port", f"{place:.120}: {first['msg']}") from error
+
+
+def _leave_nameless(fields: dict[str, Any]) -> None:
+    """A name that is missing or nil is empty."""
+    lists = (fields.get("hazards"), fields.get("vehicles"))
+    for seen in (fields.get("ahead"), *(one for some in lists if type(some) is tuple for one in some)):
+        if type(seen) is dict and seen.get("name") is None:
+            seen["name"] = ""
 
 
 def _plain(value: Any) -> Any:
@@ -133,4 +147,4 @@ def _plain(value: Any) -> Any:
         return value.model_dump(exclude_defaults=True)
     if isinstance(value, float):
         return float(value)
-    return {name: getattr(value, name) for name in value.__slots__}
+    return {name: held for name in value.__slots__ if (held := getattr(value, name)) or name not in _ADDED}

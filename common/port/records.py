@@ -6,7 +6,8 @@ reading that it answers.
 
 from dataclasses import dataclass
 
-from common.model.fields import Index, Name, Position, Seconds, Speed, TopSpeed
+from common.model.fields import ErrorBound, Index, Lag, Name, Position, Seconds, Speed, TopSpeed, Velocity
+from common.model.precision import Precision
 from common.model.records import Body, Claim, ExitRoom
 
 QUIET_AFTER_S = 0.35
@@ -18,6 +19,7 @@ class Ahead:
     """The nearest vehicle in front, along this vehicle's path."""
 
     name: Name
+    """Its name on the radio. Empty if the sensor does not know it."""
     gap_m: Position
     speed_mps: Speed
     before_line: bool
@@ -37,10 +39,22 @@ class Sighting:
 
 
 @dataclass(slots=True)
+class Pedestrian:
+    """Someone on a crosswalk."""
+
+    along_m: Position
+    """From the first point of the crosswalk's shape."""
+    velocity_mps: Velocity
+    """Negative toward that point."""
+
+
+@dataclass(slots=True)
 class BusyCrosswalk:
     crosswalk: Index
     clear_in_s: Seconds
     """When the last person is off it, at the pace seen now."""
+    people: tuple[Pedestrian, ...] = ()
+    """Everyone on it. With none, the sensor cannot tell where they are."""
 
 
 @dataclass(slots=True)
@@ -71,6 +85,13 @@ class VehicleReading:
     """It must give way or stop so soon after the junction that those behind it might be held inside."""
     hold_m: Position | None = None
     """Where to wait without a claim, if further on it would stand across another junction."""
+    lag_s: Lag = 0.0
+    """Dead time plus lag from a command to its acceleration, at most."""
+    position_error_m: ErrorBound = 0.0
+
+    @property
+    def precision(self) -> Precision:
+        return Precision(self.lag_s, self.position_error_m)
 
     @property
     def is_ready(self) -> bool:
@@ -107,6 +128,8 @@ class RoadsideReading:
     crosswalks: tuple[BusyCrosswalk, ...] = ()
     walkers: tuple[Walker, ...] = ()
     """Those who want this RSU's own crosswalk."""
+    position_error_m: ErrorBound = 0.0
+    """Of whatever it sees."""
 
 
 @dataclass(slots=True)

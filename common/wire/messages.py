@@ -8,12 +8,14 @@ from typing import Annotated, ClassVar, Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from common.model.fields import Index, Millis, Name, Role
+from common.model.fields import ErrorBound, Index, Lag, Millis, Name, Role
+from common.model.crosswalk_parts import PARTS
 from common.model.records import Claim, Entry, ExitRoom, Walk, WalkRequest
 
 MAX_PACKET_BYTES = 1400
 ROWS_PER_MESSAGE = 7
 """Entries or claims that fit one signed packet, whatever the names."""
+MAX_PRECISIONS = 30
 
 # Topics, within one junction.
 EVERYONE = "all"
@@ -110,6 +112,19 @@ class CrossAck(Message):
     last: bool
 
 
+class PrecisionRow(NamedTuple):
+    name: Name
+    lag_s: Lag
+    error_m: ErrorBound
+
+
+class Precisions(Message):
+    """To the lane, and from its leader to the planner: these vehicles need wider claims."""
+
+    kind = "PRECISION"
+    rows: Annotated[tuple[PrecisionRow, ...], Field(max_length=MAX_PRECISIONS)]
+
+
 class RoadsideAck(Message):
     """An RSU's answer to CROSS_REQ: what it senses, and the claims that the opener lacks."""
 
@@ -165,6 +180,35 @@ class Release(Message):
     kind = "RELEASE"
     roles = ("cav", "rsu")
     ticket: Millis
+
+
+PartTimes = Annotated[tuple[Millis, ...], Field(min_length=PARTS, max_length=PARTS)]
+
+
+class CrosswalkView(Message):
+    """To the holder of a window, from two other RSUs: what the sender sees of that crosswalk."""
+
+    kind = "CROSSWALK_VIEW"
+    roles = ("rsu",)
+    crosswalk: Index
+    sensed_ms: Millis
+    clear_ms: PartTimes
+    """When the last person is past each part. 0 where nobody has yet to pass."""
+    blocked: bool
+    """A vehicle is on the crosswalk, or late for it."""
+
+
+class Clearing(Message):
+    """To the leaders and RSUs: nobody more steps off, and the sender gives back its window part by part."""
+
+    kind = "CLEARING"
+    roles = ("rsu",)
+    ticket: Millis
+    ends_ms: PartTimes
+
+    @property
+    def ends_s(self) -> tuple[float, ...]:
+        return tuple(end_ms / 1000 for end_ms in self.ends_ms)
 
 
 class Overrun(Message):

@@ -1,17 +1,19 @@
 """The claims in force, rebuilt from what was sent and trusting nobody's word for it.
 
 A claim is in force from the moment that a majority has acknowledged a SCHED that holds it, heard
-or not, until it runs out or its holder announces a higher ticket. A withdrawal does not end it.
+or not, until it runs out or its holder announces a higher ticket. A withdrawal does not end it. The
+holder of a window may also give it back part by part.
 """
 
 from dataclasses import dataclass, field
 
 from common.errors import Refused
-from common.model.claims import Hold, Rules
+from common.model.claims import Closure, Hold, Rules
 from common.model.junction import Junction
 from common.model.records import Claim, Walk
 from common.model.settings import Settings
 from common.wire.messages import (
+    Clearing,
     CrossAck,
     DataAck,
     DataReq,
@@ -73,6 +75,11 @@ class InForce:
         sender, message = envelope.sender, envelope.message
         if (ticket := announced_ticket(sender, message)) is not None:
             self._raise_ticket(now_s, sender, ticket)
+        if isinstance(message, Clearing):
+            table = self._held.get(sender, {})
+            for claim, hold in table.items():
+                if isinstance(hold, Closure) and claim.ticket == message.ticket:
+                    table[claim] = hold.narrowed(message.ends_s)
         if not isinstance(message, Sched | SchedAck):
             return []
         key = (message.proposer, message.number)

@@ -8,7 +8,7 @@ from math import inf
 from common.model.claims import EARLY_S, Closure, Crossing, Hold
 from common.model.junction import Junction
 from common.model.settings import Settings
-from common.wire.messages import Beacon, CrossReq, Envelope, SessionAck, SessionReq
+from common.wire.messages import Beacon, CrossReq, CrosswalkView, Envelope, Precisions, SessionAck, SessionReq
 from testbed.checkers.in_force import InForce
 from testbed.checkers.violation import Findings
 from testbed.fleets.fleet import Sent
@@ -18,7 +18,7 @@ LAG_S = 1.0
 """Real processes report their packets out of order, so everything is judged this much later."""
 OVER_THE_LINE_M = 0.1
 FORGET_EVERY_S = 5.0
-_NO_NEWS = frozenset({Beacon, CrossReq, SessionAck, SessionReq})
+_NO_NEWS = frozenset({Beacon, CrossReq, CrosswalkView, Precisions, SessionAck, SessionReq})
 
 
 class PermissionChecker:
@@ -105,6 +105,7 @@ class PermissionChecker:
         if not any(
             isinstance(hold, Closure)
             and hold.crosswalk == walker.crosswalk
+            and hold.ends_s is None  # once any of it is given back, it lets nobody on
             and hold.start_s - allowed_s <= self._epoch_s + at_s <= hold.end_s + allowed_s
             for hold in self._in_force.holds()
         ):

@@ -1,5 +1,6 @@
 """The `pipelined` policy: order everyone in sight, and grant only those whose turn is near."""
 
+from common.model.precision import EXACT
 from collections.abc import Sequence
 from functools import lru_cache
 from math import inf
@@ -19,9 +20,11 @@ MAX_JOBS = 30
 """The search sees this many vehicles; those further back add their weight to the last one seen."""
 MAX_REMEMBERED_PAIRS = 20_000
 SPEED_STEP_MPS = 3.0
+SLACK_STEP_S = 0.2
 LONGEST_NOTICE_S = 20.0
 IMPATIENCE = 2.0
 """People on foot mind a long wait more than passengers do."""
+USED_SHARE = 0.3
 BUSY_PER_S = 0.4
 WINDOW_MARGINS_S = 2.0
 """A crosswalk window costs vehicles about this much more than its length."""
@@ -165,7 +168,7 @@ class Pipelined(Policy):
                     continue
                 if picture.exits[exit].queue_m is not None or entry.may_halt:
                     room.take(exit, entry)
-                approach = Approach(entry, picture.usable_s, cap_mps)
+                approach = Approach(entry, picture.usable_s, cap_mps, picture.precisions.get(entry.name, EXACT))
                 soonest_s = approach.soonest_s()
                 nominal = self._spacing.nominal(_at_zero(approach.claim(soonest_s + 1.5, SLACK_S)))
                 headway = self._spacing.ticks(wishes[-1].nominal, nominal) if wishes else 0
@@ -184,16 +187,22 @@ class Pipelined(Policy):
             weight = (
                 settings.vru_weight * request.walkers * self._weight(1, request.longest_wait_s * IMPATIENCE)
             )
+            walk_s = self._likely_walk_s(request)
             nominal = self._spacing.nominal(
-                request._replace(holder="", ticket=0).window(0, round(request.walk_s * 2 + 0.5) * 500)
+                request._replace(holder="", ticket=0).window(0, round(walk_s * 2 + 0.5) * 500)
             )
             job = Job(-1 - request.crosswalk, 0, release, 0, weight, ageing)
-            job.length = round((request.walk_s + WINDOW_MARGINS_S) / TICK_S)
+            job.length = round((walk_s + WINDOW_MARGINS_S) / TICK_S)
             # The busier the road, the longer its queue takes to clear and the more others it holds up.
             knock_on = min(max(request.traffic_per_s / BUSY_PER_S, 0.5), 2.5)
             job.unseen = settings.foresight * knock_on * request.traffic_per_s * TICK_S / 2
             seen.append([Wish(request, job, nominal)])
         return [wish for wishes in seen for wish in wishes]
+
+    def _likely_walk_s(self, request: WalkRequest) -> float:
+        """A window that is made for the last and slowest is mostly given back early."""
+        lit_s = self.settings.walk_lit_s
+        return min(lit_s + USED_SHARE * (request.walk_s - lit_s), request.walk_s) if lit_s else request.walk_s
 
     def _problem(self, picture: Picture, wishes: Sequence[Wish]) -> Problem:
         rules, ticks = self.rules, self._spacing.ticks
@@ -250,5 +259,5 @@ def _at_zero(claim: Claim) -> Claim:
         accel_mps2=claim.accel_mps2,
         box_mps=box_mps,
         exit_mps=exit_mps,
-        slack_s=SLACK_S,
+        slack_s=SLACK_S + round((claim.slack_s - SLACK_S) / SLACK_STEP_S) * SLACK_STEP_S,
     )

@@ -1,0 +1,98 @@
+"""Where the vehicle's front is at most, from readings that may drift, jump or freeze."""
+
+from math import inf
+
+from agents.driving.drivetrain import MAX_GAP_S, SPEED_NOISE_MPS
+from common.errors import Refused
+from common.port.records import VehicleReading
+
+JUMP_M = 0.3
+MAX_DOUBT_M = 6.0
+"""After a jump of up to this, it goes on with room for both positions."""
+UNSEEN_M = 0.1
+PROBE_AFTER_S = 5.0
+CLOCK_STEP_S = 0.11
+
+
+class Fix:
+    def __init__(self) -> None:
+        self._last: VehicleReading | None = None
+        self._front_m = 0.0
+        """The bound, as if there had been no jump."""
+        self._jumped_m = 0.0
+        self._rolled_m = self._crept_m = 0.0
+        """How far it has gone by its speed, and may have by its commands, while its position stood."""
+        self._frozen = False
+        self._probe_s = -inf
+
+    @property
+    def front_m(self) -> float:
+        return self._front_m + max(self._jumped_m, 0.0)
+
+    @property
+    def doubt_m(self) -> float:
+        """How far apart the positions before and after a jump are."""
+        return abs(self._jumped_m)
+
+    def note(self, command_mps: float, step_s: float) -> None:
+        self._crept_m += command_mps * step_s
+
+    def take(self, reading: VehicleReading, lane_start_m: float, stands: bool) -> None:
+        """Raises `Refused` for a position that cannot be believed.
+
+        Before `lane_start_m` another route may change the distance to the line, so a jump is no fault.
+        """
+        last, self._last = self._last, reading
+        if last is not None and reading.position_m == last.position_m:
+            self._check_standstill(reading, reading.at_s - last.at_s)
+        else:
+            self._rolled_m = self._crept_m = 0.0
+            self._probe_s = -inf
+        thawed, self._frozen = self._frozen, False
+        passed_s = inf if last is None or thawed else reading.at_s - last.at_s
+        if last is None or not 0 <= passed_s <= MAX_GAP_S:
+            reach_m = inf
+            if last is not None and self._jumped_m and max(last.speed_mps, reading.speed_mps) == 0:
+                self._note_jump(reading, last, 0.0, lane_start_m)
+        elif self._note_jump(reading, last, passed_s, lane_start_m):
+            reach_m = inf
+        else:
+            top_mps = 0.0 if stands else max(last.speed_mps, reading.speed_mps) + SPEED_NOISE_MPS
+            reach_m = self._front_m + top_mps * max(passed_s, reading.step_s)
+        read_m, error_m = reading.position_m - self._jumped_m, reading.position_error_m
+        self._front_m = max(min(reach_m, read_m + error_m), read_m - error_m)
+        if self.doubt_m > MAX_DOUBT_M:
+            raise Refused("jumped_reading", f"the position has jumped by {self._jumped_m:+.1f} m")
+
+    def _note_jump(
+        self, reading: VehicleReading, last: VehicleReading, passed_s: float, lane_start_m: float
+    ) -> bool:
+        speed = (last.speed_mps + reading.speed_mps) / 2
+        jump_m = reading.position_m - last.position_m - speed * passed_s
+        unsure_s = 0.6 * reading.step_s + min(abs(passed_s - last.step_s), CLOCK_STEP_S)
+        allowed_m = JUMP_M + 2 * reading.position_error_m + speed * unsure_s
+        if abs(jump_m) <= allowed_m:
+            return False
+        same_way = (reading.lane, reading.movement) == (last.lane, last.movement)
+        if abs(self._jumped_m + jump_m) <= allowed_m:
+            self._jumped_m = 0.0
+        elif same_way and last.position_m - self._jumped_m > lane_start_m:
+            self._jumped_m += jump_m
+        return True
+
+    def _check_standstill(self, reading: VehicleReading, passed_s: float) -> None:
+        if reading.speed_mps > SPEED_NOISE_MPS:
+            self._rolled_m += reading.speed_mps * max(passed_s, reading.step_s)
+        if self._rolled_m > UNSEEN_M:
+            self._frozen = True
+            raise Refused("frozen_reading", f"the position stands at {reading.position_m:.2f} m as it drives")
+        # Frozen at a standstill, it looks like a vehicle that something holds back. So it may be told to
+        # creep only while that could not have taken it over the line, and then for one step now and then.
+        answer_m = UNSEEN_M + reading.body.accel_mps2 * reading.step_s * reading.lag_s
+        if reading.position_m > 0 or self._crept_m <= max(-self.front_m - 2 * UNSEEN_M, answer_m):
+            return
+        if self._probe_s == -inf:
+            self._probe_s = reading.at_s + PROBE_AFTER_S
+        if reading.at_s < self._probe_s:
+            raise Refused("frozen_reading", "the position stands though the vehicle is told to move")
+        self._probe_s, self._crept_m = -inf, max(-self.front_m - 2 * UNSEEN_M, answer_m)

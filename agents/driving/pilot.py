@@ -1,0 +1,151 @@
+"""Between a real vehicle and the rules of driving, which are written for a perfect one.
+
+It checks each reading and turns it into that of the vehicle's pilot (see `common.model.precision`), and
+turns the pilot's speed into a command. A perfect vehicle is its own pilot.
+"""
+
+from collections import deque
+from dataclasses import replace
+from math import ceil, inf
+
+from agents.driving.driver import can_stop
+from agents.driving.drivetrain import SPEED_NOISE_MPS, Drivetrain
+from agents.driving.fix import Fix
+from agents.driving.following import following_speed, pilots_gap_m
+from common.model.fields import MAX_ERROR_M, MAX_LAG_S
+from common.model.junction import Junction
+from common.model.kinematics import comfort_decel
+from common.model.settings import ALL_GUARDS, Guards
+from common.port.freshness import check_age
+from common.port.records import Ahead, Drive, VehicleReading
+
+USUAL_AGE_S = 0.1
+AGES = 10
+
+
+class Pilot:
+    """For each reading call `sense`, and then `steer`, `note` or, if it was refused, `stop`."""
+
+    def __init__(self, junction: Junction, guards: Guards = ALL_GUARDS) -> None:
+        self._junction, self._guards = junction, guards
+        self._drivetrain, self._fix = Drivetrain(), Fix()
+        self._believed_s = -inf
+        self._pilot: VehicleReading | None = None
+        self._ages_s: deque[float] = deque([0.0], maxlen=AGES)
+        self._stopping: Drive | None = None
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether its position has jumped."""
+        return self._fix.doubt_m > 0
+
+    def sense(self, reading: VehicleReading, now_s: float | None, max_age_s: float) -> VehicleReading:
+        """The pilot's reading. Raises `Refused`. `now_s` is the box's clock, if that is at hand."""
+        if now_s is not None:
+            check_age(now_s, reading.at_s, max_age_s)
+            self._ages_s.append(now_s - reading.at_s)
+        if not (self._guards.lag_margin and self._guards.position_margin):
+            reading = replace(
+                reading,
+                lag_s=reading.lag_s * self._guards.lag_margin,
+                position_error_m=reading.position_error_m * self._guards.position_margin,
+            )
+        drivetrain, fix = self._drivetrain, self._fix
+        stood = not drivetrain.speed_mps
+        drivetrain.observe(reading, reading.at_s - self._believed_s)
+        lane_m = inf if reading.lane is None else -self._junction.lanes[reading.lane].length_m
+        fix.take(reading, lane_m, stood and not drivetrain.speed_mps)
+        self._believed_s, self._stopping = reading.at_s, None
+        self._pilot = self._pilot_of(reading)
+        return self._pilot
+
+    def _pilot_of(self, reading: VehicleReading) -> VehicleReading:
+        drivetrain, fix, ahead = self._drivetrain, self._fix, reading.ahead
+        lag_s, speed = drivetrain.lag_s * self._guards.lag_margin, drivetrain.speed_mps
+        error_m = reading.position_error_m + fix.doubt_m / 2
+        # Readings that are always old may be wrongly stamped, and the vehicle as much later than it seems.
+        late_s = 0.0 if self._ages_s[-1] <= USUAL_AGE_S else max(min(self._ages_s) - USUAL_AGE_S, 0.0)
+        if not (lag_s or error_m or late_s):
+            return reading
+        lead_m = lag_s * (speed + lag_s * max(drivetrain.accel_mps2, 0.0) / 2)
+        if ahead is not None:
+            gap_m = pilots_gap_m(ahead.gap_m, speed, ahead.speed_mps, lag_s)
+            ahead = Ahead(ahead.name, gap_m, ahead.speed_mps, ahead.before_line)
+        return VehicleReading(
+            reading.at_s,
+            reading.step_s,
+            reading.body,
+            reading.width_m,
+            reading.lane,
+            reading.movement,
+            min(fix.front_m + lead_m, 3000),
+            drivetrain.settling_mps if self._guards.lag_margin else reading.speed_mps,
+            reading.limit_mps,
+            reading.box_mps,
+            reading.exit_mps,
+            ahead,
+            reading.hazards,
+            reading.crosswalks,
+            reading.broken,
+            reading.crossing,
+            reading.may_halt,
+            reading.hold_m,
+            min(lag_s + ceil(late_s * 10) / 10, MAX_LAG_S),
+            min(error_m, MAX_ERROR_M),
+        )
+
+    def steer(self, reading: VehicleReading, wanted_mps: float | None) -> float | None:
+        """The command that gives the pilot this speed, within the limits. None is as fast as it may."""
+        pilot, body, step_s = self._pilot, reading.body, reading.step_s
+        assert pilot is not None
+        lags, ahead = pilot is not reading and self._guards.lag_margin, pilot.ahead
+        # At a standstill a frozen sensor does not show, so the speed is not left to the vehicle then.
+        steers = lags or (not reading.speed_mps and reading.position_m <= 0)
+        if wanted_mps is None and not steers:
+            return None
+        limit_mps = self._limit_mps(pilot)
+        speed = pilot.speed_mps + body.accel_mps2 * step_s if wanted_mps is None else wanted_mps
+        if steers and ahead is not None:
+            lag_s = self._drivetrain.lag_s
+            speed = min(
+                speed, following_speed(body, lag_s, step_s, pilot.speed_mps, ahead.gap_m, ahead.speed_mps)
+            )
+        slowing_mps = comfort_decel(body) * step_s
+        if lags:
+            speed = min(speed, max(limit_mps, pilot.speed_mps - slowing_mps))
+            speed = self._drivetrain.command_for(reading, speed)
+        if reading.speed_mps > limit_mps + SPEED_NOISE_MPS:  # it comes from a faster road, and is slowing
+            limit_mps = reading.speed_mps if lags else max(limit_mps, reading.speed_mps - slowing_mps)
+        return min(speed, limit_mps)
+
+    def _limit_mps(self, pilot: VehicleReading) -> float:
+        if pilot.position_m <= 0 or pilot.movement is None:
+            return pilot.limit_mps
+        inside = pilot.position_m + pilot.speed_mps * pilot.step_s <= (
+            self._junction.movements[pilot.movement].length_m
+        )
+        return pilot.box_mps if inside else pilot.exit_mps
+
+    def note(self, reading: VehicleReading, command_mps: float | None) -> None:
+        """The command that the vehicle gets in answer to the reading."""
+        if reading.broken:
+            braking_mps = max(reading.speed_mps - reading.body.decel_mps2 * reading.step_s, 0.0)
+            command_mps = braking_mps if command_mps is None else min(command_mps, braking_mps)
+        self._drivetrain.note(reading, command_mps)
+        self._fix.note(command_mps or 0.0, reading.step_s)
+
+    def stop(self, reading: VehicleReading) -> Drive:
+        """The answer to a refused reading. Past its last chance to stop, it is like a breakdown."""
+        claim, pilot, speed = reading.crossing, self._pilot, 0.0
+        if self._stopping is not None:
+            claim = claim if self._stopping.crossing is not None else None
+        elif pilot is not None:
+            step_s = pilot.step_s
+            onward = replace(pilot, position_m=pilot.position_m + 2 * step_s * pilot.speed_mps)
+            if claim is not None and can_stop(onward, claim.from_m):
+                claim = None
+            if not self._drivetrain.lag_s:  # one bad reading is no cause for hard braking
+                speed = max(min(pilot.speed_mps, reading.speed_mps) - pilot.body.decel_mps2 * step_s, 0.0)
+        committed = claim is not None
+        self._stopping = Drive(reading.at_s, speed, claim, keep_lane=committed, hazard=committed)
+        return self._stopping
