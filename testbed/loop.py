@@ -11,7 +11,9 @@ from testbed.checkers import Checkers
 from testbed.faults import BaseRadio, Director, Fault
 from testbed.fleets.fleet import Fleet, RadioTally, Sent
 from testbed.meters.meters import Meters
+from testbed.realism.file import name_of
 from testbed.realism.model import IDEAL, Realism
+from testbed.realism.named import NamedWorld
 from testbed.scenario.loading import Scenario
 from testbed.world.scene import Scene
 from testbed.world.street import World
@@ -40,6 +42,12 @@ class RunOptions:
     compare: bool = False
     gui: bool = False
     realism: Realism = IDEAL
+    world_name: str | None = None
+    """What the user called `realism`. Without one, it goes by the preset that it equals, if any."""
+
+    @property
+    def named_world(self) -> NamedWorld:
+        return NamedWorld(name=self.world_name or name_of(self.realism), quantities=self.realism)
 
 
 class Watcher:

@@ -4,6 +4,7 @@ import tempfile
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from testbed.fleets.fleet import Fleet
 from testbed.fleets.virtual import VirtualFleet
 from testbed.loop import Run, RunOptions, Watcher
 from testbed.meters.meters import Meters
+from testbed.realism.named import settings_in
 from testbed.results.as_built import run_as_built
 from testbed.results.summary import summarise_run
 from testbed.scenario import paper_junction
@@ -33,6 +35,7 @@ def execute(
     options: RunOptions, watchers: Sequence[Watcher] = (), should_stop: Callable[[], bool] = lambda: False
 ) -> dict[str, Any]:
     """Run to the end, or until `should_stop`, and return the summary. One run at a time in a process."""
+    options = replace(options, settings=settings_in(options.realism, options.settings))
     with tempfile.TemporaryDirectory(prefix="uicp-") as folder, ExitStack() as stack:
         if not _sumo_in_use.acquire(blocking=False):
             raise InputError(
@@ -59,7 +62,9 @@ def execute(
         stack.callback(world.close)
         fleet = _make_fleet(options, junction, scratch)
         stack.callback(fleet.close)
-        director = Director(options.faults, junction, fleet, world, options.radio, options.seed)
+        director = Director(
+            options.faults, junction, fleet, world, options.radio, options.seed, options.realism.radio
+        )
         checkers = Checkers(junction, options.settings, fleet.epoch_s)
         meters = Meters(scenario, junction_id, emissions=options.compare)
         run = Run(options, scenario, junction, world, fleet, director, checkers, meters)

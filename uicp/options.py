@@ -11,6 +11,7 @@ from common.errors import InputError
 from common.model.settings import Settings, load_settings
 from testbed import faults
 from testbed.loop import RunOptions, Watcher
+from testbed.realism import file as worlds
 from testbed.results.folder import Results
 from testbed.scenario.paper_junction import JUNCTION_ID
 from testbed.view.display import check_display
@@ -35,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, metavar="N", help="for SUMO too (default: 1, and the scenario's own for SUMO)")
     add("--alpha", type=float, metavar="A", help="the paper's demand times A (default: 1)")
     add("--duration", type=float, metavar="S", help="seconds of the paper's demand (default: 120)")
+    add("--world", metavar="WORLD", help=f"{worlds.HELP} (default: ideal)")
     add("--latency-ms", type=float, default=0, metavar="MS", help="for each message")
     add("--jitter-ms", type=float, default=0, metavar="MS", help="the latency varies by this much either way")
     add("--loss", type=float, default=0, metavar="P", help="for each message and receiver")
@@ -95,6 +97,7 @@ def options_from(args: argparse.Namespace) -> RunOptions:
         Path.cwd()
     )
     loading.load(settings.policy)
+    world = worlds.load(args.world)
     return RunOptions(
         sumocfg=args.sumocfg,
         junction=args.junction,
@@ -108,4 +111,6 @@ def options_from(args: argparse.Namespace) -> RunOptions:
         duration_s=120.0 if args.duration is None else args.duration,
         radio=faults.BaseRadio(args.latency_ms, args.jitter_ms, args.loss),
         faults=faults.load(args.faults) if args.faults else (),
+        realism=world.quantities,
+        world_name=world.name,
     )

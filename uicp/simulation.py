@@ -25,6 +25,7 @@ class Options(TypedDict, total=False):
     seed: int | None
     alpha: float | None
     duration: float | None
+    world: File | None
     latency_ms: float | None
     jitter_ms: float | None
     loss: float | None

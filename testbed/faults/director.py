@@ -13,6 +13,8 @@ from common.model.junction import Junction
 from testbed.faults.fault import Fault
 from testbed.faults.targets import Selection, States, check_targets
 from testbed.fleets.fleet import Fleet, JournalFate
+from testbed.realism.air import Air
+from testbed.realism.model import IDEAL, Radio
 from testbed.world.scene import Scene
 
 MAX_LOG = 10_000
@@ -35,7 +37,7 @@ class Street(Protocol):
 
 
 class BaseRadio(NamedTuple):
-    """What every link suffers for the whole run, under any faults."""
+    """What every link suffers for the whole run, on top of the world's radio and under any faults."""
 
     latency_ms: float = 0
     jitter_ms: float = 0
@@ -83,10 +85,12 @@ class Director:
         street: Street,
         base: BaseRadio,
         seed: int,
+        world_radio: Radio = IDEAL.radio,
     ) -> None:
         self.log: deque[FaultEvent] = deque(maxlen=MAX_LOG)
         self.base = base
         self._junction, self._fleet, self._street = junction, fleet, street
+        self._air = Air(world_radio, junction)
         self._rng = Random(f"faults/{seed}")
         self._now_s = 0.0
         self._pending: list[_Playing] = []
@@ -123,6 +127,8 @@ class Director:
         """Call it once new vehicles have their daemons, and before the readings are stamped."""
         self._now_s = scene.at_s
         now_s = scene.at_s + ROUNDING_S
+        if self._air.follow(scene.at_s, scene.vehicles):
+            self._broadcast()
         if not self._active and (not self._pending or self._pending[0].due_s > now_s):
             return
         states = cache(self._fleet.states)
@@ -236,7 +242,9 @@ class Director:
             else []
         )
         rules += [_rule(each.fault, each.members) for each in self._active if each.fault.family == "network"]
-        conditions = Conditions(rules=tuple(rules), clocks=self._clocks())
+        conditions = Conditions(
+            rules=(*self._air.rules, *rules), clocks=self._clocks(), places=self._air.places
+        )
         if conditions != self._conditions:
             self._conditions = conditions
             self._fleet.set_conditions(conditions)

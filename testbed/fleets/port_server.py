@@ -50,6 +50,7 @@ class Member:
     certificate: bytes | None = None
     assignment: int = 0
     state: str = "idle"
+    has_old_places: bool = False
 
     @property
     def is_in_step(self) -> bool:
@@ -137,6 +138,9 @@ class PortServer:
         clock_s = started_s - self._slip_s - self.epoch_s
         self._late_steps += clock_s - now_s > until_s - now_s
         self._slip_if_behind(clock_s, now_s)
+        for name, told in self.by_name.items():
+            if told.has_old_places and name not in self.absent:
+                self._send_orders(told)
         self._awaited = {}
         for name, reading in readings.items():
             if (member := self.by_name.get(name)) is not None and name not in self.absent:
@@ -189,9 +193,15 @@ class PortServer:
         return states
 
     def set_conditions(self, conditions: Conditions) -> None:
-        if conditions != self._conditions:
-            self._conditions = conditions
-            for member in self.by_name.values():
+        """New places alone go out with the next readings, so none pile up before a paused daemon."""
+        before, self._conditions = self._conditions, conditions
+        if conditions == before:
+            return
+        only_places = conditions == before.model_copy(update={"places": conditions.places})
+        for member in self.by_name.values():
+            if only_places:
+                member.has_old_places = True
+            else:
                 self._send_orders(member)
 
     def figures(self) -> FleetFigures:
@@ -212,6 +222,7 @@ class PortServer:
         self._send_orders(member)
 
     def _send_orders(self, member: Member) -> None:
+        member.has_old_places = False
         conditions = self._conditions if member.name is not None else Conditions()
         conditions = conditions.model_copy(update={"slip_s": self._slip_s})
         self._send(member, Orders(member.assignment, member.name, member.certificate, self._seed, conditions))

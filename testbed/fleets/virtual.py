@@ -130,6 +130,8 @@ class VirtualFleet:
         for name, daemon in self._daemons.items():
             if new_rules:
                 daemon.link.set_conditions(conditions)
+            else:
+                daemon.link.set_places(conditions.places)
             if conditions.clocks.get(name) != before.clocks.get(name):
                 daemon.clock_zero_s, daemon.clock_rate = self._clock_of(name)
                 self._arm(daemon, self._now_s)

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict
 
 from common.files import load_json
 from common.model.settings import Settings
+from testbed.realism.named import NamedWorld
 
 Verdict = Literal["safe", "unsafe", "stranded", "interrupted"]
 
@@ -168,6 +169,8 @@ class Summary(_Part):
     """These two are None in a summary from 1.0.0."""
     as_built: AsBuilt | None = None
     """Only where the run was compared."""
+    world: NamedWorld | None = None
+    """None in a summary from 1.1.0 or before, whose world was the ideal one."""
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:

@@ -9,6 +9,7 @@ from common.wire.messages import SchedAck
 from testbed.fleets.fleet import FleetFigures
 from testbed.loop import Run
 from testbed.meters.census import Status
+from testbed.realism.named import IDEAL_WORLD
 from testbed.results.approaches import approaches
 from testbed.results.trips import summarise
 from testbed.view.traffic import comparison
@@ -45,6 +46,7 @@ def summarise_run(run: Run, figures: FleetFigures, interrupted: bool) -> dict[st
         "transport": "sim" if options.transport == "sim" else "zmq",
         "seed": options.seed,
         "alpha": None if options.sumocfg else options.alpha,
+        "world": options.named_world.model_dump(mode="json"),
         "radio": options.radio._asdict(),
         "settings": options.settings.model_dump(),
         "simulated_s": world.now_s,
@@ -128,9 +130,10 @@ def _notes_on_method(run: Run, figures: FleetFigures) -> list[str]:
 
 def readable(summary: dict[str, Any]) -> str:
     messages, served = summary["messages"], summary["served"]
+    world = summary.get("world") or IDEAL_WORLD.model_dump()
     lines = [
         f"{summary['verdict'].upper()}: junction {summary['junction']}, policy {summary['policy']}, "
-        f"transport {summary['transport']}, {summary['simulated_s']:.0f} s",
+        f"world {world['name']}, transport {summary['transport']}, {summary['simulated_s']:.0f} s",
         f"  served      {served['vehicles']} vehicles, {served['vrus']} VRUs",
     ]
     for label, key in (("vehicles", "vehicle"), ("emergency", "emergency"), ("VRUs", "vru")):
