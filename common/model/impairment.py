@@ -215,4 +215,6 @@ class Link:
                 echoes_s.append(rule.hold_s * random())
             if rule.corrupt and random() < rule.corrupt:
                 corrupted = True
+        if not echoes_s:
+            return ((delay_s, corrupted),)
         return ((delay_s, corrupted), *((delay_s + echo_s, False) for echo_s in echoes_s))

@@ -92,3 +92,34 @@ def test_clocks_and_rules_survive_being_sent():
     assert Conditions.model_validate_json(conditions.model_dump_json()) == conditions
     assert conditions.clock_offset_s("a", 110) == pytest.approx(0.02)
     assert conditions.clock_offset_s("b", 110) == 0
+
+
+FADING = ((50, 0.9), (100, 0.5), (200, 0.1))
+
+
+@pytest.mark.parametrize("nodes", [None, ("a",)])
+def test_delivery_follows_the_sender_as_it_moves(nodes):
+    rules = (Rule(nodes=nodes, delivery=FADING),)
+    made = link(*rules)
+    for there, share in ((None, 0.9), ((5, 5), 0.9), ((50, 65), 0.7), ((5, 180), 0.2), ((-900, 5), 0.1)):
+        made.set_conditions(Conditions(rules=rules, places={"b": (5, 5)} | ({"a": there} if there else {})))
+        assert mean(map(len, fates(made))) == pytest.approx(share, abs=0.02)
+
+
+@pytest.mark.parametrize("burst_share", [0, 0.2])
+def test_the_short_cut_for_a_world_gives_the_same_fates(burst_share):
+    world = {"latency_s": 0.05, "jitter_s": 0.02, "delivery": FADING, "burst_share": burst_share}
+    short, long = (
+        [len(each) and each[0][0] for each in fates(link(Rule(nodes=nodes, **world)))]
+        for nodes in (None, ("a",))
+    )
+    assert short == pytest.approx(long)
+
+
+def test_a_blackout_outlasts_a_change_of_places():
+    rules = (Rule(delivery=((0, 1),), burst_share=0.5),)
+    still, moving, found = link(*rules), link(*rules), []
+    for index in range(500):
+        moving.set_conditions(Conditions(rules=rules, places={"a": (index, 0)}))
+        found.append(moving.fates("a", "SCHED", index / 100))
+    assert found == fates(still, 500)

@@ -109,6 +109,7 @@ def test_each_run_has_its_own_folder_and_bad_input_leaves_none(tmp_path):
         ("UICP_LATENCY_MS", "soon", "UICP_LATENCY_MS: invalid float"),
         ("UICP_LOSS", "5", "not between 0 and 1"),
         ("UICP_FAULTS", "gone.toml", "gone.toml"),
+        ("UICP_WORLD", "hash", "did you mean 'harsh'"),
     ],
 )
 def test_a_bad_variable_is_refused_at_once(variable, text, cause, tmp_path, monkeypatch, capsys):
