@@ -50,6 +50,8 @@ class LiveView(Watcher):
             "token": self._board.token,
             "layout": layout(run.scenario.net, run.junction),
             "policy": run.options.settings.policy,
+            "world": run.options.named_world.name,
+            "world_latency_ms": run.options.realism.radio.latency_ms,
             "virtual": run.options.transport == "sim",
         }
         title = f"UICP live: junction {run.junction.id}"

@@ -8,6 +8,7 @@ from typing import Any
 
 from testbed.checkers import KINDS
 from testbed.loop import Run
+from testbed.realism.model import IDEAL
 from testbed.view.page import asset, page
 from testbed.view.recorder import AROUND_CLIPS, CLIP_S, FRAME_S, Recorder
 from testbed.view.tape import fault_spans
@@ -37,7 +38,7 @@ def report(recorder: Recorder, summary: dict[str, Any]) -> bytes:
         approaches=approach_tables(summary),
         diagrams=_diagrams(recorder.run, summary),
         findings=_items(_findings(summary)),
-        facts=escape(_facts(summary)),
+        facts=escape(_facts(recorder.run, summary)),
         delays="".join(_delay_row(label, summary["delay"][name]) for name, label in CLASSES.items()),
         fairness=figure(summary["delay"]["jain"], "{:.2f}"),
         left_out=_items(_left_out(recorder, len(faults))),
@@ -49,6 +50,7 @@ def report(recorder: Recorder, summary: dict[str, Any]) -> bytes:
         "summary": {key: summary[key] for key in ("simulated_s", "messages", "radio", "violations")},
         "faults": faults[:MAX_FAULTS],
         "radio": [(at_s, radio._asdict()) for at_s, radio in recorder.radio],
+        "world_latency_ms": recorder.run.options.realism.radio.latency_ms,
         "queues": {"interval_s": recorder.queues.interval_s, "points": recorder.queues.points},
         "clip_s": CLIP_S,
         "clips": [(index, b64encode(clip).decode()) for index, clip in recorder.clips.kept()],
@@ -74,14 +76,16 @@ def _diagrams(run: Run, summary: dict[str, Any]) -> str:
     return diagrams(summary["approaches"]["roads"], busiest)
 
 
-def _facts(summary: dict[str, Any]) -> str:
+def _facts(run: Run, summary: dict[str, Any]) -> str:
     radio, served = summary["radio"], summary["served"]
     scenario = summary["scenario"] or f"the paper's junction at α = {summary['alpha']:g}"
+    added = "" if run.options.realism.radio == IDEAL.radio else ", on top of the world's"
     return (
         f"{served['vehicles']} vehicles and {served['vrus']} people crossed junction {summary['junction']} "
         f"in {summary['simulated_s']:.0f} s. Scenario: {scenario}. Policy {summary['policy']}, transport "
-        f"{summary['transport']}, seed {summary['seed']}. Radio: {radio['latency_ms']:g} ± "
-        f"{radio['jitter_ms']:g} ms of latency, {radio['loss'] * 100:g}% loss."
+        f"{summary['transport']}, seed {summary['seed']}. World: {summary['world']['name']}. Radio: "
+        f"{radio['latency_ms']:g} ± {radio['jitter_ms']:g} ms of latency, "
+        f"{radio['loss'] * 100:g}% loss{added}."
     )
 
 

@@ -9,6 +9,7 @@ import tempfile
 import pytest
 
 import uicp
+from testbed.results.summary import readable
 from tests.deploy.engine import ROOT
 from uicp import options, simulation
 from uicp.main import main
@@ -108,3 +109,17 @@ def test_the_how_to_shows_the_example_as_it_is():
 def test_the_example_policy_runs_on_real_processes():
     summary = uicp.simulate(policy=FIRST_COME, transport="zmq", alpha=2, duration=3)
     assert summary.verdict == "safe" and summary.served.vehicles and summary.messages.signed
+
+
+def test_a_world_reaches_the_radio_the_settings_and_the_results(tmp_path):
+    world = tmp_path / "<b>late.toml"
+    world.write_text("format = 1\n[radio]\nlatency_ms = 30\ndelivery = [[50, 1], [400, 0.5]]")
+    first, second = (
+        uicp.simulate(duration=10, world=world, latency_ms=20, out=tmp_path / name) for name in "ab"
+    )
+    assert first == second == uicp.Summary.load(tmp_path / "a/summary.json")
+    assert (first.world.name, first.world.quantities.radio.latency_ms) == (str(world), 30)
+    assert first.settings.walk_lit_s > 0 and first.rounds.median_s >= 2 * (0.03 + 0.02)
+    assert f"world {world}," in readable(first.model_dump()).splitlines()[0]
+    page = (tmp_path / "a/report.html").read_text()
+    assert "&lt;b&gt;late.toml" in page and "<b>late" not in page

@@ -94,7 +94,7 @@ function draw(nowMs) {
   drawnMs = nowMs;
   if (!stale) return;
   stale = false;
-  map.draw(tape, tape.sceneAt(shownAt), (current?.radio.latency_ms ?? 0) / 1000);
+  map.draw(tape, tape.sceneAt(shownAt), (DATA.world_latency_ms + (current?.radio.latency_ms ?? 0)) / 1000);
   claimChart.draw(tape, shownAt ?? 0);
   byId("clock").textContent = seconds(shownAt ?? 0);
 }
@@ -132,7 +132,7 @@ function setUpControls() {
 }
 
 byId("name").textContent = `Junction ${LAYOUT.id}`;
-byId("mode").textContent = `UICP · policy ${DATA.policy} · ${DATA.virtual ? "virtual time" : "real processes"}`;
+byId("mode").textContent = `UICP · policy ${DATA.policy} · world ${DATA.world} · ${DATA.virtual ? "virtual time" : "real processes"}`;
 map.onChange = window.onresize = () => (stale = true);
 map.onPick = (name) => (map.chosen = map.chosen === name ? null : name);
 drawLegend(byId("legend"));

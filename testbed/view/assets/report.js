@@ -18,7 +18,7 @@ function show(at) {
   const clip = keptClips.find((index) => (index + 1) * DATA.clip_s > at) ?? keptClips.at(-1);
   shownAt = clamp(Math.max(at, clip * DATA.clip_s), 0, RUN_S);
   const radio = DATA.radio.findLast(([since]) => since <= shownAt)?.[1] ?? DATA.summary.radio;
-  map.draw(tape, tape.sceneAt(shownAt), radio.latency_ms / 1000);
+  map.draw(tape, tape.sceneAt(shownAt), (DATA.world_latency_ms + radio.latency_ms) / 1000);
   claimChart.draw(tape, shownAt, map.chosen);
   byId("scrubber").value = shownAt;
   byId("clock").textContent = seconds(shownAt);

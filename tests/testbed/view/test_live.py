@@ -31,6 +31,7 @@ def test_every_control_reaches_the_run(page, tmp_path):
         asked = []
         page.on("request", lambda request: asked.append(request.url))
         page.goto(url)
+        expect(page.locator("#mode")).to_contain_text("world ideal")
         page.click("#ambulance")
         page.click("#cross")
         page.click("#kill_leader")
