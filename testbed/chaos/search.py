@@ -29,6 +29,8 @@ from testbed.faults import BaseRadio
 from testbed.faults.mix import draw_faults
 from testbed.fleets.fleet import Sent
 from testbed.loop import Run, RunOptions, Watcher
+from testbed.realism.file import PRESETS, preset
+from testbed.realism.named import IDEAL_WORLD, NamedWorld
 from testbed.results.as_built import run_as_built
 from testbed.results.trace import Trace
 from testbed.run import execute
@@ -59,7 +61,12 @@ class Outcome:
     """Where the files of an odd junction that failed are kept."""
 
 
-def plan(seed: int, policy: str | None = None) -> RunOptions:
+def draw_world(seed: int) -> NamedWorld:
+    """From a stream of its own, so that the seed picks all else as it does in any one world."""
+    return preset(Random(f"chaos/world/{seed}").choice(PRESETS))
+
+
+def plan(seed: int, policy: str | None = None, world: NamedWorld = IDEAL_WORLD) -> RunOptions:
     """`policy` takes the place of the one that the seed picks."""
     rng = Random(f"chaos/{seed}")
     picked = rng.choice(POLICIES)
@@ -67,7 +74,15 @@ def plan(seed: int, policy: str | None = None) -> RunOptions:
     # Long queues cost the most time to run, and faults make them at any demand, so light demand is commoner.
     alpha = round(rng.triangular(MIN_ALPHA, MAX_ALPHA[find(settings.policy).style], MIN_ALPHA), 2)
     faults = draw_faults(rng, [f"{leg.name}_in" for leg in LEGS], DEMAND_S, settings.clock_error_s)
-    return RunOptions(settings=settings, seed=seed, alpha=alpha, duration_s=DEMAND_S, faults=tuple(faults))
+    return RunOptions(
+        settings=settings,
+        seed=seed,
+        alpha=alpha,
+        duration_s=DEMAND_S,
+        faults=tuple(faults),
+        realism=world.quantities,
+        world_name=world.name,
+    )
 
 
 @dataclass(frozen=True)
@@ -76,6 +91,7 @@ class OddPlan:
 
     seed: int
     policy: str | None = None
+    world: NamedWorld = IDEAL_WORLD
 
     def write(self, folder: Path) -> tuple[RunOptions, list[str]]:
         """Returns the run, and what is odd about it."""
@@ -89,13 +105,17 @@ class OddPlan:
             seed=self.seed,
             radio=rng.choice((BaseRadio(), BaseRadio(20, 10))),
             faults=tuple(faults) if self.seed % ODD_FAULTS_EVERY == 0 else (),
+            realism=self.world.quantities,
+            world_name=self.world.name,
         )
         return options, scenario.traits
 
 
 def describe(options: RunOptions, traits: Sequence[str] = ()) -> str:
     demand = "; ".join(traits) or f"alpha {options.alpha:g}"
-    lines = [f"seed {options.seed}: policy {options.settings.policy}, {demand}"]
+    lines = [
+        f"seed {options.seed}: policy {options.settings.policy}, world {options.named_world.name}, {demand}"
+    ]
     for fault in options.faults:
         keys = fault.model_dump(exclude={"kind", "wait_s"})
         lines.append(

@@ -1,6 +1,7 @@
 """`uicp chaos`."""
 
 import argparse
+import os
 import shlex
 import sys
 import tempfile
@@ -15,9 +16,13 @@ from common.interrupts import stop_on_signal
 from common.model.settings import anchored
 from testbed.campaign.workers import cores
 from testbed.chaos import search as chaos
+from testbed.loop import RunOptions
+from testbed.realism import file as worlds
+from testbed.realism.named import NamedWorld
 
 SHOWN_PROBLEMS = 5
 PLAIN_PROGRESS_S = 10
+MIXED = "mixed"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,6 +31,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--first-seed", type=int, default=1, metavar="K", help="default: 1")
     add("--policy", metavar="POLICY", help=f"{loading.HELP} (default: each seed picks pipelined or paper)")
     add("--odd", action="store_true", help="each seed also makes an odd junction and odd demand for it")
+    add(
+        "--world",
+        metavar="WORLD",
+        help=f"{worlds.HELP}; {MIXED} lets each seed pick one of the three (default: ideal)",
+    )
     add("--jobs", type=int, default=cores(), metavar="J", help="runs at once (default: one for each core)")
     add(
         "--out",
@@ -49,18 +59,40 @@ def execute(args: argparse.Namespace) -> int:
     policy = None if args.policy is None else anchored(args.policy, Path.cwd())
     if policy is not None:
         loading.load(policy)
+    is_mixed = args.world == MIXED and not os.path.isfile(MIXED)
+    only = None if is_mixed else worlds.load(args.world, (*worlds.PRESETS, MIXED))
+
+    def world_of(seed: int) -> NamedWorld:
+        return only or chaos.draw_world(seed)
+
+    def replayed_in(seed: int) -> str | None:
+        name = world_of(seed).name
+        return name if is_mixed and not os.path.isfile(name) else args.world
+
+    def plan(seed: int) -> RunOptions | chaos.OddPlan:
+        return (chaos.OddPlan if args.odd else chaos.plan)(seed, policy, world_of(seed))
+
     seeds = range(args.first_seed, args.first_seed + args.seeds)
-    if args.seeds == 1 and args.odd:
-        with tempfile.TemporaryDirectory(prefix="uicp-") as scratch:
-            print(chaos.describe(*chaos.OddPlan(args.first_seed, policy).write(Path(scratch))), flush=True)
-    elif args.seeds == 1:
-        print(chaos.describe(chaos.plan(args.first_seed, policy)), flush=True)
-    tally = Tally(args.seeds, ["--odd"] * args.odd + ([] if policy is None else ["--policy", args.policy]))
-    plans = (chaos.OddPlan(seed, policy) if args.odd else chaos.plan(seed, policy) for seed in seeds)
-    for outcome in chaos.search(plans, min(args.jobs, args.seeds), args.out, stop_on_signal()):
-        tally.add(outcome)
+    if args.seeds == 1:
+        print(_description(plan(args.first_seed)), flush=True)
+    tally = Tally(args.seeds, ["--odd"] * args.odd + _flag("--policy", args.policy))
+    for outcome in chaos.search(map(plan, seeds), min(args.jobs, args.seeds), args.out, stop_on_signal()):
+        tally.add(outcome, replayed_in(outcome.seed))
     tally.report()
     return 1 if tally.failed else 0 if tally.done == args.seeds else 130
+
+
+def _description(plan: RunOptions | chaos.OddPlan) -> str:
+    if isinstance(plan, RunOptions):
+        return chaos.describe(plan)
+    with tempfile.TemporaryDirectory(prefix="uicp-") as scratch:
+        return chaos.describe(*plan.write(Path(scratch)))
+
+
+def _flag(flag: str, value: str | None) -> list[str]:
+    if value is None:
+        return []
+    return [f"{flag}={value}"] if value.startswith("-") else [flag, value]
 
 
 class Tally:
@@ -77,7 +109,8 @@ class Tally:
         self._began_s = self._shown_s = time.monotonic()
         self._show(f"0 of {seeds} seeds")
 
-    def add(self, outcome: chaos.Outcome) -> None:
+    def add(self, outcome: chaos.Outcome, world: str | None = None) -> None:
+        """`world` is what a replay gives to `--world`."""
         self.done += 1
         self._simulated_s += outcome.simulated_s
         self._served += outcome.served
@@ -93,7 +126,7 @@ class Tally:
             if outcome.scenario:
                 lines.append(f"scenario: {outcome.scenario}")
             words = ["uicp", "chaos", "--seeds", "1", "--first-seed", str(outcome.seed), *self._flags]
-            lines.append(f"replay: {shlex.join(words)}")
+            lines.append(f"replay: {shlex.join(words + _flag('--world', world))}")
             print(f"seed {outcome.seed} FAILED", *lines, sep="\n  ", flush=True)
         now_s = time.monotonic()
         if self._live or now_s >= self._shown_s + PLAIN_PROGRESS_S:

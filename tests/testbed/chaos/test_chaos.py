@@ -1,4 +1,6 @@
 import os
+import re
+import shlex
 import subprocess
 import sys
 from dataclasses import replace
@@ -143,3 +145,35 @@ def test_an_odd_failure_keeps_its_scenario_and_names_those_whom_sumo_alone_gets_
     monkeypatch.setattr(chaos, "DEMAND_S", 6)
     outcome = chaos.try_seed(chaos.OddPlan(1, f"{unruly.__file__}:GrantsNothing"), tmp_path)
     assert outcome.problems[0].startswith("not across") and outcome.scenario.is_file()
+
+
+def test_a_world_changes_nothing_else_that_a_seed_picks():
+    worlds = [chaos.draw_world(seed) for seed in range(20)]
+    assert {world.name for world in worlds} == {"ideal", "realistic", "harsh"}
+    for seed, world in enumerate(worlds):
+        expected = replace(chaos.plan(seed), realism=world.quantities, world_name=world.name)
+        assert chaos.plan(seed, None, world) == expected
+
+
+@pytest.mark.parametrize(("given", "odd"), [("mixed", []), ("mixed", ["--odd"]), ("-it's $odd.toml", [])])
+def test_the_replay_command_names_the_world_and_gives_the_same_plan(
+    given, odd, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "-it's $odd.toml").write_text("[people]\nmost_start_s = 2")
+    plans = []
+
+    def fail_all(runs, *_):
+        for run in runs:
+            plans.append(run)
+            yield chaos.Outcome(run.seed, ["made up"])
+
+    monkeypatch.setattr(chaos, "search", fail_all)
+    assert main(["chaos", "--seeds", "6", f"--world={given}", *odd]) == 1
+    replays = re.findall(r"replay: uicp (.*)", capsys.readouterr().out)
+    seed = next(seed for seed in range(1, 7) if chaos.draw_world(seed).name != "ideal")
+    name = chaos.draw_world(seed).name if given == "mixed" else given
+    words = shlex.split(replays[seed - 1])
+    assert words[-1].endswith(name) and main(words) == 1
+    assert plans[-1] == plans[seed - 1] and f", world {name}, " in capsys.readouterr().out
