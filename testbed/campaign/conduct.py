@@ -49,7 +49,11 @@ def conduct(
                 began_s = time.monotonic()
                 with closing(execute(orders)) as outcomes:
                     for ended, outcome in enumerate(outcomes, len(kept) + 1):
-                        store.record(outcome.model_copy(update={"version": sweep.version}))
+                        stamp = {
+                            "version": sweep.version,
+                            "world": store.sweep.world_of(outcome.run.controller).name,
+                        }
+                        store.record(outcome.model_copy(update=stamp))
                         left_s = forecast.left_s(outcome, time.monotonic() - began_s)
                         show(Progress(ended, len(runs), outcome, left_s))
         finally:

@@ -6,10 +6,11 @@ from collections.abc import Iterable
 from itertools import product
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
 from common.files import read_bytes
 from common.model.settings import Policy, Settings, policy_file
+from testbed.realism.named import IDEAL_WORLD, NamedWorld, settings_in
 from testbed.scenario.paper_junction import MAX_ALPHA, MAX_DURATION_S
 
 MAX_RUNS = 100_000
@@ -94,7 +95,9 @@ class Sweep(_Record):
     latencies_ms: tuple[Annotated[float, Field(ge=0, le=60_000)], ...] = Field((0,), min_length=1)
     losses: tuple[Annotated[float, Field(ge=0, le=1)], ...] = Field((0,), min_length=1)
     jitter_ms: float = Field(0, ge=0, le=60_000)
-    settings: Settings = Settings()
+    world: NamedWorld = IDEAL_WORLD
+    """Of the policies' runs. The signals' is always the ideal one."""
+    settings: Settings = Field(Settings(), validate_default=True)
     policy_digests: dict[Controller, str] = {}
     """So that an edited policy is noticed."""
 
@@ -102,6 +105,12 @@ class Sweep(_Record):
     @classmethod
     def _each_once_in_order(cls, values: tuple[Any, ...]) -> tuple[Any, ...]:
         return tuple(sorted(set(values)))
+
+    @field_validator("settings")
+    @classmethod
+    def _suit_the_world(cls, settings: Settings, info: ValidationInfo) -> Settings:
+        """Now, because once they are stored every setting looks like the user's choice."""
+        return settings_in(info.data.get("world", IDEAL_WORLD).quantities, settings)
 
     @model_validator(mode="after")
     def _can_be_run(self) -> Self:
@@ -119,6 +128,9 @@ class Sweep(_Record):
     def radios(self) -> list[Radio]:
         return [Radio(*pair) for pair in product(self.latencies_ms, self.losses)]
 
+    def world_of(self, controller: Controller) -> NamedWorld:
+        return IDEAL_WORLD if controller in SIGNALS else self.world
+
     def runs(self) -> list[Run]:
         """Seed by seed, so that an interrupted campaign already covers every point."""
         seeds = range(self.first_seed, self.first_seed + self.seeds)
@@ -134,6 +146,7 @@ class Outcome(_Record):
     run: Run
     version: str | None = None
     """Of the uicp that ran it. Where a record has none, it is the sweep's."""
+    world: str = IDEAL_WORLD.name
     status: Literal["ok", "violation", "stranded", "failed"]
     error: str = ""
     wall_s: float = 0

@@ -11,6 +11,7 @@ from common.model.settings import policy_file
 from testbed.campaign.chart import Series, Style, chart, key, text
 from testbed.campaign.estimates import Estimate, Point
 from testbed.campaign.plan import SIGNALS, Controller, Outcome, Radio, Sweep
+from testbed.realism.model import IDEAL
 
 MAX_LISTED = 50
 
@@ -118,6 +119,7 @@ def report_html(sweep: Sweep, outcomes: Sequence[Outcome], points: Mapping[Point
 <p class="verdict{"" if whole else " bad"}">{verdict(sweep, outcomes)}</p>
 {_troubles(troubled)}
 <p>{escape(_scope(sweep))}</p>
+<p>{escape(_world(sweep))}</p>
 <p class="note">Each point is a mean over seeds, and its bar a 95% confidence interval; a bar with no cap runs
 off the chart. The paper's measure looks only at those who have had to stop, so it does not reward a
 controller that spares most road users a stop. Delay per trip counts everyone. Signals are not checked
@@ -166,9 +168,17 @@ def _scope(sweep: Sweep) -> str:
     return f"{place} Seeds for each point: {sweep.seeds}. The first {sweep.warmup_s:g} s are left out.{room}"
 
 
+def _world(sweep: Sweep) -> str:
+    named = f"World: {sweep.world.name}."
+    if sweep.world.quantities == IDEAL or not set(SIGNALS) & set(sweep.controllers):
+        return named
+    return f"{named} Only the policies run in it; the signals keep their perfect vehicles and people."
+
+
 def _radio_heading(sweep: Sweep, radio: Radio) -> str:
     latency = f"{radio.latency_ms:g} ms latency, {sweep.jitter_ms:g} ms jitter"
-    return f"<h2>Radio: {latency}, {radio.loss * 100:g}% loss</h2>"
+    added = "" if sweep.world.quantities.radio == IDEAL.radio else ", on top of the world's"
+    return f"<h2>Radio: {latency}, {radio.loss * 100:g}% loss{added}</h2>"
 
 
 def _troubles(troubled: Sequence[Outcome]) -> str:

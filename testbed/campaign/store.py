@@ -9,6 +9,7 @@ from pathlib import Path
 from common.errors import InputError
 from common.files import load_json
 from testbed.campaign.plan import Outcome, Run, Sweep
+from testbed.realism.named import NamedWorld
 
 MANIFEST = "campaign.json"
 _PARTIAL = ".partial"
@@ -77,14 +78,24 @@ def _claim(folder: Path, sweep: Sweep) -> Sweep:
             raise InputError(f"{folder}: holds other files and no campaign; choose a new or empty --out")
         write_whole(manifest, sweep.model_dump_json(indent=1))
         return sweep
-    before, asked = (one.model_dump(mode="json", exclude={"version"}) for one in (stored, sweep))
-    changes = list(_changes(before, asked))
+    before, asked = (one.model_dump(mode="json", exclude={"version", "world"}) for one in (stored, sweep))
+    changes = [*_world_changes(stored.world, sweep.world), *_changes(before, asked)]
     if changes:
         raise InputError(
             f"{manifest}: this folder holds a different sweep ({'; '.join(changes[:3])})."
             " Give --out alone to resume it, or choose another --out"
         )
     return stored
+
+
+def _world_changes(stored: NamedWorld, asked: NamedWorld) -> Iterator[str]:
+    """A file that was only moved is the same world."""
+    if stored.quantities == asked.quantities:
+        return
+    if stored.name == asked.name:
+        yield f"the quantities of world {asked.name} have changed"
+    else:
+        yield f"world was {stored.name}, is {asked.name}"
 
 
 def _changes(stored: object, asked: object, name: str = "") -> Iterator[str]:

@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 
 from testbed.campaign.estimates import Estimate, Point
-from testbed.campaign.plan import Outcome, Radio, Sweep
+from testbed.campaign.plan import Controller, Outcome, Radio, Sweep
+from testbed.realism.named import IDEAL_WORLD
 from testbed.results.spreadsheet import as_csv
 from testbed.scenario.paper_junction import JUNCTION_ID
 
@@ -18,11 +19,13 @@ def runs_csv(sweep: Sweep, outcomes: Sequence[Outcome]) -> str:
     rows = (
         (
             *(_junction(sweep), o.run.controller, o.run.alpha, *(o.run.radio or _NO_RADIO), o.run.seed),
-            *(o.status, *map(o.figures.get, figures), o.wall_s, o.error, *[o.version] * mixed),
+            *(o.status, *map(o.figures.get, figures), o.wall_s, o.error),
+            *(*_world(sweep, o.run.controller), *[o.version] * mixed),
         )
         for o in outcomes
     )
-    return as_csv((*_POINT, "seed", "status", *figures, "wall_s", "error", *["version"] * mixed), rows)
+    header = (*_POINT, "seed", "status", *figures, "wall_s", "error", *_world_column(sweep))
+    return as_csv((*header, *["version"] * mixed), rows)
 
 
 def summary_csv(sweep: Sweep, points: Mapping[Point, Estimate]) -> str:
@@ -31,10 +34,20 @@ def summary_csv(sweep: Sweep, points: Mapping[Point, Estimate]) -> str:
         (
             *(_junction(sweep), point.controller, point.alpha, *(point.radio or _NO_RADIO), point.figure),
             *(seeds, mean, *((None, None) if margin is None else (mean - margin, mean + margin))),
+            *_world(sweep, point.controller),
         )
         for point, (mean, margin, seeds) in points.items()
     )
-    return as_csv((*_POINT, "figure", "seeds", "mean", "ci95_low", "ci95_high"), rows)
+    return as_csv((*_POINT, "figure", "seeds", "mean", "ci95_low", "ci95_high", *_world_column(sweep)), rows)
+
+
+def _world_column(sweep: Sweep) -> list[str]:
+    """An ideal campaign's tables have none."""
+    return [] if sweep.world == IDEAL_WORLD else ["world"]
+
+
+def _world(sweep: Sweep, controller: Controller) -> list[str]:
+    return [sweep.world_of(controller).name for _ in _world_column(sweep)]
 
 
 def _junction(sweep: Sweep) -> str:

@@ -104,6 +104,8 @@ def _run_policy(sweep: Sweep, run: Run, staged: Stage, meter: QueueMeter) -> tup
         transport="sim",
         seed=run.seed,
         radio=BaseRadio(run.radio.latency_ms, sweep.jitter_ms, run.radio.loss),
+        realism=sweep.world.quantities,
+        world_name=sweep.world.name,
     )
     summary = execute(options, [watcher := SessionWatcher(meter)])
     causes = [

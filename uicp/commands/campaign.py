@@ -18,6 +18,7 @@ from testbed.campaign.report import finding, verdict
 from testbed.campaign.staging import describe_site
 from testbed.campaign.store import stored_sweep
 from testbed.campaign.workers import cores, run_locally, run_on_cluster
+from testbed.realism import file as worlds
 
 NOT_OF_THE_SWEEP = {"command", "out", "jobs", "cluster", "timeout"}
 
@@ -55,6 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--first-seed", type=int, metavar="K", help="default: 1")
     add("--duration", dest="duration_s", type=float, metavar="S", help="of arrivals at the paper's junction")
     add("--warmup", dest="warmup_s", type=float, metavar="S", help="left out of the figures (default: 100)")
+    add("--world", metavar="WORLD", help=f"{worlds.HELP}; not for the signals (default: ideal)")
     add("--latency-ms", dest="latencies_ms", nargs="+", type=float, metavar="MS", help="default: 0")
     add("--jitter-ms", type=float, metavar="MS", help="default: 0")
     add("--loss", dest="losses", nargs="+", type=float, metavar="P", help="from 0 (the default) to 1")
@@ -113,7 +115,7 @@ def _sweep(args: argparse.Namespace) -> Sweep:
     settings = load_settings(args.settings)
     if "random_exit_room" in chosen:
         settings = settings.model_copy(update={"random_exit_room": chosen["random_exit_room"]})
-    chosen |= {"settings": settings, "version": version}
+    chosen |= {"settings": settings, "world": worlds.load(args.world), "version": version}
     if args.sumocfg:
         if args.duration_s is not None:
             raise InputError(f"--duration is for the paper's junction; set <end> in {args.sumocfg} instead")

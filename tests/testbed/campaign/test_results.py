@@ -7,12 +7,16 @@ import re
 import pytest
 
 from common.errors import InputError
+from common.model.settings import USABLE_LIT_S
+from testbed.campaign import trial
 from testbed.campaign.conduct import Forecast, conduct
 from testbed.campaign.estimates import estimate, estimates, student_t
 from testbed.campaign.plan import PRESETS, Outcome, Site, Sweep
 from testbed.campaign.report import report_html
-from testbed.campaign.store import open_store
+from testbed.campaign.store import open_store, stored_sweep
 from testbed.campaign.tables import runs_csv, summary_csv
+from testbed.realism.file import preset
+from testbed.realism.named import NamedWorld
 
 SWEEP = Sweep(version="1", controllers=["paper", "fixed"], alphas=[2, 1], seeds=3, duration_s=200)
 
@@ -141,3 +145,38 @@ def test_the_report_opens_with_its_finding():
     assert page.index("Over α from 1 to 2, a vehicle lost 7.5 s") < page.index("runs are done")
     assert "under UICP, paper, against 17.0 s under the best signal (Fixed-time signal)." in page
     assert "too few runs" in report_html(SWEEP, [], {})
+
+
+def in_world(name, quantities="harsh"):
+    world = NamedWorld(name=name, quantities=preset(quantities).quantities)
+    return Sweep(**SWEEP.model_dump(exclude={"world", "settings"}), world=world)
+
+
+def test_a_campaign_keeps_its_world_and_names_it_as_text(tmp_path):
+    name = "=<img>.toml"
+    outcomes = conduct(in_world(name), tmp_path, Workers(), quiet)
+    assert {(one.run.controller, one.world) for one in outcomes} == {("paper", name), ("fixed", "ideal")}
+    for table in ("runs.csv", "summary.csv"):
+        found = {(row["controller"], row["world"]) for row in rows((tmp_path / table).read_text())}
+        assert found == {("paper", f"'{name}"), ("fixed", "ideal")}
+    page = (tmp_path / "report.html").read_text()
+    assert "World: =&lt;img&gt;.toml." in page and "perfect vehicles" in page and "<img>" not in page
+    assert stored_sweep(tmp_path).settings.walk_lit_s == USABLE_LIT_S
+
+    assert conduct(in_world("moved.toml"), tmp_path, Workers(interrupt_after=0), quiet) == outcomes
+    for other, cause in (
+        (SWEEP, f"world was {name}, is ideal"),
+        (in_world(name, "realistic"), "have changed"),
+    ):
+        with pytest.raises(InputError, match=cause):
+            conduct(other, tmp_path, Workers(), quiet)
+
+
+def test_a_policy_runs_in_the_stored_world_with_its_settings(tmp_path, monkeypatch):
+    def refuse(options, _watchers):
+        raise InputError(f"{options.named_world == sweep.world}, lit for {options.settings.walk_lit_s:g} s")
+
+    monkeypatch.setattr(trial, "execute", refuse)
+    sweep = Sweep.model_validate_json(in_world("harsh").model_dump_json())
+    with pytest.raises(InputError, match=f"True, lit for {USABLE_LIT_S:g} s"):
+        trial.measure(sweep, next(run for run in sweep.runs() if run.radio), tmp_path)

@@ -103,6 +103,7 @@ def test_a_dask_cluster_gives_the_same_results_as_local_cores(tmp_path):
         (["--seeds", "90000"], "limit"),
         (["--controllers", "actuatd"], "the signals are fixed, actuated"),
         (["--policy", "uncoordinated"], "lets vehicles collide"),
+        (["--world", "mixed"], "no such file or ready-made world"),
         (["--jobs", "0"], "--jobs"),
         (["--junction", "A"], "needs a scenario"),
         (["--seeds", "1", "town.sumocfg"], "--duration is for"),
@@ -123,3 +124,15 @@ def test_an_own_policy_is_charted_and_may_not_change_half_way(tmp_path, capsys):
     source.write_text(source.read_text().replace("6.0", "9.0"))
     assert campaign(tmp_path / "out", *options) == 2
     assert "a policy's file has changed" in capsys.readouterr().err
+
+
+def test_a_campaign_resumes_without_its_world_s_file_but_not_in_another_world(tmp_path, capsys):
+    world, out = tmp_path / "late.toml", tmp_path / "out"
+    world.write_text("[radio]\nlatency_ms = 300")
+    options = ["--seeds", "1", "--duration", "8", "--controllers", "pipelined"]
+    assert campaign(out, *options, "--world", str(world)) == 0
+    assert [row["world"] for row in runs(out)] == [str(world)]
+    world.unlink()
+    assert main(["campaign", "--out", str(out)]) == 0
+    assert campaign(out, *options) == 2
+    assert f"world was {world}, is ideal" in capsys.readouterr().err
