@@ -97,7 +97,9 @@ class Keeper:
         if self._is_unsafe(now_s, reading):
             return 0.0
         if now_s >= self._lit_from_s + timing.least_lit_s or self._lit_from_s == inf:
-            near = [one for one in reading.walkers if self._arrives_s(one, reading) <= now_s + timing.notice_s]
+            near = [
+                one for one in reading.walkers if self._arrives_s(one, reading) <= now_s + timing.notice_s
+            ]
             if not near or not all(timing.may_start(one, window, self._last_start_s(now_s)) for one in near):
                 return 0.0
         self._lit_from_s, self._lit_until_s = min(self._lit_from_s, now_s), now_s + LEASE_S
@@ -127,7 +129,11 @@ class Keeper:
             return False
         if now_s * 1000 > window.until_ms:
             return True
-        if self._lit_from_s < inf and not self._was_used and (seen := self.opinions.see_people(now_s)) is not None:
+        if (
+            self._lit_from_s < inf
+            and not self._was_used
+            and (seen := self.opinions.see_people(now_s)) is not None
+        ):
             self._was_used = seen
         if not self._is_over(now_s) and any(
             self._timing.may_start(one, window, max(self._arrives_s(one, reading), self._last_start_s(now_s)))

@@ -57,7 +57,11 @@ class Tracker:
         moves = any(seen.speed_mps > MOVING_MPS for seen in frame.vehicles) or any(
             abs(one.velocity_mps) > MOVING_MPS for busy in frame.crosswalks for one in busy.people
         )
-        if not moves or last is None or (frame.vehicles, frame.crosswalks) != (last.vehicles, last.crosswalks):
+        if (
+            not moves
+            or last is None
+            or (frame.vehicles, frame.crosswalks) != (last.vehicles, last.crosswalks)
+        ):
             self._changed_s = frame.at_s
         elif frame.at_s - self._changed_s > FROZEN_S:
             raise Refused("frozen_reading", "what it sees moving stays in one place")
@@ -121,8 +125,9 @@ class Tracker:
         missed = _unmatched(
             (one for one in coasted if -error_m <= one.along_m <= length_m + error_m),
             () if known is None else known.people,
-            lambda a, b: a.velocity_mps * b.velocity_mps >= 0
-            and abs(a.along_m - b.along_m) <= 2 * error_m + SAME_M,
+            lambda a, b: (
+                a.velocity_mps * b.velocity_mps >= 0 and abs(a.along_m - b.along_m) <= 2 * error_m + SAME_M
+            ),
         )
         if known is None:
             busy[old.crosswalk] = BusyCrosswalk(old.crosswalk, left_s, tuple(missed))
@@ -149,7 +154,9 @@ def _add_walkers(known: list[Walker], old: Sequence[Walker], age_s: float, error
     known += _unmatched(old, known, is_same)
 
 
-def _unmatched(old: Iterable[Seen], known: Iterable[Seen], is_same: Callable[[Seen, Seen], bool]) -> list[Seen]:
+def _unmatched(
+    old: Iterable[Seen], known: Iterable[Seen], is_same: Callable[[Seen, Seen], bool]
+) -> list[Seen]:
     """Those of the old who are none of the known. Each of the known stands for one."""
     free, missed = list(known), []
     for earlier in old:

@@ -1,7 +1,5 @@
 """The RSU's state machine: it witnesses schedules, reports the street and keeps a crosswalk."""
 
-from rsu.tracking import MEMORY_S, Tracker
-from rsu.views import BEFORE_S, VIEW_PERIOD_S, helpers_of, view_of
 from math import inf
 from random import Random
 
@@ -40,6 +38,8 @@ from common.wire.proposal import WITNESS_S, Proposer, holds_of
 from rsu.awareness import Awareness, Life
 from rsu.crosswalk import SEEN_AFTER_S, Keeper
 from rsu.occupancy import closed_movements
+from rsu.tracking import MEMORY_S, Tracker
+from rsu.views import BEFORE_S, VIEW_PERIOD_S, helpers_of, view_of
 from rsu.witness import Street, Witness
 
 ASK_PERIOD_S = 1.0

@@ -25,7 +25,7 @@ from testbed.scenario import paper_junction
 from testbed.scenario.control import check_controllable
 from testbed.scenario.loading import choose_junction, load
 from testbed.survey import survey
-from testbed.world.street import World
+from testbed.world.street import Flavour, World
 
 aliases.serve(__name__)
 _sumo_in_use = threading.Lock()
@@ -58,7 +58,8 @@ def execute(
         # Two runs have the same road users only if they have the same seed.
         seeded = options.seeds_sumo or (options.compare and scenario.is_random)
         seed = options.seed if seeded else None
-        world = World(scenario, junction, options.settings, scratch, seed, options.gui)
+        flavour = Flavour(options.realism, options.seed, options.guards)
+        world = World(scenario, junction, options.settings, scratch, seed, options.gui, flavour)
         stack.callback(world.close)
         fleet = _make_fleet(options, junction, scratch)
         stack.callback(fleet.close)

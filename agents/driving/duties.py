@@ -4,15 +4,16 @@ Safety depends on this, and no daemon can do it for the vehicle.
 """
 
 from math import inf
+
+from agents.driving.driver import Driver, can_stop, waiting_speed
 from agents.driving.pilot import Pilot
 from common.errors import Refused
-from common.model.settings import ALL_GUARDS, Guards
-from common.port.freshness import OWN_AGE_S
-from agents.driving.driver import Driver, can_stop, waiting_speed
 from common.model.claims import Crossing
 from common.model.junction import Junction
 from common.model.kinematics import LINE_MARGIN_M
 from common.model.records import Claim
+from common.model.settings import ALL_GUARDS, Guards
+from common.port.freshness import OWN_AGE_S
 from common.port.records import QUIET_AFTER_S, Drive, VehicleReading
 
 
@@ -108,7 +109,11 @@ class Duties:
 
     def _is_inside(self, reading: VehicleReading) -> bool:
         lane = reading.lane
-        return lane is not None and reading.position_m - 2 * reading.position_error_m > self._junction.lanes[lane].setback_m + 0.01
+        return (
+            lane is not None
+            and reading.position_m - 2 * reading.position_error_m
+            > self._junction.lanes[lane].setback_m + 0.01
+        )
 
 
 def _braking_mps(reading: VehicleReading, share: float = 1.0) -> float:

@@ -1,13 +1,12 @@
 """One vehicle's way through the junction: without a claim, holding one, and past."""
 
 from copy import copy
+from dataclasses import replace
 from math import inf
 
 from agents.driving.driver import Driver, resting_place_m, waiting_speed
 from agents.driving.naming import UNKNOWN, Naming, name_hazards
 from agents.driving.pilot import Pilot
-from common.port.freshness import VEHICLE_AGE_S
-from dataclasses import replace
 from agents.protocol.context import Context
 from common.errors import Refused
 from common.model.claims import Crossing, misfit
@@ -15,6 +14,7 @@ from common.model.fields import single
 from common.model.kinematics import LINE_MARGIN_M, comfort_decel
 from common.model.records import Body, Claim, Entry
 from common.model.settings import Guards
+from common.port.freshness import VEHICLE_AGE_S
 from common.port.records import QUIET_AFTER_S, Ahead, Drive, VehicleReading
 from common.wire.messages import EVERYONE, Overrun, Release
 
@@ -138,7 +138,9 @@ class Journey:
             and reading.position_m > 0
         ):
             unsure_m = min(2 * reading.position_error_m, MAX_START_M)
-            return min(reading.position_m, self._context.junction.lanes[reading.lane].setback_m + unsure_m + 0.01)
+            return min(
+                reading.position_m, self._context.junction.lanes[reading.lane].setback_m + unsure_m + 0.01
+            )
         return 0.0 if self._driver is None else self._driver.crossing.claim.from_m
 
     def _count_waiting(self, reading: VehicleReading) -> None:

@@ -6,12 +6,12 @@ in turn. The order was once a valid schedule, so the waiting cannot go round in 
 are seen by each vehicle's own sensors; the radio only tells who may go *first*, so silence means stop.
 """
 
-from common.model.crosswalk_parts import passes_in_s, stretch_under
 from collections.abc import Callable
 from math import inf
 from typing import NamedTuple
 
 from common.model.claims import Crossing
+from common.model.crosswalk_parts import passes_in_s, stretch_under
 from common.model.junction import Junction
 from common.model.kinematics import soonest, stopping_speed
 from common.port.records import BusyCrosswalk, Sighting, VehicleReading

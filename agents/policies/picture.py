@@ -1,6 +1,5 @@
 """What a policy is shown. It is a copy, and cannot be changed."""
 
-from common.model.precision import Precision
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from math import inf
@@ -9,6 +8,7 @@ from typing import Protocol, Self
 
 from common.model.claims import Hold, Rules
 from common.model.ledger import Standing
+from common.model.precision import Precision
 from common.model.records import Claim, Entry, ExitRoom, Walk, WalkRequest
 
 

@@ -1,6 +1,5 @@
 """Turning an order of passage into timed claims that fit those already made. Any policy may use it."""
 
-from common.model.precision import EXACT, Precision
 from collections.abc import Iterable
 from math import ceil, inf, sqrt
 
@@ -16,6 +15,7 @@ from common.model.kinematics import (
     soonest,
 )
 from common.model.ledger import LINGER_S, claimed_room_m
+from common.model.precision import EXACT, Precision
 from common.model.records import Body, Claim, Entry, WalkRequest
 
 SLACK_S = 0.15
@@ -48,7 +48,9 @@ class Approach:
         "usable_s",
     )
 
-    def __init__(self, entry: Entry, usable_s: float, cap_mps: float = inf, precision: Precision = EXACT) -> None:
+    def __init__(
+        self, entry: Entry, usable_s: float, cap_mps: float = inf, precision: Precision = EXACT
+    ) -> None:
         position_m, self.speed = coast(entry, usable_s)
         self.entry, self.usable_s, self.precision = entry, usable_s, precision
         self.from_m = single(max(entry.position_m, 0.0))
@@ -94,7 +96,9 @@ class Approach:
             accel_mps2=self.accel,
             box_mps=self.box_mps,
             exit_mps=self.exit_mps,
-            slack_s=single(min(slack_s + self.precision.widening_s(speed, self.accel, self.box_mps), MAX_SLACK_S)),
+            slack_s=single(
+                min(slack_s + self.precision.widening_s(speed, self.accel, self.box_mps), MAX_SLACK_S)
+            ),
             may_halt=entry.may_halt,
         )
 
@@ -206,7 +210,9 @@ class Timetable:
         movement = rules.junction.movements[entry.ready_movement]
         if (cap_mps := self.room.top_speed(movement.exit, entry.body)) is None:
             return None
-        approach = Approach(entry, self._picture.usable_s, cap_mps, self._picture.precisions.get(entry.name, EXACT))
+        approach = Approach(
+            entry, self._picture.usable_s, cap_mps, self._picture.precisions.get(entry.name, EXACT)
+        )
         sweep = rules.junction.sweep(entry.ready_movement, entry.size)
         in_lane = [hold for hold in self._holds if isinstance(hold, Crossing) and hold.lane == movement.lane]
         at_s = max([approach.soonest_s(), *(hold.start_s for hold in in_lane)])

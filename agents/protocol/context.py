@@ -1,7 +1,5 @@
 """What the parts of one CAV share."""
 
-from common.model.precision import EXACT, Precision
-from common.wire.messages import PrecisionRow
 from dataclasses import dataclass
 from random import Random
 
@@ -10,8 +8,10 @@ from agents.protocol.roster import Roster
 from common.model.claims import Rules
 from common.model.junction import Junction
 from common.model.ledger import Ledger
+from common.model.precision import EXACT, Precision
 from common.model.records import Entry
 from common.model.settings import Settings
+from common.wire.messages import PrecisionRow
 from common.wire.outbox import Outbox
 from common.wire.styles import RoundStyle
 

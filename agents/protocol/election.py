@@ -3,13 +3,13 @@
 A lane may have two leaders for a moment, or either side of a silent vehicle. That costs messages only.
 """
 
-from common.model.precision import EXACT
 from math import inf
 from operator import attrgetter
 
 from agents.protocol import timers
 from agents.protocol.context import Context
 from common.model.kinematics import coast
+from common.model.precision import EXACT
 from common.model.records import Entry
 from common.wire.messages import LeadAck, LeadReq, PrecisionRow, Precisions, inbox_topic, lane_topic
 

@@ -2,9 +2,9 @@
 
 from collections import Counter
 from math import inf
+from random import Random
 from statistics import median_low
 from types import MappingProxyType
-from random import Random
 
 from agents.policies.picture import Picture, Snapshot
 from agents.protocol.context import Context
@@ -76,7 +76,9 @@ class Exchange:
         exits = []
         for views in zip(*(ack.exits for ack in acks), strict=True):
             queue_m = median_low(inf if view.queue_m is None else view.queue_m for view in views)
-            exits.append(ExitRoom(median_low(view.room_m for view in views), None if queue_m == inf else queue_m))
+            exits.append(
+                ExitRoom(median_low(view.room_m for view in views), None if queue_m == inf else queue_m)
+            )
         return tuple(exits), sensed_s
 
     def picture(self, now_s: float, usable_s: float) -> Picture:

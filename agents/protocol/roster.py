@@ -1,13 +1,13 @@
 """The newest entry heard for each vehicle, and the queues that they form."""
 
-from common.model.precision import Precision
-from common.wire.messages import PrecisionRow
 from collections.abc import Iterable
 
 from common.errors import Refused
 from common.model.junction import Junction
 from common.model.ledger import Ledger
+from common.model.precision import Precision
 from common.model.records import Entry
+from common.wire.messages import PrecisionRow
 
 REMEMBER_S = 10.0
 """A precision is told seldom, so it is kept for longer than an entry."""

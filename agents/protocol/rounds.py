@@ -7,9 +7,8 @@ This is what every round has. `sessions` and `overlapping` fill in the rest; onl
 phases in brackets.
 """
 
-from collections.abc import Sequence
-from common.model.precision import Precision
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from math import inf
 from typing import ClassVar, Literal
 
@@ -18,8 +17,20 @@ from agents.protocol.collection import Collection
 from agents.protocol.context import Context
 from agents.protocol.exchange import Exchange
 from common.model.ledger import mark
+from common.model.precision import Precision
 from common.model.records import Claim, Entry, Walk
-from common.wire.messages import LEADERS, MAX_PRECISIONS, ROWS_PER_MESSAGE, CrossAck, CrossReq, PrecisionRow, Precisions, RoadsideAck, Round, Sched
+from common.wire.messages import (
+    LEADERS,
+    MAX_PRECISIONS,
+    ROWS_PER_MESSAGE,
+    CrossAck,
+    CrossReq,
+    PrecisionRow,
+    Precisions,
+    RoadsideAck,
+    Round,
+    Sched,
+)
 from common.wire.proposal import Proposer
 
 Phase = Literal["idle", "checking", "collecting", "exchanging", "competing"]

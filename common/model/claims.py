@@ -1,10 +1,10 @@
 """The conflict check: what a claim occupies and when, and whether two claims can both stand."""
 
 from collections.abc import Sequence
-from common.model.crosswalk_parts import parts_under
 from math import inf, isclose, sqrt
 
 from common.errors import Refused
+from common.model.crosswalk_parts import parts_under
 from common.model.junction import Exit, Junction
 from common.model.records import Body, Claim, Walk
 from common.model.settings import Settings

@@ -8,8 +8,8 @@ from typing import Annotated, ClassVar, Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from common.model.fields import ErrorBound, Index, Lag, Millis, Name, Role
 from common.model.crosswalk_parts import PARTS
+from common.model.fields import ErrorBound, Index, Lag, Millis, Name, Role
 from common.model.records import Claim, Entry, ExitRoom, Walk, WalkRequest
 
 MAX_PACKET_BYTES = 1400

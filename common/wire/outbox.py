@@ -30,7 +30,7 @@ class Output:
     """Topic and message. One that is listed twice goes out as two packets."""
     command: Command | None = None
     complaint: Refused | None = None
-    """What a user's policy did wrong. The core has gone on without its claims."""
+    """What a user's policy did wrong, or why a reading was not believed. The core has gone on without it."""
 
 
 class Outbox:

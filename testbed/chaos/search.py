@@ -19,14 +19,14 @@ from random import Random
 from typing import TextIO
 
 from agents.policies.loading import find
-from common.errors import InputError
+from common.errors import READING_CAUSES, InputError
 from common.model.settings import Policy, Settings
 from common.wire.styles import OVERLAPPING, SESSIONS
 from testbed.chaos import odd_scenario
 from testbed.chaos.odd_network import JUNCTION_ID
 from testbed.checkers import Violation
-from testbed.faults import BaseRadio
-from testbed.faults.mix import draw_faults
+from testbed.faults import BaseRadio, Fault
+from testbed.faults.mix import draw_faults, draw_sensor_faults
 from testbed.fleets.fleet import Sent
 from testbed.loop import Run, RunOptions, Watcher
 from testbed.realism.file import PRESETS, preset
@@ -43,7 +43,7 @@ POLICIES: tuple[Policy, ...] = ("pipelined", "pipelined", "paper")
 MIN_ALPHA, MAX_ALPHA = 0.4, {OVERLAPPING: 2.0, SESSIONS: 1.4}
 ODD_POLICIES: tuple[Policy, ...] = ("pipelined", "pipelined", "pipelined", "paper")
 ODD_FAULTS_EVERY = 4
-EXPECTED_DROPS = frozenset({"backlog", "replay", "signature", "stale"})
+EXPECTED_DROPS = frozenset({"backlog", "replay", "signature", "stale", *READING_CAUSES})
 """Faults cause these. Any other means that one honest daemon could not understand another."""
 
 
@@ -66,6 +66,11 @@ def draw_world(seed: int) -> NamedWorld:
     return preset(Random(f"chaos/world/{seed}").choice(PRESETS))
 
 
+def _with_sensor_faults(seed: int, faults: list[Fault]) -> tuple[Fault, ...]:
+    sensors = draw_sensor_faults(Random(f"chaos/sensors/{seed}"), DEMAND_S)
+    return tuple(sorted(faults + sensors, key=lambda fault: fault.at_s))
+
+
 def plan(seed: int, policy: str | None = None, world: NamedWorld = IDEAL_WORLD) -> RunOptions:
     """`policy` takes the place of the one that the seed picks."""
     rng = Random(f"chaos/{seed}")
@@ -79,7 +84,7 @@ def plan(seed: int, policy: str | None = None, world: NamedWorld = IDEAL_WORLD) 
         seed=seed,
         alpha=alpha,
         duration_s=DEMAND_S,
-        faults=tuple(faults),
+        faults=_with_sensor_faults(seed, faults),
         realism=world.quantities,
         world_name=world.name,
     )
@@ -104,7 +109,7 @@ class OddPlan:
             settings=settings,
             seed=self.seed,
             radio=rng.choice((BaseRadio(), BaseRadio(20, 10))),
-            faults=tuple(faults) if self.seed % ODD_FAULTS_EVERY == 0 else (),
+            faults=_with_sensor_faults(self.seed, faults if self.seed % ODD_FAULTS_EVERY == 0 else []),
             realism=self.world.quantities,
             world_name=self.world.name,
         )

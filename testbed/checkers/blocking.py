@@ -45,13 +45,13 @@ class BlockingChecker:
                 self._findings.report("exit_room", now_s, (vehicle.id,), detail)
 
     def _held(self, scene: Scene) -> set[str]:
-        """Those who are broken down, and all who wait for them or for a slowed walker, however indirectly."""
+        """Those whom a fault has stopped, and all who wait for them or for a slowed walker, at any remove."""
         slowed = {walker.crosswalk for walker in scene.walkers if walker.slowed and walker.on_crosswalk}
         causes, free = [], []
         for vehicle in scene.vehicles:
             sweep = self._sweep(vehicle) if slowed else None
             waits = sweep is not None and not slowed.isdisjoint(self._junction.passes[sweep])
-            if vehicle.broken or (waits and (vehicle.inside or vehicle.hazard)):
+            if vehicle.broken or vehicle.impaired or (waits and (vehicle.inside or vehicle.hazard)):
                 causes.append(vehicle)
             else:
                 free.append(vehicle)

@@ -1,7 +1,7 @@
 """Begins and ends faults as the run goes, on the fleet and on the street."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from math import inf
@@ -16,6 +16,7 @@ from testbed.fleets.fleet import Fleet, JournalFate
 from testbed.realism.air import Air
 from testbed.realism.model import IDEAL, Radio
 from testbed.world.scene import Scene
+from testbed.world.sensors.flaws import SOUND, Flaws
 
 MAX_LOG = 10_000
 MAX_NAMED = 100
@@ -30,6 +31,8 @@ class Street(Protocol):
     def break_down(self, name: str) -> None: ...
 
     def repair(self, name: str) -> None: ...
+
+    def impair_sensors(self, flaws: Mapping[str, Flaws]) -> None: ...
 
     def slow_walker(self, id: str, speed_mps: float) -> None: ...
 
@@ -99,6 +102,7 @@ class Director:
         self._paused: list[str] = []
         self._broken: list[str] = []
         self._slowed: dict[str, float] = {}
+        self._flaws: dict[str, Flaws] = {}
         self._conditions = Conditions()
         for fault in faults:
             self.inject(fault)
@@ -140,6 +144,7 @@ class Director:
         if changed:
             self._broadcast()
             self._strike_street()
+            self._strike_sensors()
         self._strike_daemons()
 
     def finish(self) -> None:
@@ -233,6 +238,23 @@ class Director:
             if self._slowed.get(name) != speed_mps:
                 self._street.slow_walker(name, speed_mps)
         self._broken, self._slowed = broken, slowed
+
+    def _strike_sensors(self) -> None:
+        flaws: dict[str, Flaws] = {}
+        for playing in self._active:
+            fault = playing.fault
+            for name in playing.members if fault.family == "sensor" else ():
+                before = flaws.get(name, SOUND)
+                flaws[name] = Flaws(
+                    stuck=before.stuck or fault.kind == "sensor_stuck",
+                    blind=before.blind or fault.kind == "sensor_blind",
+                    offset_m=before.offset_m + fault.offset_m,
+                    offset_s=before.offset_s + fault.offset_ms / 1000,
+                    delay_s=before.delay_s + fault.delay_ms / 1000,
+                )
+        if flaws != self._flaws:
+            self._flaws = flaws
+            self._street.impair_sensors(flaws)
 
     def _broadcast(self) -> None:
         latency_ms, jitter_ms, loss = self.base

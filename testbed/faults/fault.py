@@ -21,7 +21,7 @@ from testbed.fleets.fleet import JournalFate
 
 
 class Kind(NamedTuple):
-    family: Literal["network", "process", "clock", "street"]
+    family: Literal["network", "process", "clock", "street", "sensor"]
     defaults: dict[str, Any]
     """Its own parameters. A kind with no default for `targets` needs them named."""
 
@@ -48,6 +48,10 @@ KINDS = {
     "clock_step": Kind("clock", {"offset_ms": 40, "every_s": 5, "scatter": False}),
     "breakdown": Kind("street", {"targets": ("cav:*",), "where": "lane"}),
     "slow_vru": Kind("street", {"targets": ("vru:*",), "speed_mps": 0.3}),
+    "sensor_stuck": Kind("sensor", {}),
+    "sensor_blind": Kind("sensor", {}),
+    "sensor_offset": Kind("sensor", {"offset_m": 4, "offset_ms": 0}),
+    "sensor_late": Kind("sensor", {"delay_ms": 600}),
 }
 SHARED_KEYS = ("kind", "at_s", "for_s", "wait_s", "targets")
 
@@ -87,6 +91,7 @@ class Fault(BaseModel):
     message: str | None = None
     journal: JournalFate = "kept"
     offset_ms: Number = Field(default=0, ge=-86_400_000, le=86_400_000)
+    offset_m: Number = Field(default=0, ge=-1000, le=1000)
     drift_ppm: Number = Field(default=0, ge=-100_000, le=100_000)
     every_s: Number = Field(default=5, ge=0.1)
     scatter: bool = False

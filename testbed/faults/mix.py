@@ -1,9 +1,10 @@
 """A seeded mix of faults, all within what the safety rule assumes, and all healed by a set time."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from random import Random
 from typing import Any
 
+from common.model.junction import MIN_RSUS
 from common.wire.messages import MESSAGES
 from testbed.faults.fault import KINDS, Fault
 
@@ -12,6 +13,7 @@ MAX_FOR_S = 20.0
 MAX_WAIT_S = 10.0
 MAX_CLOCK_FAULTS = 2
 
+_SENSOR_KINDS = [kind for kind in KINDS if KINDS[kind].family == "sensor"]
 _RSUS = ("rsu:any", "rsu:minority", "rsu:majority", "rsu:*")
 _VEHICLES = ("leader", "leaders", "cav:any", "cav:*")
 
@@ -19,25 +21,44 @@ _VEHICLES = ("leader", "leaders", "cav:any", "cav:*")
 def draw_faults(rng: Random, edges: Sequence[str], last_start_s: float, clock_error_s: float) -> list[Fault]:
     """Each has ended by `last_start_s + MAX_WAIT_S + MAX_FOR_S`."""
     # Crashes have the most variants, partitions are what a majority is for, and VRUs are few.
-    kinds = rng.choices([*KINDS, "crash", "crash", "partition", "slow_vru"], k=rng.randint(3, MAX_FAULTS))
+    common = [kind for kind in KINDS if KINDS[kind].family != "sensor"]
+    kinds = rng.choices([*common, "crash", "crash", "partition", "slow_vru"], k=rng.randint(3, MAX_FAULTS))
     clock_kinds = [kind for kind in kinds if KINDS[kind].family == "clock"][:MAX_CLOCK_FAULTS]
     kinds = [kind for kind in kinds if KINDS[kind].family != "clock"] + clock_kinds
     # Errors add up, so the clock faults share the bound.
     error_ms = 1000 * clock_error_s / max(len(clock_kinds), 1)
     faults = []
     for kind in kinds:
-        brief = kind in ("crash", "pause", "blackout") and rng.random() < 0.5
-        for_s = round(rng.uniform(0.1, 2) if brief else rng.uniform(2, MAX_FOR_S), 1)
-        at_s = round(rng.uniform(5, last_start_s), 1)
-        entry = {
-            "kind": kind,
-            "at_s": at_s,
-            "for_s": for_s,
-            "wait_s": round(last_start_s + MAX_WAIT_S - at_s, 1),
-            "targets": _targets(rng, kind, edges),
-        }
-        faults.append(Fault.model_validate(entry | _parameters(rng, kind, for_s, error_ms)))
+        entry = _timed(rng, kind, last_start_s, kind in ("crash", "pause", "blackout"))
+        entry["targets"] = _targets(rng, kind, edges)
+        faults.append(Fault.model_validate(entry | _parameters(rng, kind, entry["for_s"], error_ms)))
     return sorted(faults, key=lambda fault: fault.at_s)
+
+
+def draw_sensor_faults(rng: Random, last_start_s: float) -> list[Fault]:
+    """One RSU's sensors go wrong in any ways. Up to three vehicles' do, in ways that a vehicle can notice."""
+    rsu, entries = f"rsu:{rng.randrange(MIN_RSUS)}", []
+    for kind in rng.choices(_SENSOR_KINDS, k=rng.randint(1, 3)):
+        drawn = {"offset_m": rng.choice((-200, -20, -3, 3, 20)), "delay_ms": rng.choice((300, 600, 2000))}
+        entries.append(_timed(rng, kind, last_start_s, False) | {"targets": [rsu]} | _own(kind, drawn))
+    for kind in rng.sample(("sensor_stuck", "sensor_offset", "sensor_late"), k=rng.randint(1, 3)):
+        drawn = {"delay_ms": rng.choice((300, 600, 2000))} | rng.choice(
+            [{"offset_m": off_m, "offset_ms": 0} for off_m in (-20, -4, 4, 20)]
+            + [{"offset_m": 0, "offset_ms": off_ms} for off_ms in (-1000, 1000)]
+        )
+        entries.append(_timed(rng, kind, last_start_s, True) | {"targets": ["cav:any"]} | _own(kind, drawn))
+    return list(map(Fault.model_validate, entries))
+
+
+def _timed(rng: Random, kind: str, last_start_s: float, may_be_brief: bool) -> dict[str, Any]:
+    brief = may_be_brief and rng.random() < 0.5
+    for_s = round(rng.uniform(0.1, 2) if brief else rng.uniform(2, MAX_FOR_S), 1)
+    at_s = round(rng.uniform(5, last_start_s), 1)
+    return {"kind": kind, "at_s": at_s, "for_s": for_s, "wait_s": round(last_start_s + MAX_WAIT_S - at_s, 1)}
+
+
+def _own(kind: str, drawn: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in drawn.items() if key in KINDS[kind].defaults}
 
 
 def _targets(rng: Random, kind: str, edges: Sequence[str]) -> list[str]:
@@ -71,4 +92,4 @@ def _parameters(rng: Random, kind: str, for_s: float, error_ms: float) -> dict[s
         "where": rng.choice(("lane", "junction")),
         "speed_mps": round(rng.uniform(0.1, 0.6), 2),
     }
-    return {key: value for key, value in drawn.items() if key in KINDS[kind].defaults}
+    return _own(kind, drawn)

@@ -9,7 +9,8 @@ from testbed.faults.fault import Fault, choices
 from testbed.world.scene import Scene, VehicleView
 
 NEAR_LINE_M = 60.0
-"""A breakdown prefers a vehicle this near its line, where it is in others' way."""
+"""A breakdown or a sensor fault prefers a vehicle this near its line, where it is in others' way."""
+WELL_IN_M = 8.0
 
 States = Callable[[], dict[str, str]]
 
@@ -83,6 +84,9 @@ class Selection:
             vehicles = [vehicle for vehicle in scene.vehicles if states().get(vehicle.name) == "leader"]
         else:
             vehicles = [vehicle for vehicle in scene.vehicles if _means(target, vehicle)]
+        if self._fault.family == "sensor" and target != "leaders":
+            vehicles = [vehicle for vehicle in vehicles if self._is_on_its_lane(vehicle)]
+            vehicles = [v for v in vehicles if v.position_m > -NEAR_LINE_M] or vehicles
         if self._fault.kind == "breakdown":
             if self._fault.where == "junction":
                 vehicles = [vehicle for vehicle in vehicles if self._well_inside(vehicle)]
@@ -92,6 +96,11 @@ class Selection:
                     vehicles = [v for v in vehicles if v.position_m > -NEAR_LINE_M] or vehicles
             vehicles = [vehicle for vehicle in vehicles if not vehicle.broken] or vehicles
         return sorted(vehicle.name for vehicle in vehicles)
+
+    def _is_on_its_lane(self, vehicle: VehicleView) -> bool:
+        """Well into the lane in which it reaches the line, or past that."""
+        lane = None if vehicle.lane is None else self._junction.lanes[vehicle.lane]
+        return lane is not None and vehicle.position_m > WELL_IN_M - lane.length_m
 
     def _well_inside(self, vehicle: VehicleView) -> bool:
         """In the first half of its path, so that it comes to a stand before it is out again."""

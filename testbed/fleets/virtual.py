@@ -12,7 +12,7 @@ from math import inf
 from random import Random
 
 from agents.cav import Cav
-from common.errors import InputError, Refused
+from common.errors import POLICY_FAULT, InputError, Refused
 from common.model.impairment import UNTOUCHED, Conditions, Link, Skew
 from common.model.junction import Junction
 from common.model.settings import ALL_GUARDS, Guards, Settings
@@ -278,8 +278,10 @@ class VirtualFleet:
             self._arm(daemon, self._now_s)
         if output is None:
             return
-        if output.complaint is not None:
-            raise InputError(f"policy {output.complaint.detail}")
+        if (complaint := output.complaint) is not None:
+            if complaint.cause == POLICY_FAULT:
+                raise InputError(f"policy {complaint.detail}")
+            self._drops[complaint.cause] += 1
         if output.journal is not None:
             daemon.journal = output.journal
         for topic, message in output.sends:

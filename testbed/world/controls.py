@@ -1,27 +1,38 @@
 """A vehicle's drive-by-wire: it has SUMO do what the vehicle's duties make of its daemon's commands."""
 
 from math import inf
+from typing import NamedTuple
 
 import libsumo
 
 from agents.driving.duties import Duties
-from common.model.junction import Junction
+from agents.driving.following import following_speed, pilots_gap_m
 from common.model.kinematics import stopping_speed
 from common.model.records import Body
-from common.port.records import VehicleReading
+from common.port.records import Ahead, VehicleReading
+from testbed.world.actuator import Actuator
 from testbed.world.scene import VehicleView
 
 EXACT_SPEED = 34
 """The speed mode for hard braking, which SUMO otherwise caps at the comfortable rate."""
 FREE_LANE, SAME_LANE = 1557, 512
 """Lane-change modes. Free is SUMO's default without keeping right, which would crowd one lane."""
+HANG_BACK_SHARE = 0.6
+HOLD_MPS, HOLDING_MPS2 = 0.4, 1.0
+"""Told to stand, it brakes at least this hard."""
+
+
+class Sensed(NamedTuple):
+    truth: VehicleReading
+    reading: VehicleReading
+    wheel_mps: float
 
 
 class Controls:
-    def __init__(self, junction: Junction, view: VehicleView, body: Body) -> None:
-        self._view, self._body = view, body
-        self.reading: VehicleReading | None = None
-        self.duties = Duties(junction)
+    def __init__(self, duties: Duties, view: VehicleView, body: Body, actuator: Actuator | None) -> None:
+        """With no actuator, a speed is reached within the step."""
+        self._view, self._body, self.actuator = view, body, actuator
+        self.duties = duties
         self.hang_back_m = inf
         """How far it may go while it lets another vehicle change lanes."""
         self.hemmed_in = False
@@ -33,28 +44,50 @@ class Controls:
         self._set = (-1.0, *self._own_modes)
         self._ignored: list[str] = []
 
-    def drive(self, speed_mode: int) -> None:
-        """Carry out the answer to the last reading."""
-        reading, view = self.reading, self._view
-        if reading is None:
-            return
-        command = self.duties.drive(reading, self.has_daemon)
+    def drive(self, sensed: Sensed, speed_mode: int, stranger: Ahead | None) -> None:
+        """Carry out the answer to the last reading. `stranger` is a vehicle ahead that this lacks."""
+        truth, view = sensed.truth, self._view
+        command = self.duties.drive(sensed.reading, self.has_daemon, truth.at_s)
         speed = command.speed_mps
-        slowest = max(reading.speed_mps - self._body.decel_mps2 * reading.step_s, 0.0)
-        if (cap := min(self._hanging_back_mps(reading), self._following_mps(reading))) < inf:
+        slowest = max(truth.speed_mps - self._body.decel_mps2 * truth.step_s, 0.0)
+        if self.actuator is not None:
+            speed = self._lagging_mps(self.actuator, sensed, speed, stranger)
+        elif (cap := min(self._hanging_back_mps(truth), self._following_mps(truth))) < inf:
             speed = cap if speed is None else min(speed, cap)
         view.crossing, view.hazard = command.crossing, command.hazard
         self.overran |= view.hazard
         if speed is not None and speed < slowest - 1e-6:
-            speed = max(speed, reading.speed_mps - self._body.hard_decel_mps2 * reading.step_s)
+            speed = max(speed, truth.speed_mps - self._body.hard_decel_mps2 * truth.step_s)
             speed_mode, self.braked_hard = EXACT_SPEED, True
         lanes = SAME_LANE if (command.keep_lane or self.hemmed_in) and not self.must_leave_lane else FREE_LANE
         self._actuate(-1.0 if speed is None else speed, speed_mode, lanes)
 
+    def _lagging_mps(
+        self, actuator: Actuator, sensed: Sensed, wanted_mps: float | None, stranger: Ahead | None
+    ) -> float:
+        """Its own car-following goes through the same lag as its daemon's commands."""
+        truth, body, lag_s = sensed.truth, self._body, actuator.total_s
+        speed, step_s = truth.speed_mps, truth.step_s
+        settling = actuator.settling_mps(speed)
+        cap = inf if wanted_mps is not None else truth.box_mps if self._view.inside else truth.limit_mps
+        cap = max(cap, settling - body.decel_mps2 * step_s)
+        for ahead in (truth.ahead, stranger):
+            if ahead is not None:
+                gap_m = pilots_gap_m(ahead.gap_m, speed, ahead.speed_mps, lag_s)
+                cap = min(cap, following_speed(body, lag_s, step_s, settling, gap_m, ahead.speed_mps))
+        if self.hang_back_m < inf:
+            gentle = HANG_BACK_SHARE * body.decel_mps2
+            room_m = self.hang_back_m - lag_s * speed
+            cap = min(cap, max(stopping_speed(room_m, gentle, step_s), settling - gentle * step_s))
+        asked = min(inf if wanted_mps is None else wanted_mps - sensed.wheel_mps, cap - settling) / step_s
+        if wanted_mps == 0 or (cap <= 0 and speed < HOLD_MPS):
+            asked = min(asked, -HOLDING_MPS2 * bool(speed))
+        return actuator.next_speed(speed, min(max(asked, -body.hard_decel_mps2), body.accel_mps2))
+
     def _hanging_back_mps(self, reading: VehicleReading) -> float:
         if self.hang_back_m == inf:
             return inf
-        gentle, step_s = 0.6 * self._body.decel_mps2, reading.step_s
+        gentle, step_s = HANG_BACK_SHARE * self._body.decel_mps2, reading.step_s
         return max(stopping_speed(self.hang_back_m, gentle, step_s), reading.speed_mps - gentle * step_s)
 
     def _following_mps(self, reading: VehicleReading) -> float:

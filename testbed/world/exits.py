@@ -18,6 +18,8 @@ SCAN_S = 0.3
 SLOW_MPS = 2.0
 FORKS_WITHIN_M = 60.0
 BLOCKS_WITHIN_M = 30.0
+COMING_M, COMING_S = 45.0, 2.0
+"""One who changes lanes on an exit leaves room for any vehicle that is this near and rolls toward it."""
 LEAST_ROOM_M = 20.0
 SCRAP_M = 5.0
 """A queue keeps the next junction clear, and so leaves up to a car's length of each lane unused."""
@@ -152,8 +154,9 @@ class Exits:
             rooms_m[exit] -= exit_need_m(self._bodies.get(id) or _body_of(id), junction.exits[exit])
         for vehicle in near:
             view = vehicle.view
-            if view.crossing is not None and (view.inside or not vehicle.has_entered):
-                exit = junction.movements[view.crossing.movement].exit
+            coming = view.speed_mps > 0.01 and -view.position_m < COMING_M + COMING_S * view.speed_mps
+            if view.movement is not None and (view.inside if vehicle.has_entered else coming):
+                exit = junction.movements[view.movement].exit
                 spare_m[exit] = min(spare_m[exit], rooms_m[exit])
                 if view.position_m <= 0:
                     spare_m[exit] -= exit_need_m(vehicle.body, junction.exits[exit])

@@ -17,10 +17,13 @@ BRAKING_SHARE = 0.8
 
 
 def find_holds(junction: Junction, vehicles: Iterable[Vehicle]) -> dict[str, float]:
-    """For each vehicle with no claim that would not fit in its lane, the position at which to wait."""
+    """For each vehicle that would not fit in its lane, the position at which to wait while it has no claim.
+
+    Each goes by sight: whoever is ahead of it and could still stop for the line may do so.
+    """
     queues: dict[int, list[Vehicle]] = {}
     for vehicle in vehicles:
-        if vehicle.bound_for is not None and vehicle.view.crossing is None and not vehicle.has_entered:
+        if vehicle.bound_for is not None and not vehicle.has_entered and not vehicle.seems_committed:
             queues.setdefault(vehicle.bound_for, []).append(vehicle)
     holds = {}
     for lane, queue in queues.items():

@@ -36,6 +36,8 @@ class VehicleView:
     """The claim in its last command."""
     beyond: bool = False
     """Its front has reached the next junction, or passed it."""
+    impaired: bool = False
+    """A fault has struck its sensors."""
 
 
 @dataclass(slots=True)

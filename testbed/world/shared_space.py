@@ -109,6 +109,9 @@ class SharedSpace:
             for exit, lane in enumerate(net.getLane(exit.id) for exit in junction.exits)
             if _is_walked_on(lane)
         }
+        ids = [lane.id for lane in junction.lanes] + [exit.id for exit in junction.exits]
+        self.share_lanes = any(_is_walked_on(net.getLane(id)) for id in ids)
+        """Whether people may walk where vehicles come or go."""
         self.concerns_people = bool(self.corners or self._roadways)
 
     def take_turns(self, vehicles: Collection[Vehicle], step_s: float) -> None:
@@ -165,7 +168,7 @@ class SharedSpace:
         if (corner := self._at_edge.get(person)) is None:
             return False
         waits = person in self.giving_way or any(
-            vehicle.view.crossing is not None
+            (vehicle.seems_committed or vehicle.has_entered)
             and vehicle.standing_s < STALLED_S
             and vehicle.view.movement in corner.until_m
             and vehicle.view.position_m - vehicle.view.length_m < corner.until_m[vehicle.view.movement]

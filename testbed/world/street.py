@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from math import sqrt
 from pathlib import Path
+from random import Random
+from typing import NamedTuple
 
 import libsumo
 
@@ -11,16 +13,21 @@ from agents.policies.loading import find
 from common.errors import InputError
 from common.model.junction import Junction
 from common.model.kinematics import LINE_MARGIN_M
-from common.model.settings import Settings
+from common.model.settings import ALL_GUARDS, Guards, Settings
 from common.port.records import Ahead, Command, Drive, Reading, RoadsideReading, VehicleReading, WalkSignal
+from testbed.realism.model import IDEAL, Realism
 from testbed.scenario.loading import MAX_STEP_S, Scenario
 from testbed.world import simulator
 from testbed.world.automation import Automation
+from testbed.world.controls import Sensed
 from testbed.world.exits import SCAN_S, Exits
 from testbed.world.keep_clear import find_holds
 from testbed.world.locator import Locator
 from testbed.world.lookout import Lookout, Mishap
+from testbed.world.outfit import Outfitter
 from testbed.world.scene import Scene
+from testbed.world.sensors.flaws import SOUND, Flaws
+from testbed.world.sensors.roadside import Roadside
 from testbed.world.shunting import unlock_exits
 from testbed.world.simulator import Changes
 from testbed.world.stops import move_stops_clear
@@ -34,6 +41,17 @@ UNLOCK_EVERY_STEPS = 20
 FASTEST_MPS = 40.0
 
 
+class Flavour(NamedTuple):
+    """How imperfect the world is, and the seed of its imperfections."""
+
+    realism: Realism = IDEAL
+    seed: int = 1
+    guards: Guards = ALL_GUARDS
+
+
+PERFECT = Flavour()
+
+
 class World:
     def __init__(
         self,
@@ -43,9 +61,10 @@ class World:
         scratch: Path,
         seed: int | None = None,
         gui: bool = False,
+        flavour: Flavour = PERFECT,
     ) -> None:
         """With no `seed`, SUMO's is the scenario's own."""
-        self._scenario, self._junction = scenario, junction
+        self._scenario, self._junction, self._flavour = scenario, junction, flavour
         self._zone_m = settings.approach_zone_m + settings.decision_zone_m
         self._queue_zone_m = find(settings.policy).style.queue_zone_m(settings)
         step_s = min(scenario.step_s, MAX_STEP_S)
@@ -71,7 +90,14 @@ class World:
         self.steps = 0
         self._locator = Locator(junction)
         self._exits = Exits(junction, scenario.net)
-        self._walkers = Walkers(junction, scenario.net)
+        realism, seed, guards = self._flavour
+        self._outfitter = Outfitter(junction, realism.vehicles, guards, seed, self.step_s)
+        self._roadside = {
+            rsu: Roadside(junction, realism.sensors, Random(f"roadside/{seed}/{rsu}"), self.step_s)
+            for rsu in junction.witnesses
+        }
+        self._flaws: Mapping[str, Flaws] = {}
+        self._walkers = Walkers(junction, scenario.net, realism.people, seed)
         self._kept = {rsu: index for index, walk in enumerate(junction.crosswalks) for rsu in walk.rsus}
         self._walk_until_s: dict[str, float] = {}
         self._walk = [False] * len(junction.crosswalks)
@@ -147,7 +173,7 @@ class World:
             if (vehicle := self.vehicles.get(radio_name(id))) is not None:
                 gone.append(self._drop(vehicle))
         self._locator.weaving = {
-            one.weaves_from for one in self.vehicles.values() if one.weaves_from and one.is_committed
+            one.weaves_from for one in self.vehicles.values() if one.weaves_from and one.seems_committed
         }
         for vehicle in list(self.vehicles.values()):
             if not vehicle.sense(self.step_s, self._walkers.shared_space.crowded):
@@ -197,7 +223,7 @@ class World:
             elif radio_name(id) not in just_gone:
                 self.automation.take_over(id)
                 self.counts["stops_moved"] += move_stops_clear(id, self._junction)
-                vehicle = Vehicle(id, self._junction, self._locator, place)
+                vehicle = Vehicle(id, self._junction, self._locator, place, self._outfitter)
                 if vehicle.sense(self.step_s, self._walkers.shared_space.crowded):
                     del self._far[id]
                     self.vehicles[vehicle.name] = vehicle
@@ -222,8 +248,9 @@ class World:
         if self.now_s >= self._scanned_s + SCAN_S - 1e-6:
             self._scanned_s = self.now_s
             self._exits.sense(self.now_s, filter(self._is_past_line, crossing), self.vehicles.values())
-        seen = tuple(vehicle.sighting() for vehicle in crossing)
-        hazards, busy = tuple(one for one in seen if one.hazard), self._walkers.busy
+        seen = tuple(vehicle.sighting(self._seen_as(vehicle.name)) for vehicle in crossing)
+        hazards = [(vehicle, one) for vehicle, one in zip(crossing, seen, strict=True) if one.hazard]
+        busy = self._walkers.busy
         ahead: dict[str, Ahead | None] = {}
         for queue in lanes.values():
             queue.sort(key=lambda vehicle: vehicle.view.position_m)
@@ -240,7 +267,7 @@ class World:
         for name, vehicle in self.vehicles.items():
             view = vehicle.view
             limit_mps, box_mps, exit_mps = vehicle.speeds
-            vehicle.controls.reading = VehicleReading(
+            truth = VehicleReading(
                 at_s=clock_s(name),
                 step_s=self.step_s,
                 body=vehicle.body,
@@ -253,27 +280,37 @@ class World:
                 box_mps=box_mps,
                 exit_mps=exit_mps,
                 ahead=ahead.get(name),
-                hazards=hazards and tuple(one for one in hazards if one.name != name),
+                hazards=tuple(one for other, one in hazards if other is not vehicle) if hazards else (),
                 crosswalks=busy,
                 broken=view.broken,
                 crossing=view.crossing,
                 may_halt=vehicle.may_halt,
                 hold_m=holds.get(name),
+                lag_s=vehicle.precision.lag_s,
+                position_error_m=vehicle.precision.error_m,
             )
+            vehicle.sensors.flaws = self._flaws.get(name, SOUND)
+            view.impaired = name in self._flaws
+            reading = vehicle.sensors.read(truth)
+            vehicle.sensed = Sensed(truth, reading, vehicle.sensors.wheel_mps)
             if vehicle.controls.has_daemon:
-                readings[name] = vehicle.controls.reading
+                readings[name] = reading
         lanes_in_use, waiting = tuple(sorted(occupied)), self._walkers.waiting
-        for rsu in self._junction.witnesses:
+        for rsu, sensors in self._roadside.items():
             self._clock_s[rsu] = at_s = clock_s(rsu)
             walkers = waiting.get(self._kept.get(rsu, -1), ())
-            readings[rsu] = RoadsideReading(at_s, self._exits.rooms, lanes_in_use, seen, busy, walkers)
+            frame = RoadsideReading(at_s, self._exits.rooms, lanes_in_use, seen, busy, walkers)
+            readings[rsu] = sensors.read(frame, self._walkers.on_crosswalks)
         return readings
+
+    def _seen_as(self, name: str) -> str:
+        return name if self._flavour.realism.sensors.know_names else ""
 
     @staticmethod
     def _is_past_line(vehicle: Vehicle) -> bool:
         view = vehicle.view
         return vehicle.has_entered or (
-            view.position_m > 0 and view.speed_mps > 0.01 and view.crossing is not None
+            view.position_m > 0 and view.speed_mps > 0.01 and view.movement is not None
         )
 
     def _ahead_of(self, vehicle: Vehicle, further: list[Vehicle]) -> Ahead | None:
@@ -282,16 +319,17 @@ class World:
             front = other.view
             tail_m = front.position_m - front.length_m
             if front.movement == view.movement or tail_m < 0 or not other.has_entered:
-                return Ahead(
-                    other.name, tail_m - view.position_m, front.speed_mps, not self._is_past_line(other)
-                )
+                gap_m = tail_m - view.position_m
+                return Ahead(self._seen_as(other.name), gap_m, front.speed_mps, not self._is_past_line(other))
         if view.movement is None:
             return None
         movement = self._junction.movements[view.movement]
         if (last := self._exits.hindmost[movement.exit]) is None or view.position_m > movement.length_m:
             return None
         tail_m = movement.length_m + last.tail_m + last.speed_mps * (self.now_s - self._scanned_s)
-        return Ahead(radio_name(last.id), min(tail_m - view.position_m, 2999), last.speed_mps, False)
+        return Ahead(
+            self._seen_as(radio_name(last.id)), min(tail_m - view.position_m, 2999), last.speed_mps, False
+        )
 
     # Actuating
 
@@ -304,8 +342,9 @@ class World:
         self.counts["shunted"] += make_way(self._junction, self.vehicles.values())
         if self.steps % UNLOCK_EVERY_STEPS == 0:
             self.counts["shunted"] += unlock_exits(exit.id for exit in self._junction.exits)
+        people_in_road = self._walkers.shared_space.share_lanes and bool(libsumo.person.getIDCount())
         for vehicle in self.vehicles.values():
-            vehicle.drive(self._protocols_business)
+            vehicle.drive(self._protocols_business, self.vehicles, people_in_road)
         if self._walkers.people or any(self._walk):
             self._walk = [
                 any(self._clock_s[rsu] < self._walk_until_s.get(rsu, 0.0) for rsu in crosswalk.rsus)
@@ -331,6 +370,12 @@ class World:
     def repair(self, name: str) -> None:
         if name in self.vehicles:
             self.vehicles[name].view.broken = False
+
+    def impair_sensors(self, flaws: Mapping[str, Flaws]) -> None:
+        """Those of every other box are sound."""
+        self._flaws = flaws
+        for rsu, sensors in self._roadside.items():
+            sensors.flaws = flaws.get(rsu, SOUND)
 
     def slow_walker(self, id: str, speed_mps: float) -> None:
         self._walkers.slow(id, speed_mps)

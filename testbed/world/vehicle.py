@@ -1,7 +1,7 @@
 """One vehicle near the junction: what its own sensors and map tell it."""
 
 import zlib
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Container
 from math import inf, sqrt
 
 import libsumo
@@ -9,9 +9,10 @@ import libsumo
 from common.model.fields import MAX_NAME_BYTES
 from common.model.junction import Junction
 from common.model.records import Body, Hindrance
-from common.port.records import Sighting
-from testbed.world.controls import Controls
-from testbed.world.locator import OBEY_ALL, RIGHT_OF_WAY_STATES, Locator, Place
+from common.port.records import Ahead, Sighting
+from testbed.world.controls import EXACT_SPEED, Controls, Sensed
+from testbed.world.locator import IGNORE_RIGHT_OF_WAY, OBEY_ALL, RIGHT_OF_WAY_STATES, Locator, Place
+from testbed.world.outfit import Outfitter
 from testbed.world.scene import VehicleView
 from testbed.world.steering import Course, steer
 
@@ -22,6 +23,9 @@ CARED_FOR_M = 10.0
 """Until its tail is this far onto the exit."""
 FOLLOWERS_M = 22.0
 """Room for those who may be past stopping by the time that the one ahead of them halts."""
+ONLOOKERS_S = 1.0
+"""What an onlooker allows for another's lag and reaction."""
+STRANGERS_M = 100.0
 HALTING_MPS = 5.0
 RIDER_MPS = 5.56
 """SUMO's default for riders, which it does not report until a lane's limit lies above it."""
@@ -51,7 +55,9 @@ def _within(value: float, low: float, high: float) -> float:
 
 
 class Vehicle:
-    def __init__(self, id: str, junction: Junction, locator: Locator, place: Place) -> None:
+    def __init__(
+        self, id: str, junction: Junction, locator: Locator, place: Place, outfitter: Outfitter
+    ) -> None:
         self.id, self.name = id, radio_name(id)
         self._junction, self._locator = junction, locator
         decel = _within(_sumo.getDecel(id), 0.1, 30)
@@ -83,7 +89,10 @@ class Vehicle:
             broken=False,
             crossing=None,
         )
-        self.controls = Controls(junction, self.view, self.body)
+        outfit = outfitter.outfit(id, _sumo.getVehicleClass(id))
+        self.precision, self.sensors = outfit.precision, outfit.sensors
+        self.controls = Controls(outfit.duties, self.view, self.body, outfit.actuator)
+        self.sensed: Sensed | None = None
         self.hindrance: Hindrance | None = None
         """Why its view has no movement."""
         self.wanted: int | None = None
@@ -187,9 +196,13 @@ class Vehicle:
         return max(self.view.position_m + self.view.speed_mps * self._lead_s, -2999)
 
     @property
-    def is_committed(self) -> bool:
-        """It is past stopping, and not yet out of the junction."""
-        return self.view.inside if self._entered else not self.can_wait()
+    def seems_committed(self) -> bool:
+        """To an onlooker it is too fast to stop, or past its line, and not yet out of the junction."""
+        view = self.view
+        if self._entered:
+            return view.inside
+        braking_m = view.speed_mps * (view.speed_mps / (2 * self.body.decel_mps2) + ONLOOKERS_S)
+        return view.speed_mps > 0.01 and braking_m + 2 * self.precision.error_m >= -view.position_m
 
     @property
     def has_entered(self) -> bool:
@@ -264,9 +277,15 @@ class Vehicle:
             self._take(Hindrance.JAM_BEYOND)
 
     def can_wait(self) -> bool:
-        view = self.view
-        braking_m = view.speed_mps * (view.speed_mps / (2 * self.body.decel_mps2) + 0.3)
-        return view.crossing is None or braking_m < -view.position_m
+        """By its own knowledge."""
+        view, (lag_s, error_m), actuator = self.view, self.precision, self.controls.actuator
+        if view.crossing is None:
+            return True
+        speed = (
+            view.speed_mps if actuator is None else max(actuator.settling_mps(view.speed_mps), view.speed_mps)
+        )
+        braking_m = speed * (speed / (2 * self.body.decel_mps2) + 0.3 + lag_s)
+        return braking_m < -view.position_m - self.sensors.drift_m - error_m
 
     def _find_speeds(self) -> None:
         junction, view, factor = self._junction, self.view, self._factor
@@ -286,11 +305,11 @@ class Vehicle:
                 box = min(box, libsumo.lane.getMaxSpeed(junction.lanes[movement.lane].id) * factor)
         self.speeds = (_within(limit, 0.25, 100), _within(box, 0.25, 100), _within(beyond, 0.25, 100))
 
-    def sighting(self) -> Sighting:
+    def sighting(self, name: str) -> Sighting:
         view = self.view
         assert view.movement is not None
         return Sighting(
-            self.name,
+            name,
             view.movement,
             view.length_m,
             view.width_m,
@@ -299,10 +318,23 @@ class Vehicle:
             view.hazard,
         )
 
-    def drive(self, to_ignore: Callable[[], list[str]]) -> None:
-        """`to_ignore` are those at this junction for whom SUMO must not stop it."""
-        mode = self._locator.speed_mode(self._lane_id, self.view.position_m)
+    def drive(self, to_ignore: Callable[[], list[str]], known: Container[str], people_in_road: bool) -> None:
+        """`to_ignore` are those at this junction for whom SUMO must not stop it, and `known` all near it."""
+        if self.sensed is None:
+            return
+        mode, stranger = self._locator.speed_mode(self._lane_id, self.view.position_m), None
         # Heeding the next junction from inside this one would have it heed this one's road users too.
         heeds_too_much = mode == OBEY_ALL and self._lane_id in self._locator.inner
         self.controls.ignore(to_ignore() if heeds_too_much else [])
-        self.controls.drive(mode)
+        # SUMO brakes with no lag, so it may do so only for what is not this junction's business.
+        plain = self.view.movement is not None and not self._has_stops and not people_in_road
+        if self.controls.actuator is not None and mode == IGNORE_RIGHT_OF_WAY and plain:
+            mode, stranger = EXACT_SPEED, self._stranger(known)
+        self.controls.drive(self.sensed, mode, stranger)
+
+    def _stranger(self, known: Container[str]) -> Ahead | None:
+        """A vehicle in front that is not going to cross, or that has crossed."""
+        id, gap_m = _sumo.getLeader(self.id, STRANGERS_M) or ("", 0.0)
+        if not id or radio_name(id) in known:
+            return None
+        return Ahead("", gap_m + self.body.min_gap_m, _sumo.getSpeed(id), False)

@@ -3,14 +3,17 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 from math import dist
+from random import Random
 
 import libsumo
 import networkx
 
 from common.model.junction import Junction
 from common.port.records import BusyCrosswalk, Walker
+from testbed.realism.model import People
 from testbed.scenario.network import Net, walking_areas
 from testbed.world.scene import WalkerView
+from testbed.world.sensors.roadside import OnCrosswalk, busy_crosswalks
 from testbed.world.shared_space import SharedSpace
 from testbed.world.vehicle import Vehicle
 
@@ -38,11 +41,16 @@ class Person:
     slowed_mps: float | None = None
     set_mps: float | None = None
     fastest_mps: float = 0.0
+    start_s: float = 0.0
+    """How long the signal must have been lit for it to step off."""
+    dawdling_mps: float | None = None
+    """Its pace on a crosswalk, if it is one of those who slow down."""
 
 
 class Walkers:
-    def __init__(self, junction: Junction, net: Net) -> None:
-        self._junction = junction
+    def __init__(self, junction: Junction, net: Net, habits: People, seed: int) -> None:
+        self._junction, self._habits, self._seed = junction, habits, seed
+        self._lit_s = [0.0] * len(junction.crosswalks)
         self._crosswalks = {crosswalk.id: index for index, crosswalk in enumerate(junction.crosswalks)}
         self._paths: networkx.Graph[str] = networkx.Graph()
         node = net.getNode(junction.id)
@@ -58,6 +66,7 @@ class Walkers:
         self._roads = sorted(self._paths) if self._crosswalks or self.shared_space.concerns_people else []
         self.people: dict[str, Person] = {}
         self.crossed = 0
+        self.on_crosswalks: list[OnCrosswalk] = []
         self.busy: tuple[BusyCrosswalk, ...] = ()
         self.waiting: dict[int, tuple[Walker, ...]] = {}
 
@@ -73,7 +82,7 @@ class Walkers:
             for id in sorted(before.keys() & _sumo.getIDList()):
                 self._set_speed(before[id], None)
         self.shared_space.sense((person.view, person.road) for person in self.people.values())
-        clear_s: dict[int, float] = {}
+        self.on_crosswalks = []
         waiting: dict[int, list[Walker]] = {}
         for person in self.people.values():
             view, index = person.view, person.view.crosswalk
@@ -81,24 +90,29 @@ class Walkers:
                 continue
             pace = max(person.pace_mps, 0.05)
             if view.on_crosswalk:
-                done_m = _sumo.getLanePosition(view.id)
-                left_m = self._junction.crosswalks[index].length_m - done_m if person.forward else done_m
                 pace = min(pace, self._limits_mps[index] * person.factor) if person.own_mps < 0 else pace
-                clear_s[index] = max(clear_s.get(index, 0.0), left_m / pace)
+                along_m = _sumo.getLanePosition(view.id)
+                self.on_crosswalks.append(OnCrosswalk(index, along_m, pace if person.forward else -pace))
             elif person.kerb_m < SEEN_WITHIN_M and view.id not in self.shared_space.giving_way:
                 crossing_mps = max(min(pace, self._limits_mps[index] * person.factor), 0.25)
                 slow_m = min(person.kerb_m, CORNER_M)
                 kerb_in_s = slow_m / crossing_mps + (person.kerb_m - slow_m) / max(pace, 0.25)
                 waiting.setdefault(index, []).append(Walker(kerb_in_s, crossing_mps, view.waited_s))
-        self.busy = tuple(BusyCrosswalk(index, time_s) for index, time_s in clear_s.items())
+        self.busy = busy_crosswalks(self._junction, self.on_crosswalks)
         self.waiting = {index: tuple(walkers) for index, walkers in waiting.items()}
 
     def _meet(self, id: str) -> Person | None:
         if _sumo.getVehicle(id):
             return None
-        return Person(
-            WalkerView(id, 0, 0, None, False, 0, False), _sumo.getMaxSpeed(id), _sumo.getSpeedFactor(id)
+        view, habits = WalkerView(id, 0, 0, None, False, 0, False), self._habits
+        person, rng = (
+            Person(view, _sumo.getMaxSpeed(id), _sumo.getSpeedFactor(id)),
+            Random(f"{self._seed}/{id}"),
         )
+        person.start_s = rng.uniform(habits.least_start_s, habits.most_start_s)
+        if rng.random() < habits.slow_share:
+            person.dawdling_mps = min(habits.slow_mps, person.pace_mps)
+        return person
 
     def _see(self, person: Person, road: str, step_s: float) -> None:
         view, id = person.view, person.view.id
@@ -162,9 +176,11 @@ class Walkers:
         return self._crosswalks.get(firsts.pop()) if len(firsts) == 1 else None
 
     def obey(self, walk: list[bool], step_s: float, vehicles: Collection[Vehicle]) -> None:
+        self._lit_s = [(lit_s + step_s) * lit for lit_s, lit in zip(self._lit_s, walk, strict=True)]
         for person in self.people.values():
             view = person.view
-            trusting = view.crosswalk is not None and not view.on_crosswalk and walk[view.crosswalk]
+            goes = view.crosswalk is not None and self._lit_s[view.crosswalk] > person.start_s
+            trusting = goes and not view.on_crosswalk
             if trusting or person.trusting:
                 # On the walk signal they step out, where SUMO would have them wait for a gap.
                 ignored = " ".join(vehicle.id for vehicle in vehicles) if trusting else ""
@@ -173,10 +189,11 @@ class Walkers:
             held = (
                 view.crosswalk is not None
                 and not view.on_crosswalk
-                and (not walk[view.crosswalk] or view.id in self.shared_space.giving_way)
+                and (not goes or view.id in self.shared_space.giving_way)
                 and person.kerb_m <= WAIT_BACK_M + 1.2 * max(person.pace_mps, person.fastest_mps) * step_s
             ) or self.shared_space.must_wait(view.id, vehicles)
-            self._set_speed(person, HELD_MPS if held else person.slowed_mps)
+            pace_mps = person.slowed_mps or (person.dawdling_mps if view.on_crosswalk else None)
+            self._set_speed(person, HELD_MPS if held else pace_mps)
 
     def slow(self, id: str, speed_mps: float | None) -> None:
         if (person := self.people.get(id)) is not None:

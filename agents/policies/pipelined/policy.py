@@ -1,6 +1,5 @@
 """The `pipelined` policy: order everyone in sight, and grant only those whose turn is near."""
 
-from common.model.precision import EXACT
 from collections.abc import Sequence
 from functools import lru_cache
 from math import inf
@@ -13,6 +12,7 @@ from agents.policies.pipelined.ordering import TICK_S, Job, Problem
 from agents.policies.timetable import SLACK_S, Approach, Room, Timetable, related, too_soon_s
 from common.model.claims import Closure, Crossing, Hold, Rules
 from common.model.kinematics import coast
+from common.model.precision import EXACT
 from common.model.records import Claim, Entry, Walk, WalkRequest
 from common.model.settings import Settings
 
@@ -168,7 +168,9 @@ class Pipelined(Policy):
                     continue
                 if picture.exits[exit].queue_m is not None or entry.may_halt:
                     room.take(exit, entry)
-                approach = Approach(entry, picture.usable_s, cap_mps, picture.precisions.get(entry.name, EXACT))
+                approach = Approach(
+                    entry, picture.usable_s, cap_mps, picture.precisions.get(entry.name, EXACT)
+                )
                 soonest_s = approach.soonest_s()
                 nominal = self._spacing.nominal(_at_zero(approach.claim(soonest_s + 1.5, SLACK_S)))
                 headway = self._spacing.ticks(wishes[-1].nominal, nominal) if wishes else 0
