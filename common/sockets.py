@@ -5,6 +5,7 @@ import contextlib
 import ipaddress
 import re
 import socket
+import sys
 import threading
 from collections.abc import Callable
 from typing import NamedTuple, Self
@@ -19,6 +20,7 @@ NOBLOCK = int(zmq.NOBLOCK)
 RECONNECT_MS = 400
 """libzmq waits up to twice this. Its default would have a whole fleet hammer a dead relay."""
 
+_BATCH_EVENTS = 16
 _ADDRESS = re.compile(r"(?:\[([0-9A-Fa-f:.]+)\]|([A-Za-z0-9_][A-Za-z0-9_.-]{0,252})):([0-9]{1,5})")
 
 
@@ -51,6 +53,14 @@ class Address(NamedTuple):
         except ValueError:
             return False
         return True
+
+    @property
+    def is_loopback(self) -> bool:
+        """Any name but `localhost` may come to point elsewhere, wherever it points now."""
+        if not self.is_numeric:
+            return self.host.lower().removesuffix(".") == "localhost"
+        numeric = ipaddress.ip_address(self.host)
+        return (getattr(numeric, "ipv4_mapped", None) or numeric).is_loopback
 
     def resolve(self) -> "Address":
         """Blocks, and raises OSError. IPv4 is preferred, because servers bind that by default."""
@@ -131,6 +141,30 @@ class Reader:
             self.check()
         if frames:
             self._on_frames(frames)
+
+
+class ConnectionWatch:
+    """Follows what libzmq does with a socket's one connection. Make it before dialling."""
+
+    def __init__(self, client: Socket, on_connected: Callable[[], None]) -> None:
+        self.is_tended = False
+        """It is connected, or libzmq keeps trying. It gives up on a peer that breaks the protocol."""
+        self._client, self._on_connected = client, on_connected
+        wanted = zmq.EVENT_CONNECTED | zmq.EVENT_CONNECT_RETRIED | zmq.EVENT_DISCONNECTED
+        events = client.get_monitor_socket(wanted | zmq.EVENT_HANDSHAKE_SUCCEEDED)
+        self._reader = Reader(events, 2 * _BATCH_EVENTS, self._on_frames)
+        self._reader.check()
+
+    def close(self) -> None:
+        self._client.disable_monitor()  # first, or libzmq's I/O thread would wait for a reader forever
+        self._reader.close()
+
+    def _on_frames(self, frames: list[bytes]) -> None:
+        for frame in frames[::2]:  # an event's second frame is its address
+            event = int.from_bytes(frame[:2], sys.byteorder)
+            self.is_tended = event != zmq.EVENT_DISCONNECTED
+            if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+                self._on_connected()
 
 
 class Dialler:

@@ -1,4 +1,12 @@
-"""The daemon's end of the vehicle port."""
+"""The daemon's end of the vehicle port.
+
+The other end is silent while its vehicle is away from the junction, so silence does not tell a
+sound connection from a dead one. And a ROUTER, unless it is set to hand over, never listens to a
+connection that came under an id which it still held. Hence:
+
+- On loopback the kernel reports every loss. The connection is left to libzmq, and the id lasts.
+- Elsewhere, and once libzmq has given up, silence leads to a new connection under a new id.
+"""
 
 import os
 from collections.abc import Callable
@@ -11,7 +19,7 @@ from common.errors import Refused
 from common.port import codec as port_codec
 from common.port.codec import Note
 from common.port.records import RoadsideReading, VehicleReading
-from common.sockets import NOBLOCK, Address, Context, Dialler, Reader, open_socket
+from common.sockets import NOBLOCK, Address, ConnectionWatch, Context, Dialler, Reader, open_socket
 from common.trust.keys import Key
 
 QUEUE_FRAMES = 1000
@@ -29,11 +37,14 @@ class PortClient:
         server_key: str | None,
         on_note: Callable[[Note], None],
         on_refusal: Callable[[Refused], None],
+        on_connected: Callable[[], None] = lambda: None,
+        hands_over: bool = False,
     ) -> None:
+        """`hands_over`: the other end is the testbed, which knows a daemon by one id for life."""
         self._on_note, self._on_refusal = on_note, on_refusal
+        self._is_local, self._hands_over = address.is_loopback, hands_over
         self._socket = open_socket(context, zmq.DEALER, port_codec.MAX_FRAME_BYTES, QUEUE_FRAMES)
-        # The same after a reconnection, and another after a restart.
-        self._socket.set(zmq.ROUTING_ID, os.urandom(8).hex().encode())
+        self._take_new_id()
         # With nobody there, a command is dropped: it must not wait to be delivered late.
         self._socket.set(zmq.IMMEDIATE, 1)
         if server_key is not None:
@@ -41,6 +52,7 @@ class PortClient:
             self._socket.set(zmq.CURVE_PUBLICKEY, key.port_public.encode())
             self._socket.set(zmq.CURVE_SECRETKEY, key.port_secret.encode())
         self._reader = Reader(self._socket, BATCH_FRAMES, self._on_frames)
+        self._watch = None if hands_over else ConnectionWatch(self._socket, on_connected)
         self._dialler = Dialler(self._socket, address, self._reader)
         self._dialler.dial()
         self._heard_s = self._ticked_s = monotonic()
@@ -56,13 +68,23 @@ class PortClient:
     def tick(self) -> None:
         now_s = monotonic()
         stalled, self._ticked_s = now_s - self._ticked_s > REDIAL_AFTER_S / 2, now_s
-        if not stalled and now_s - self._heard_s > REDIAL_AFTER_S:
+        if self._is_local and self._watch is not None and self._watch.is_tended:
             self._heard_s = now_s
+        elif not stalled and now_s - self._heard_s > REDIAL_AFTER_S:
+            self._heard_s = now_s
+            if not self._hands_over:
+                self._take_new_id()
             self._dialler.dial()
 
     def close(self) -> None:
+        if self._watch is not None:
+            self._watch.close()
         self._socket.set(zmq.LINGER, LAST_WORDS_MS)
         self._reader.close()
+
+    def _take_new_id(self) -> None:
+        """It holds from the next dial on."""
+        self._socket.set(zmq.ROUTING_ID, os.urandom(8).hex().encode())
 
     def _on_frames(self, frames: list[bytes]) -> None:
         self._heard_s = monotonic()

@@ -76,7 +76,14 @@ class Daemon:
         self.radio = Radio(context, setup.junction.id, config.relays, self._on_packet)
         stack.callback(self.radio.close)
         self.port = PortClient(
-            context, config.vehicle_port, key, config.vehicle_port_key, self._on_note, self.drop
+            context,
+            config.vehicle_port,
+            key,
+            config.vehicle_port_key,
+            self._on_note,
+            self.drop,
+            self._on_connected,
+            hands_over=self.testbed,
         )
         stack.callback(self.port.close)
 
@@ -117,6 +124,11 @@ class Daemon:
     def _on_packet(self, packet: bytes) -> None:
         if self._shell is not None:
             self._shell.on_packet(packet)
+
+    def _on_connected(self) -> None:
+        # At once, because the other end may still be answering an id that has just gone.
+        if not self.ended.done():
+            self._say_hello()
 
     def _on_note(self, note: Note) -> None:
         is_cav = self._setup.role == "cav"
