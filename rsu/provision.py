@@ -42,7 +42,7 @@ class Site:
     """What relays bind, if not the host at which they are reached."""
     monitor_port: int | None = None
     testbed: bool = False
-    """Also writes the pool's folder."""
+    """Also writes the pool's folder, and keeps the settings exactly as they are."""
 
 
 def folder_name(name: str) -> str:
@@ -108,7 +108,7 @@ def _config(site: Site, index: int, own_relay: Address | None) -> dict[str, obje
         config["monitor_listen"] = str(Address("127.0.0.1", site.monitor_port + offset))
     if site.testbed:
         config["testbed"] = True
-    settings = site.settings
+    settings = site.settings if site.testbed else site.settings.for_real_people()
     if (policy := _travelling_policy(site)) is not None:
         settings = settings.with_policy(f"{POLICY}:{policy.class_name}")
     return config | {"settings": {"policy": settings.policy, **settings.model_dump(exclude_defaults=True)}}

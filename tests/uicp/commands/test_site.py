@@ -7,12 +7,14 @@ import pytest
 from agents.policies import loading
 from common.errors import InputError
 from common.model import junction_file
+from common.model.settings import Settings
 from common.runtime import config
 from common.sockets import Address
 from common.trust import keyfiles
 from common.trust.keyfiles import BoxKey
-from common.trust.keys import Key
+from common.trust.keys import Authority, Key
 from common.wire.outbox import Journal
+from rsu import provision
 from rsu.journal import JournalFile
 from tests.common.wire_samples import junction
 from tests.deploy.engine import ROOT
@@ -70,6 +72,23 @@ def test_hosts_and_settings(make, tmp_path):
     loaded = config.load_config(tmp_path / "site/rsu-1/config.toml", {})
     assert list(map(str, loaded.relays)) == ["a:7400", "[::1]:9000", "c:7400"]
     assert (str(loaded.relay_listen), loaded.settings.clock_error_s) == ("0.0.0.0:9000", 0.01)
+
+
+@pytest.mark.parametrize(
+    ("chosen", "lit_s"), [(None, 4), ('policy = "paper"', 4), ("walk_lit_s = 0", 0), ("walk_lit_s = 7", 7)]
+)
+def test_the_walk_signal_is_lit_for_people_unless_its_length_was_chosen(make, tmp_path, chosen, lit_s):
+    (tmp_path / "settings.toml").write_text(chosen or "")
+    assert make("--cav", "car", *(["--settings", "settings.toml"] if chosen else [])) == 0
+    configs = [config.load_config(path, {}) for path in tmp_path.glob("site/*/config.toml")]
+    assert [loaded.settings.walk_lit_s for loaded in configs] == [lit_s] * 4
+
+
+def test_the_testbeds_own_site_keeps_the_runs_settings(tmp_path):
+    relays = [Address("127.0.0.1", port) for port in (1, 3, 5)]
+    site = provision.Site(junction(), Settings(), relays, relays[0], testbed=True)
+    for folder in provision.write(site, Authority(), tmp_path):
+        assert config.load_config(folder / "config.toml", {}).settings == Settings()
 
 
 @pytest.mark.parametrize(
