@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import errno
 import ipaddress
 import re
 import socket
@@ -13,6 +14,8 @@ from typing import NamedTuple, Self
 import zmq
 from zmq.backend import zmq_poll
 
+from common.errors import InputError
+
 Context = zmq.Context[zmq.Socket[bytes]]
 Socket = zmq.Socket[bytes]
 
@@ -21,6 +24,7 @@ RECONNECT_MS = 400
 """libzmq waits up to twice this. Its default would have a whole fleet hammer a dead relay."""
 
 _BATCH_EVENTS = 16
+_MAY_PASS = (errno.EADDRNOTAVAIL, errno.ENODEV, errno.ENETDOWN)
 _ADDRESS = re.compile(r"(?:\[([0-9A-Fa-f:.]+)\]|([A-Za-z0-9_][A-Za-z0-9_.-]{0,252})):([0-9]{1,5})")
 
 
@@ -93,6 +97,20 @@ def bind(server: Socket, address: Address) -> None:
         server.bind(numeric.endpoint)
     except zmq.ZMQError as error:
         raise OSError(error.errno, error.strerror) from error
+
+
+class NotUpYet(InputError):
+    """The address is not this box's, or the name does not resolve. A mistyped one looks the same."""
+
+    exit_status = 75
+    """EX_TEMPFAIL, on which the systemd units restart a daemon."""
+
+
+def cannot_listen(address: Address, error: OSError) -> InputError:
+    text = f"cannot listen on {address}: {error.strerror or error}"
+    if isinstance(error, socket.gaierror) or error.errno in _MAY_PASS:
+        return NotUpYet(f"{text}; this may pass once the network is up")
+    return InputError(text)
 
 
 def connect(client: Socket, numeric: Address) -> None:

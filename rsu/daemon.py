@@ -46,7 +46,7 @@ def run(setup: Setup) -> int:
             try:
                 relay = Relay(config.relay_listen)
             except InputError as error:
-                raise InputError(f"{setup.path}: relay_listen: {error}") from error
+                raise type(error)(f"{setup.path}: relay_listen: {error}") from error
             stack.callback(relay.close)
         return daemon.run(setup, _RoadsideBox(setup, journal, relay))
 

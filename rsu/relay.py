@@ -4,9 +4,8 @@ import threading
 
 import zmq
 
-from common.errors import InputError
 from common.runtime.radio import BEAT, MAX_FRAME_BYTES, QUEUE_FRAMES
-from common.sockets import NOBLOCK, Address, Context, bind, open_socket
+from common.sockets import NOBLOCK, Address, Context, bind, cannot_listen, open_socket
 
 _BEATS = "inproc://beats"
 _SUBSCRIBE_TO_ALL = b"\x01"
@@ -23,7 +22,7 @@ class Relay:
                 bind(server, place)
             except OSError as error:
                 self._context.destroy()
-                raise InputError(f"cannot listen on {place}: {error.strerror or error}") from error
+                raise cannot_listen(place, error) from error
         # Senders then need not wait for each new subscription to reach them.
         self._inlet.send(_SUBSCRIBE_TO_ALL)
         self._inlet.bind(_BEATS)

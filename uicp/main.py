@@ -53,7 +53,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
         return status
     except InputError as error:
-        return _refuse(str(error))
+        return _refuse(str(error), getattr(error, "exit_status", 2))
     except ImportError as error:
         if (remedy := missing_install(error, f"`uicp {words[0]}`")) is not None:
             return _refuse(remedy)
@@ -65,6 +65,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 141
 
 
-def _refuse(cause: str) -> int:
+def _refuse(cause: str, status: int = 2) -> int:
     print(f"uicp: {cause}", file=sys.stderr)
-    return 2
+    return status

@@ -115,7 +115,7 @@ class Daemon:
         try:
             monitor = Monitor(self._setup.config.monitor_listen, self.vitals, self._log)
         except InputError as error:
-            raise InputError(f"{self._setup.path}: monitor_listen: {error}") from error
+            raise type(error)(f"{self._setup.path}: monitor_listen: {error}") from error
         stack.callback(monitor.close)
         return monitor
 

@@ -11,10 +11,10 @@ from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, ge
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from common.errors import DROP_CAUSES, InputError
+from common.errors import DROP_CAUSES
 from common.runtime.log import Log
 from common.runtime.vitals import Vitals
-from common.sockets import Address
+from common.sockets import Address, cannot_listen
 
 ROUND_BUCKETS_S = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5)
 METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -92,16 +92,17 @@ class Monitor:
 
         class Server(socketserver.TCPServer):
             allow_reuse_address = True
-            address_family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
 
             def handle_error(self, *_: object, **__: object) -> None:
                 if log.is_due("monitor"):
                     log.say("warning", "monitor_request_failed")
 
         try:
-            self._server = Server(tuple(address), Handler)  # type: ignore[arg-type]
+            numeric = address.resolve()
+            Server.address_family = socket.AF_INET6 if ":" in numeric.host else socket.AF_INET
+            self._server = Server(tuple(numeric), Handler)  # type: ignore[arg-type]
         except OSError as error:
-            raise InputError(f"cannot listen on {address}: {error.strerror}") from error
+            raise cannot_listen(address, error) from error
         threading.Thread(target=self._server.serve_forever, name="monitor", daemon=True).start()
 
     def close(self) -> None:

@@ -6,6 +6,8 @@ import sys
 import pytest
 
 from common.runtime.config import load_config
+from common.runtime.daemon import FAILED
+from common.sockets import NotUpYet
 from testbed import faults
 from tests.deploy.engine import ROOT, shell
 
@@ -21,6 +23,17 @@ def test_a_unit_is_valid_and_hardened(role, tmp_path):
     unit.write_text(text.replace("/opt/uicp/bin/uicp", sys.executable))  # it must exist
     assert unit.name not in shell("systemd-analyze", "verify", unit).stderr  # a wrong key only warns
     shell("systemd-analyze", "security", "--offline=true", "--threshold=20", unit)
+
+
+def values(role, key):
+    lines = (ROOT / f"deploy/systemd/uicp-{role}.service").read_text().splitlines()
+    return [word for line in lines if line.startswith(f"{key}=") for word in line.partition("=")[2].split()]
+
+
+@pytest.mark.parametrize("role", ROLES)
+def test_a_unit_restarts_without_end_after_all_but_a_bad_config(role):
+    assert (values(role, "Restart"), values(role, "StartLimitIntervalSec")) == (["always"], ["0"])
+    assert values(role, "RestartPreventExitStatus") == ["2"] and 2 not in (FAILED, NotUpYet.exit_status)
 
 
 @pytest.mark.parametrize("role", ROLES)

@@ -1,8 +1,12 @@
 """`uicp site`, `uicp keys`, and what the daemons say about a wrong config."""
 
+import errno
+import os
 import shutil
+import socket
 
 import pytest
+import zmq
 
 from agents.policies import loading
 from common.errors import InputError
@@ -216,3 +220,44 @@ def test_a_daemon_does_not_start_without_its_policy(site, role, box, monkeypatch
     monkeypatch.setenv("UICP_SETTINGS_POLICY", "gone.py:Mine")
     assert main([role, "--config", str(site / box / "config.toml")]) == 2
     assert f"{box}/gone.py: no such file" in capsys.readouterr().err
+
+
+@pytest.fixture(params=["relay_listen", "monitor_listen"])
+def listen(request, site, monkeypatch, capsys):
+    """Starts an RSU that listens on nothing else, and returns its exit status."""
+
+    def start(address):
+        for key in ("relay_listen", "monitor_listen"):
+            monkeypatch.setenv(f"UICP_{key.upper()}", address if key == request.param else "")
+        status = main(["rsu", "--config", str(site / "rsu-0/config.toml")])
+        assert f"config.toml: {request.param}: cannot listen on {address}: " in capsys.readouterr().err
+        return status
+
+    return start
+
+
+def raising(error):
+    def fail(*_, **__):
+        raise error
+
+    return fail
+
+
+@pytest.mark.parametrize(
+    ("number", "status"), [(errno.EADDRNOTAVAIL, 75), (errno.ENODEV, 75), (errno.EACCES, 2)]
+)
+def test_an_address_that_is_not_up_yet_is_no_bad_config(listen, monkeypatch, number, status):
+    monkeypatch.setattr(zmq.Socket, "bind", raising(zmq.ZMQError(number)))
+    monkeypatch.setattr(socket.socket, "bind", raising(OSError(number, os.strerror(number))))
+    assert listen("127.0.0.1:7400") == status
+
+
+@pytest.mark.parametrize("number", [socket.EAI_AGAIN, socket.EAI_NONAME])
+def test_a_name_that_does_not_resolve_yet_is_no_bad_config(listen, monkeypatch, number):
+    monkeypatch.setattr(socket, "getaddrinfo", raising(socket.gaierror(number, "no answer")))
+    assert listen("rsu.test:7400") == 75
+
+
+def test_a_taken_port_or_an_impossible_name_is_a_bad_config(listen):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        assert listen(f"127.0.0.1:{taken.getsockname()[1]}") == listen("a..b:7400") == 2
