@@ -67,6 +67,15 @@ class Config(BaseModel):
         return self
 
 
+def open_port_warning(address: Address, key: str | None) -> str | None:
+    if key is not None or address.is_loopback:
+        return None
+    return (
+        f"the vehicle port {address} is not on loopback and has no key, so whoever can take that address "
+        "or get in its way can steer the vehicle or blind the RSU; set vehicle_port_key, or use 127.0.0.1"
+    )
+
+
 class _AnyTable(BaseModel):
     model_config = ConfigDict(extra="allow")
 

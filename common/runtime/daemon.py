@@ -17,7 +17,7 @@ from common.model.junction import Junction
 from common.port.client import PortClient
 from common.port.codec import Hello, Leave, Note, Orders, Report
 from common.port.records import Reading, RoadsideReading, VehicleReading
-from common.runtime.config import Setup
+from common.runtime.config import Setup, open_port_warning
 from common.runtime.log import Level, Log
 from common.runtime.radio import TICK_S, Radio
 from common.runtime.shell import Box, Shell
@@ -96,6 +96,8 @@ class Daemon:
         self._say_hello()
         site, policy = self.codec.site.hex(), config.settings.policy
         log.say("info", "started", junction=setup.junction.id, site=site, policy=policy, testbed=self.testbed)
+        if (warning := open_port_warning(config.vehicle_port, config.vehicle_port_key)) is not None:
+            log.say("warning", "open_vehicle_port", detail=warning)
         self._supervisor.notify("READY=1")
 
     def drop(self, refusal: Refused) -> None:

@@ -2,12 +2,14 @@
 
 import argparse
 import os
+import sys
 from pathlib import Path
 
 from agents.policies import loading
 from common.errors import InputError
 from common.model import junction_file
 from common.model.settings import load_settings
+from common.runtime.config import open_port_warning
 from common.sockets import Address
 from common.trust import keyfiles
 from common.trust.keys import Authority
@@ -62,6 +64,8 @@ def execute(args: argparse.Namespace) -> int:
     print("Copy each folder to its box, and run there:")
     for folder, (_, certificate) in boxes.items():
         print(f"  uicp {certificate.role if certificate else 'cav'} --config {folder / provision.CONFIG}")
+    if (warning := open_port_warning(site.vehicle_port, site.vehicle_port_key)) is not None:
+        print(f"uicp: warning: {warning} (--vehicle-port-key, --vehicle-port)", file=sys.stderr)
     return 0
 
 

@@ -261,3 +261,16 @@ def test_a_name_that_does_not_resolve_yet_is_no_bad_config(listen, monkeypatch, 
 def test_a_taken_port_or_an_impossible_name_is_a_bad_config(listen):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         assert listen(f"127.0.0.1:{taken.getsockname()[1]}") == listen("a..b:7400") == 2
+
+
+@pytest.mark.parametrize(
+    ("words", "warns"),
+    [
+        (["--vehicle-port", "vehicle.test:7500"], True),
+        (["--vehicle-port", "vehicle.test:7500", "--vehicle-port-key", "a" * 40], False),
+        ([], False),
+    ],
+)
+def test_an_open_vehicle_port_is_written_with_a_warning(make, capsys, words, warns):
+    assert make(*words) == 0
+    assert ("not on loopback and has no key" in capsys.readouterr().err) == warns
