@@ -43,6 +43,7 @@ class Site:
     monitor_port: int | None = None
     testbed: bool = False
     """Also writes the pool's folder, and keeps the settings exactly as they are."""
+    require_good_clock: bool = False
 
 
 def folder_name(name: str) -> str:
@@ -106,6 +107,8 @@ def _config(site: Site, index: int, own_relay: Address | None) -> dict[str, obje
         config["relay_listen"] = str(Address(site.listen_host or own_relay.host, own_relay.port))
     if site.monitor_port is not None:
         config["monitor_listen"] = str(Address("127.0.0.1", site.monitor_port + offset))
+    if site.require_good_clock:
+        config["require_good_clock"] = True
     if site.testbed:
         config["testbed"] = True
     settings = site.settings if site.testbed else site.settings.for_real_people()

@@ -45,6 +45,8 @@ class Config(BaseModel):
     relay_listen: HostPort | None = None
     monitor_listen: HostPort | None = None
     log_level: Level = "info"
+    require_good_clock: bool = False
+    """Takes no part unless the kernel says that the clock is within `clock_error_s`."""
     testbed: bool = False
     """Obeys the vehicle port's orders, injected faults included, and mirrors its packets there."""
     settings: Settings = Field(default_factory=Settings)

@@ -17,6 +17,7 @@ from common.model.junction import Junction
 from common.port.client import PortClient
 from common.port.codec import Hello, Leave, Note, Orders, Report
 from common.port.records import Reading, RoadsideReading, VehicleReading
+from common.runtime.clock_guard import ClockGuard
 from common.runtime.config import Setup, open_port_warning
 from common.runtime.log import Level, Log
 from common.runtime.radio import TICK_S, Radio
@@ -62,6 +63,8 @@ class Daemon:
         # The members of a pool may share a key file, which admits them to the port and no more.
         self._key = key if certificate is not None else Key()
         self._shell: Shell | None = None
+        self._wanted: tuple[Certificate, Orders | None] | None = None
+        """What a core starts from, for as long as there should be one. Only a bad clock keeps it away."""
         self._assignment = self._grants = 0
         self._read_s = -inf
         self._hello: asyncio.TimerHandle | None = None
@@ -69,6 +72,8 @@ class Daemon:
         log.node = self._idle_name = certificate.name if certificate is not None else f"pool:{os.getpid()}"
 
         self.vitals = Vitals(NEVER_S if certificate is None else certificate.expires_s)
+        self._clock = ClockGuard(config, self.vitals, log)
+        self._clock.check()
         self.codec = Codec(setup.junction, config.settings, setup.authorities)
         self.gate = Gate(setup.junction, config.settings)
         self._monitor = self._open_monitor(stack)
@@ -150,6 +155,9 @@ class Daemon:
             self.drop(Refused("port", flaw))
             return
         self._read_s = monotonic()
+        if self.vitals.clock_refusal is not None:
+            self.drop(Refused("clock", self.vitals.clock_refusal))
+            return
         if self._shell is None and not self.testbed and self._setup.box.certificate is not None:
             self._start(self._setup.box.certificate)
         if self._shell is not None:
@@ -159,6 +167,8 @@ class Daemon:
 
     def _on_orders(self, orders: Orders) -> None:
         if orders.assignment == self._assignment:
+            if self._wanted is not None:
+                self._wanted = self._wanted[0], orders
             if self._shell is not None:
                 self._shell.impair(orders.conditions)
             return
@@ -177,11 +187,26 @@ class Daemon:
     # A core's life
 
     def _start(self, certificate: Certificate, orders: Orders | None = None) -> None:
+        self._wanted = certificate, orders
+        if self.vitals.clock_refusal is not None:
+            return
         self._log.node, self._grants = certificate.name, 0
         seed, conditions = (None, None) if orders is None else (orders.seed, orders.conditions)
         self._shell = Shell(self, Identity(certificate, self._key), seed, conditions)
 
+    def _follow_the_clock(self) -> None:
+        """To others, a spell with a bad clock is a crash and a restart, which the protocol survives."""
+        self._clock.check()
+        if self.vitals.clock_refusal is not None:
+            self._end_core()
+        elif self._shell is None and self._wanted is not None:
+            self._start(*self._wanted)
+
     def _stop(self) -> None:
+        self._wanted = None
+        self._end_core()
+
+    def _end_core(self) -> None:
         if self._shell is None:
             return
         self._take_status()
@@ -231,6 +256,7 @@ class Daemon:
                 self._say_hello()
         if self._setup.role == "cav" and not self.testbed and monotonic() - self._read_s > LEAVE_AFTER_S:
             self._stop()
+        self._follow_the_clock()
         if self._shell is not None:
             self._shell.set_timer()
         self._take_status()

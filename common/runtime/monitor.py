@@ -6,6 +6,7 @@ import socketserver
 import threading
 from collections.abc import Iterator
 from http.server import BaseHTTPRequestHandler
+from math import nan
 
 from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -26,6 +27,7 @@ class _VitalsCollector(Collector):
 
     def collect(self) -> Iterator[Metric]:
         vitals = self._vitals
+        error_s, synchronised = vitals.clock or (nan, nan)
         for name, text, count in (
             ("packets_sent", "Packets put on the radio.", vitals.sent),
             ("packets_received", "Packets that the core accepted.", vitals.received),
@@ -38,6 +40,9 @@ class _VitalsCollector(Collector):
             ("majority_reachable", "1 while a majority of the RSUs is heard.", vitals.majority_reachable),
             ("relays_alive", "Relays whose heartbeat is heard.", vitals.relays),
             ("certificate_expiry_seconds", "When the certificate ends, in Unix time.", vitals.expires_s),
+            ("clock_max_error_seconds", "The kernel's bound on the clock's error; NaN if unknown.", error_s),
+            ("clock_synchronised", "1 while the kernel says that it is; NaN if unknown.", synchronised),
+            ("clock_refusing", "1 while its clock keeps the box out.", vitals.clock_refusal is not None),
         ):
             yield GaugeMetricFamily(f"uicp_{name}", text, value=value)
         state = GaugeMetricFamily("uicp_state", "The core's state.", labels=["state"])
@@ -75,6 +80,7 @@ class Monitor:
                     facts = {
                         name: getattr(vitals, name) for name in ("state", "relays", "majority_reachable")
                     }
+                    facts["clock_max_error_s"], facts["clock_synchronised"] = vitals.clock or (None, None)
                     body = json.dumps({"node": log.node, "ailments": ailments, **facts})
                     self._answer(503 if ailments else 200, "application/json", body.encode())
                 else:

@@ -6,6 +6,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 from time import monotonic, time
 
+from common.runtime.kernel_clock import ClockState
+
 STUCK_AFTER_S = 3.0
 
 
@@ -22,12 +24,18 @@ class Vitals:
     readings: int = 0
     drops: Counter[str] = field(default_factory=Counter)
     ticked_s: float = field(default_factory=monotonic)
+    clock: ClockState | None = None
+    """None while it is unknown."""
+    clock_refusal: str | None = None
+    """What is wrong with the clock, while that keeps the box from taking part."""
 
     def ailments(self) -> list[str]:
+        refusal = self.clock_refusal  # once, because the monitor's thread is asking
         checks = {
             "its loop is stuck": monotonic() - self.ticked_s > STUCK_AFTER_S,
             "it hears no relay": self.relays == 0,
             "its certificate has expired": time() > self.expires_s,
+            f"it takes no part, because {refusal}": refusal is not None,
         }
         return [ailment for ailment, found in checks.items() if found]
 

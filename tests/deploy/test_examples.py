@@ -37,6 +37,13 @@ def test_a_unit_restarts_without_end_after_all_but_a_bad_config(role):
 
 
 @pytest.mark.parametrize("role", ROLES)
+def test_a_unit_lets_the_clock_be_read_but_not_set(role):
+    assert {"adjtimex", "clock_adjtime", "clock_adjtime64"} <= set(values(role, "SystemCallFilter"))
+    assert not values(role, "ProtectClock") and values(role, "SystemCallErrorNumber") == ["EPERM"]
+    assert "\nCapabilityBoundingSet=\n" in (ROOT / f"deploy/systemd/uicp-{role}.service").read_text()
+
+
+@pytest.mark.parametrize("role", ROLES)
 def test_an_example_config_loads(role):
     config = load_config(ROOT / f"deploy/examples/{role}.toml", {})
     assert (config.journal is not None) == (role == "rsu") and not config.testbed

@@ -36,6 +36,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--vehicle-port", default="127.0.0.1:7500", metavar="HOST:PORT", help="(default: %(default)s)")
     add("--vehicle-port-key", metavar="Z85", help="the CURVE public key of the port's other end")
     add("--monitor-port", type=int, default=9464, metavar="PORT", help="0 for none (default: %(default)s)")
+    add(
+        "--require-good-clock",
+        action="store_true",
+        help="a box takes no part unless its kernel says that its clock is within clock_error_s",
+    )
 
 
 def execute(args: argparse.Namespace) -> int:
@@ -52,6 +57,7 @@ def execute(args: argparse.Namespace) -> int:
         keyfiles.expiry_s(args.days),
         args.listen,
         args.monitor_port or None,
+        require_good_clock=args.require_good_clock,
     )
     secret = args.out / "authority.key"
     if args.authority is None and os.path.lexists(secret):

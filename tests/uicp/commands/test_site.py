@@ -274,3 +274,14 @@ def test_a_taken_port_or_an_impossible_name_is_a_bad_config(listen):
 def test_an_open_vehicle_port_is_written_with_a_warning(make, capsys, words, warns):
     assert make(*words) == 0
     assert ("not on loopback and has no key" in capsys.readouterr().err) == warns
+
+
+@pytest.mark.parametrize("required", [False, True])
+def test_a_good_clock_is_required_only_on_request(make, tmp_path, required):
+    assert make("--cav", "car", *["--require-good-clock"] * required) == 0
+    for box in ("rsu-0", "cav-car"):
+        path = tmp_path / "site" / box / "config.toml"
+        assert (
+            config.load_config(path, {}).require_good_clock == required == ("good_clock" in path.read_text())
+        )
+        assert config.load_config(path, {"UICP_REQUIRE_GOOD_CLOCK": "true"}).require_good_clock
