@@ -45,6 +45,8 @@ class Config(BaseModel):
     relay_listen: HostPort | None = None
     monitor_listen: HostPort | None = None
     log_level: Level = "info"
+    require_good_clock: bool = False
+    """Takes no part unless the kernel says that the clock is within `clock_error_s`."""
     testbed: bool = False
     """Obeys the vehicle port's orders, injected faults included, and mirrors its packets there."""
     settings: Settings = Field(default_factory=Settings)
@@ -65,6 +67,15 @@ class Config(BaseModel):
                 "settings, policy: 'uncoordinated' lets vehicles collide, and needs testbed = true"
             )
         return self
+
+
+def open_port_warning(address: Address, key: str | None) -> str | None:
+    if key is not None or address.is_loopback:
+        return None
+    return (
+        f"the vehicle port {address} is not on loopback and has no key, so whoever can take that address "
+        "or get in its way can steer the vehicle or blind the RSU; set vehicle_port_key, or use 127.0.0.1"
+    )
 
 
 class _AnyTable(BaseModel):

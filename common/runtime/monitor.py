@@ -6,15 +6,16 @@ import socketserver
 import threading
 from collections.abc import Iterator
 from http.server import BaseHTTPRequestHandler
+from math import nan
 
 from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from common.errors import DROP_CAUSES, InputError
+from common.errors import DROP_CAUSES
 from common.runtime.log import Log
 from common.runtime.vitals import Vitals
-from common.sockets import Address
+from common.sockets import Address, cannot_listen
 
 ROUND_BUCKETS_S = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5)
 METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -26,6 +27,7 @@ class _VitalsCollector(Collector):
 
     def collect(self) -> Iterator[Metric]:
         vitals = self._vitals
+        error_s, synchronised = vitals.clock or (nan, nan)
         for name, text, count in (
             ("packets_sent", "Packets put on the radio.", vitals.sent),
             ("packets_received", "Packets that the core accepted.", vitals.received),
@@ -38,6 +40,9 @@ class _VitalsCollector(Collector):
             ("majority_reachable", "1 while a majority of the RSUs is heard.", vitals.majority_reachable),
             ("relays_alive", "Relays whose heartbeat is heard.", vitals.relays),
             ("certificate_expiry_seconds", "When the certificate ends, in Unix time.", vitals.expires_s),
+            ("clock_max_error_seconds", "The kernel's bound on the clock's error; NaN if unknown.", error_s),
+            ("clock_synchronised", "1 while the kernel says that it is; NaN if unknown.", synchronised),
+            ("clock_refusing", "1 while its clock keeps the box out.", vitals.clock_refusal is not None),
         ):
             yield GaugeMetricFamily(f"uicp_{name}", text, value=value)
         state = GaugeMetricFamily("uicp_state", "The core's state.", labels=["state"])
@@ -75,6 +80,7 @@ class Monitor:
                     facts = {
                         name: getattr(vitals, name) for name in ("state", "relays", "majority_reachable")
                     }
+                    facts["clock_max_error_s"], facts["clock_synchronised"] = vitals.clock or (None, None)
                     body = json.dumps({"node": log.node, "ailments": ailments, **facts})
                     self._answer(503 if ailments else 200, "application/json", body.encode())
                 else:
@@ -92,16 +98,17 @@ class Monitor:
 
         class Server(socketserver.TCPServer):
             allow_reuse_address = True
-            address_family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
 
             def handle_error(self, *_: object, **__: object) -> None:
                 if log.is_due("monitor"):
                     log.say("warning", "monitor_request_failed")
 
         try:
-            self._server = Server(tuple(address), Handler)  # type: ignore[arg-type]
+            numeric = address.resolve()
+            Server.address_family = socket.AF_INET6 if ":" in numeric.host else socket.AF_INET
+            self._server = Server(tuple(numeric), Handler)  # type: ignore[arg-type]
         except OSError as error:
-            raise InputError(f"cannot listen on {address}: {error.strerror}") from error
+            raise cannot_listen(address, error) from error
         threading.Thread(target=self._server.serve_forever, name="monitor", daemon=True).start()
 
     def close(self) -> None:

@@ -2,12 +2,14 @@
 
 import argparse
 import os
+import sys
 from pathlib import Path
 
 from agents.policies import loading
 from common.errors import InputError
 from common.model import junction_file
 from common.model.settings import load_settings
+from common.runtime.config import open_port_warning
 from common.sockets import Address
 from common.trust import keyfiles
 from common.trust.keys import Authority
@@ -34,6 +36,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--vehicle-port", default="127.0.0.1:7500", metavar="HOST:PORT", help="(default: %(default)s)")
     add("--vehicle-port-key", metavar="Z85", help="the CURVE public key of the port's other end")
     add("--monitor-port", type=int, default=9464, metavar="PORT", help="0 for none (default: %(default)s)")
+    add(
+        "--require-good-clock",
+        action="store_true",
+        help="a box takes no part unless its kernel says that its clock is within clock_error_s",
+    )
 
 
 def execute(args: argparse.Namespace) -> int:
@@ -50,6 +57,7 @@ def execute(args: argparse.Namespace) -> int:
         keyfiles.expiry_s(args.days),
         args.listen,
         args.monitor_port or None,
+        require_good_clock=args.require_good_clock,
     )
     secret = args.out / "authority.key"
     if args.authority is None and os.path.lexists(secret):
@@ -62,6 +70,8 @@ def execute(args: argparse.Namespace) -> int:
     print("Copy each folder to its box, and run there:")
     for folder, (_, certificate) in boxes.items():
         print(f"  uicp {certificate.role if certificate else 'cav'} --config {folder / provision.CONFIG}")
+    if (warning := open_port_warning(site.vehicle_port, site.vehicle_port_key)) is not None:
+        print(f"uicp: warning: {warning} (--vehicle-port-key, --vehicle-port)", file=sys.stderr)
     return 0
 
 

@@ -1,18 +1,24 @@
 """`uicp site`, `uicp keys`, and what the daemons say about a wrong config."""
 
+import errno
+import os
 import shutil
+import socket
 
 import pytest
+import zmq
 
 from agents.policies import loading
 from common.errors import InputError
 from common.model import junction_file
+from common.model.settings import Settings
 from common.runtime import config
 from common.sockets import Address
 from common.trust import keyfiles
 from common.trust.keyfiles import BoxKey
-from common.trust.keys import Key
+from common.trust.keys import Authority, Key
 from common.wire.outbox import Journal
+from rsu import provision
 from rsu.journal import JournalFile
 from tests.common.wire_samples import junction
 from tests.deploy.engine import ROOT
@@ -70,6 +76,23 @@ def test_hosts_and_settings(make, tmp_path):
     loaded = config.load_config(tmp_path / "site/rsu-1/config.toml", {})
     assert list(map(str, loaded.relays)) == ["a:7400", "[::1]:9000", "c:7400"]
     assert (str(loaded.relay_listen), loaded.settings.clock_error_s) == ("0.0.0.0:9000", 0.01)
+
+
+@pytest.mark.parametrize(
+    ("chosen", "lit_s"), [(None, 4), ('policy = "paper"', 4), ("walk_lit_s = 0", 0), ("walk_lit_s = 7", 7)]
+)
+def test_the_walk_signal_is_lit_for_people_unless_its_length_was_chosen(make, tmp_path, chosen, lit_s):
+    (tmp_path / "settings.toml").write_text(chosen or "")
+    assert make("--cav", "car", *(["--settings", "settings.toml"] if chosen else [])) == 0
+    configs = [config.load_config(path, {}) for path in tmp_path.glob("site/*/config.toml")]
+    assert [loaded.settings.walk_lit_s for loaded in configs] == [lit_s] * 4
+
+
+def test_the_testbeds_own_site_keeps_the_runs_settings(tmp_path):
+    relays = [Address("127.0.0.1", port) for port in (1, 3, 5)]
+    site = provision.Site(junction(), Settings(), relays, relays[0], testbed=True)
+    for folder in provision.write(site, Authority(), tmp_path):
+        assert config.load_config(folder / "config.toml", {}).settings == Settings()
 
 
 @pytest.mark.parametrize(
@@ -197,3 +220,68 @@ def test_a_daemon_does_not_start_without_its_policy(site, role, box, monkeypatch
     monkeypatch.setenv("UICP_SETTINGS_POLICY", "gone.py:Mine")
     assert main([role, "--config", str(site / box / "config.toml")]) == 2
     assert f"{box}/gone.py: no such file" in capsys.readouterr().err
+
+
+@pytest.fixture(params=["relay_listen", "monitor_listen"])
+def listen(request, site, monkeypatch, capsys):
+    """Starts an RSU that listens on nothing else, and returns its exit status."""
+
+    def start(address):
+        for key in ("relay_listen", "monitor_listen"):
+            monkeypatch.setenv(f"UICP_{key.upper()}", address if key == request.param else "")
+        status = main(["rsu", "--config", str(site / "rsu-0/config.toml")])
+        assert f"config.toml: {request.param}: cannot listen on {address}: " in capsys.readouterr().err
+        return status
+
+    return start
+
+
+def raising(error):
+    def fail(*_, **__):
+        raise error
+
+    return fail
+
+
+@pytest.mark.parametrize(
+    ("number", "status"), [(errno.EADDRNOTAVAIL, 75), (errno.ENODEV, 75), (errno.EACCES, 2)]
+)
+def test_an_address_that_is_not_up_yet_is_no_bad_config(listen, monkeypatch, number, status):
+    monkeypatch.setattr(zmq.Socket, "bind", raising(zmq.ZMQError(number)))
+    monkeypatch.setattr(socket.socket, "bind", raising(OSError(number, os.strerror(number))))
+    assert listen("127.0.0.1:7400") == status
+
+
+@pytest.mark.parametrize("number", [socket.EAI_AGAIN, socket.EAI_NONAME])
+def test_a_name_that_does_not_resolve_yet_is_no_bad_config(listen, monkeypatch, number):
+    monkeypatch.setattr(socket, "getaddrinfo", raising(socket.gaierror(number, "no answer")))
+    assert listen("rsu.test:7400") == 75
+
+
+def test_a_taken_port_or_an_impossible_name_is_a_bad_config(listen):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        assert listen(f"127.0.0.1:{taken.getsockname()[1]}") == listen("a..b:7400") == 2
+
+
+@pytest.mark.parametrize(
+    ("words", "warns"),
+    [
+        (["--vehicle-port", "vehicle.test:7500"], True),
+        (["--vehicle-port", "vehicle.test:7500", "--vehicle-port-key", "a" * 40], False),
+        ([], False),
+    ],
+)
+def test_an_open_vehicle_port_is_written_with_a_warning(make, capsys, words, warns):
+    assert make(*words) == 0
+    assert ("not on loopback and has no key" in capsys.readouterr().err) == warns
+
+
+@pytest.mark.parametrize("required", [False, True])
+def test_a_good_clock_is_required_only_on_request(make, tmp_path, required):
+    assert make("--cav", "car", *["--require-good-clock"] * required) == 0
+    for box in ("rsu-0", "cav-car"):
+        path = tmp_path / "site" / box / "config.toml"
+        assert (
+            config.load_config(path, {}).require_good_clock == required == ("good_clock" in path.read_text())
+        )
+        assert config.load_config(path, {"UICP_REQUIRE_GOOD_CLOCK": "true"}).require_good_clock
