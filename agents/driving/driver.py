@@ -11,6 +11,8 @@ from common.port.records import Drive, VehicleReading
 
 FINAL_S = 0.25
 """For this long before the line a vehicle follows its claim's curve rather than its time of arrival."""
+CATCH_UP_S, CATCH_UP_LAGS = 1 / 3, 1.2
+"""It makes up a distance from its claim over this time, or this many times its lag."""
 LAGGING_MPS = 1.5
 ROLLING_MPS = 3.0
 """Below this, a few centimetres are a long time, and say little of how late it will be."""
@@ -18,15 +20,20 @@ UNDER_WAY_M = 0.3
 """So a slow start is timed this far past the line."""
 DECIDE_S = 0.7
 """What blocks the way is given until this long before the last chance to stop."""
+UNSURE_SHARE, LONG_LAG_S = 0.3, 0.4
 SETTLING_M = 0.5
 """How far an imperfect vehicle's pilot may miss the place where it is to stop."""
 
 
+def _unsure_m(reading: VehicleReading) -> float:
+    """How much further a pilot may need to stop, since the make-up of its lag is not known."""
+    return UNSURE_SHARE * reading.lag_s * reading.speed_mps
+
+
 def can_stop(reading: VehicleReading, line_m: float) -> bool:
     speed, decel = reading.speed_mps, reading.body.decel_mps2
-    return max(
-        speed * speed / (2 * decel) - speed * reading.step_s / 2, 0.0
-    ) <= line_m - reading.position_m + (0.05 if speed < 0.3 else 0.0)
+    braking_m = max(speed * speed / (2 * decel) - speed * reading.step_s / 2, 0.0)
+    return braking_m + _unsure_m(reading) <= line_m - reading.position_m + (0.05 if speed < 0.3 else 0.0)
 
 
 def resting_place_m(reading: VehicleReading, rest_m: float, line_m: float) -> float:
@@ -43,8 +50,12 @@ def waiting_speed(reading: VehicleReading, rest_m: float, line_m: float) -> floa
     body, speed, step_s, position_m = reading.body, reading.speed_mps, reading.step_s, reading.position_m
     rest_m = resting_place_m(reading, rest_m, line_m)
     gentle = comfort_decel(body)
+    # A long lag may be all dead time, which only a slow approach can allow for.
+    unsure_m = _unsure_m(reading) * max(reading.lag_s / LONG_LAG_S, 1.0)
+    if unsure_m:
+        rest_m = min(rest_m, line_m - LINE_MARGIN_M - SETTLING_M - unsure_m)
     wanted = max(stopping_speed(rest_m - position_m, gentle, step_s), speed - gentle * step_s)
-    allowed = stopping_speed(line_m - LINE_MARGIN_M - position_m, 0.95 * body.decel_mps2, step_s)
+    allowed = stopping_speed(line_m - LINE_MARGIN_M - position_m - unsure_m, 0.95 * body.decel_mps2, step_s)
     brakes = body.decel_mps2 if can_stop(reading, line_m) else body.hard_decel_mps2
     fastest = max(min(wanted, allowed), speed - brakes * step_s)
     return fastest if fastest > 0.05 else 0.0
@@ -58,7 +69,9 @@ def claimed_speed(reading: VehicleReading, crossing: Crossing) -> float:
     fastest = speed + body.accel_mps2 * step_s
     if left_s <= FINAL_S or to_line_m < -0.01:
         behind_m = crossing.when(reading.at_s)[0] - reading.position_m
-        wanted = crossing.when(reading.at_s + step_s / 2)[1] + behind_m * min(3.0, 1 / step_s)
+        wanted = crossing.when(reading.at_s + step_s / 2)[1] + behind_m / max(
+            CATCH_UP_S, step_s, CATCH_UP_LAGS * reading.lag_s
+        )
         return max(min(wanted, fastest), speed - body.decel_mps2 * step_s, 0.0)
     # It loses what time it must at once and then speeds up, so that it reaches the line rolling.
     gentle, end_mps = comfort_decel(body), min(claim.speed_mps + 0.2, claim.box_mps)

@@ -2,7 +2,8 @@
 
 from math import inf
 
-from agents.driving.drivetrain import MAX_GAP_S, SPEED_NOISE_MPS
+from agents.driving.drivetrain import MAX_GAP_S
+from agents.driving.lag_watch import SPEED_NOISE_MPS
 from common.errors import Refused
 from common.port.records import VehicleReading
 

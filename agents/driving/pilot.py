@@ -9,9 +9,10 @@ from dataclasses import replace
 from math import ceil, inf
 
 from agents.driving.driver import can_stop
-from agents.driving.drivetrain import SPEED_NOISE_MPS, Drivetrain
+from agents.driving.drivetrain import Drivetrain
 from agents.driving.fix import Fix
 from agents.driving.following import following_speed, pilots_gap_m
+from agents.driving.lag_watch import SPEED_NOISE_MPS
 from common.model.fields import MAX_ERROR_M, MAX_LAG_S
 from common.model.junction import Junction
 from common.model.kinematics import comfort_decel
@@ -63,11 +64,12 @@ class Pilot:
         drivetrain, fix, ahead = self._drivetrain, self._fix, reading.ahead
         lag_s, speed = drivetrain.lag_s * self._guards.lag_margin, drivetrain.speed_mps
         error_m = reading.position_error_m + fix.doubt_m / 2
+        error_m += lag_s * lag_s * reading.body.accel_mps2 / 8  # the model may be off as the power changes
         # Readings that are always old may be wrongly stamped, and the vehicle as much later than it seems.
         late_s = 0.0 if self._ages_s[-1] <= USUAL_AGE_S else max(min(self._ages_s) - USUAL_AGE_S, 0.0)
         if not (lag_s or error_m or late_s):
             return reading
-        lead_m = lag_s * (speed + lag_s * max(drivetrain.accel_mps2, 0.0) / 2)
+        lead_m = drivetrain.lead_m * self._guards.lag_margin
         if ahead is not None:
             gap_m = pilots_gap_m(ahead.gap_m, speed, ahead.speed_mps, lag_s)
             ahead = Ahead(ahead.name, gap_m, ahead.speed_mps, ahead.before_line)

@@ -7,7 +7,7 @@ from pydantic import Field
 
 MAX_NAME_BYTES = 20
 """Of UTF-8."""
-MAX_LAG_S, MAX_ERROR_M = 2.0, 5.0
+MAX_LAG_S, MAX_ERROR_M = 1.5, 5.0
 """The most that a box may declare."""
 _SINGLE = struct.Struct("f")
 
