@@ -135,7 +135,7 @@ def test_equation_18_the_time_to_walk_20_m(rows, walk_s):
 
 def test_equation_18_an_rsu_asks_with_the_mean_speed_and_the_rows_that_it_sees():
     walkers = (Walker(0, 1.0, 9), Walker(0, 1.25, 6), Walker(0, 1.5, 0))
-    keeper = Keeper("rsu:0", 0, RULES.junction, SETTINGS, NOW_S)
+    keeper = Keeper("rsu:0", 0, RULES.junction, SETTINGS, NOW_S - 1)
     asked = keeper.request(RoadsideReading(NOW_S, (), walkers=walkers))
     # Three people make two rows on a crosswalk that is 2 m wide and 8 m long.
     assert asked.walk_s == pytest.approx(3 + 6.4 + 0.448 + 1)

@@ -7,6 +7,7 @@ from agents.driving.yielding import give_way, is_in_the_way
 from common.model.claims import EARLY_S, Crossing
 from common.model.junction import Junction
 from common.model.kinematics import LINE_MARGIN_M, comfort_decel, following_gap_m, soonest, stopping_speed
+from common.model.precision import EXACT, Precision
 from common.port.records import Drive, VehicleReading
 
 FINAL_S = 0.25
@@ -43,6 +44,11 @@ def resting_place_m(reading: VehicleReading, rest_m: float, line_m: float) -> fl
     rest_m = min(rest_m, line_m - LINE_MARGIN_M - SETTLING_M)
     near = rest_m - reading.position_m < SETTLING_M + reading.precision.trail_m(1.0)
     return min(rest_m, reading.position_m) if near and not reading.speed_mps else rest_m
+
+
+def sure_reach_m(precision: Precision) -> float:
+    """How near to the line a vehicle with no claim is sure to get."""
+    return LINE_MARGIN_M + (0.0 if precision == EXACT else 2 * (SETTLING_M + precision.trail_m(1.0)))
 
 
 def waiting_speed(reading: VehicleReading, rest_m: float, line_m: float) -> float:

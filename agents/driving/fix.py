@@ -25,6 +25,8 @@ class Fix:
         """How far it has gone by its speed, and may have by its commands, while its position stood."""
         self._frozen = False
         self._probe_s = -inf
+        self.must_stand = False
+        """It could have crept up to the line unseen."""
 
     @property
     def front_m(self) -> float:
@@ -44,7 +46,9 @@ class Fix:
         Before `lane_start_m` another route may change the distance to the line, so a jump is no fault.
         """
         last, self._last = self._last, reading
+        self.must_stand = False
         if last is not None and reading.position_m == last.position_m:
+            self._crept_m *= reading.movement == last.movement
             self._check_standstill(reading, reading.at_s - last.at_s)
         else:
             self._rolled_m = self._crept_m = 0.0
@@ -90,10 +94,14 @@ class Fix:
         # Frozen at a standstill, it looks like a vehicle that something holds back. So it may be told to
         # creep only while that could not have taken it over the line, and then for one step now and then.
         answer_m = UNSEEN_M + reading.body.accel_mps2 * reading.step_s * reading.lag_s
-        if reading.position_m > 0 or self._crept_m <= max(-self.front_m - 2 * UNSEEN_M, answer_m):
+        allowed_m = max(-self.front_m - 2 * UNSEEN_M, answer_m)
+        if reading.position_m > 0 or self._crept_m <= allowed_m:
             return
         if self._probe_s == -inf:
             self._probe_s = reading.at_s + PROBE_AFTER_S
-        if reading.at_s < self._probe_s:
+        if reading.at_s >= self._probe_s:
+            self._probe_s, self._crept_m = -inf, allowed_m
+        elif reading.is_ready:
             raise Refused("frozen_reading", "the position stands though the vehicle is told to move")
-        self._probe_s, self._crept_m = -inf, max(-self.front_m - 2 * UNSEEN_M, answer_m)
+        else:
+            self.must_stand = True  # most likely at a bus stop

@@ -21,7 +21,7 @@ class LagWatch:
         self._surplus_mps = self._most_mps2 = self._least_mps2 = 0.0
 
     def lag_s(self, reading: VehicleReading, asked_mps2: float | None, passed_s: float) -> float:
-        """The lag to allow for. `asked_mps2` is None if it is not known what it did since the last reading."""
+        """The lag to allow for. `asked_mps2` is None if what it was last told is not known."""
         speed, lag_s = reading.speed_mps, max(reading.lag_s, self._noticed_s)
         change, self._read_mps = speed - self._read_mps, speed
         if asked_mps2 is None or passed_s > 1.5 * reading.step_s or speed < 2 * SPEED_NOISE_MPS:

@@ -100,6 +100,8 @@ class Pilot:
         """The command that gives the pilot this speed, within the limits. None is as fast as it may."""
         pilot, body, step_s = self._pilot, reading.body, reading.step_s
         assert pilot is not None
+        if self._fix.must_stand:
+            return 0.0
         lags, ahead = pilot is not reading and self._guards.lag_margin, pilot.ahead
         # At a standstill a frozen sensor does not show, so the speed is not left to the vehicle then.
         steers = lags or (not reading.speed_mps and reading.position_m <= 0)

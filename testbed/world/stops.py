@@ -5,14 +5,15 @@ Nobody may wait past a line, and no claim has time for a stop. So such a stop is
 
 import libsumo
 
+from agents.driving.driver import sure_reach_m
 from common.model.junction import Junction
-from common.model.kinematics import LINE_MARGIN_M
+from common.model.precision import Precision
 
 CLEAR_M = 0.5
 _sumo = libsumo.vehicle
 
 
-def move_stops_clear(vehicle: str, junction: Junction) -> int:
+def move_stops_clear(vehicle: str, junction: Junction, precision: Precision) -> int:
     """Returns how many of its stops were moved."""
     moved = 0
     for index, stop in enumerate(_sumo.getStops(vehicle)):
@@ -21,7 +22,7 @@ def move_stops_clear(vehicle: str, junction: Junction) -> int:
         end_m = stop.endPos
         for lane in junction.lanes:
             if lane.id == stop.lane:
-                end_m = min(end_m, max(lane.length_m - LINE_MARGIN_M - CLEAR_M, 0.2))
+                end_m = min(end_m, max(lane.length_m - sure_reach_m(precision) - CLEAR_M, 0.2))
         if any(exit.id == stop.lane for exit in junction.exits):
             end_m = max(end_m, min(_sumo.getLength(vehicle) + CLEAR_M, libsumo.lane.getLength(stop.lane)))
         if end_m == stop.endPos:

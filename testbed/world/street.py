@@ -222,8 +222,8 @@ class World:
                 self._far[id] = now_s + min((place.to_line_m - zone_m) / FASTEST_MPS, LOOK_AGAIN_S)
             elif radio_name(id) not in just_gone:
                 self.automation.take_over(id)
-                self.counts["stops_moved"] += move_stops_clear(id, self._junction)
                 vehicle = Vehicle(id, self._junction, self._locator, place, self._outfitter)
+                self.counts["stops_moved"] += move_stops_clear(id, self._junction, vehicle.precision)
                 if vehicle.sense(self.step_s, self._walkers.shared_space.crowded):
                     del self._far[id]
                     self.vehicles[vehicle.name] = vehicle

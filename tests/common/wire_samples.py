@@ -1,5 +1,7 @@
 """A small junction, the fullest message of each kind, and a port note of each type."""
 
+from dataclasses import replace
+
 from common.model import records
 from common.model.fields import MAX_NAME_BYTES
 from common.model.impairment import Conditions, Rule, Skew
@@ -58,6 +60,9 @@ FULLEST = [
     ),
     m.SchedAck(proposer=NAME, number=LATE_MS, accepted=False, blockers=CLAIMS),
     m.Release(ticket=LATE_MS),
+    m.Precisions(rows=(m.PrecisionRow(NAME, 0.5, 0.25),) * _most(m.Precisions, "rows")),
+    m.CrosswalkView(crosswalk=999, sensed_ms=LATE_MS, clear_ms=(LATE_MS,) * m.PARTS, blocked=True),
+    m.Clearing(ticket=LATE_MS, ends_ms=(LATE_MS,) * m.PARTS),
     m.Overrun(claim=CLAIM),
     m.Beacon(count=LATE_MS, witnessing=True, loss=0.25),
 ]
@@ -69,6 +74,12 @@ READING = port.VehicleReading(
 )  # fmt: skip
 NOTES = [
     READING,
+    replace(
+        READING,
+        lag_s=0.3,
+        position_error_m=0.2,
+        crosswalks=(port.BusyCrosswalk(0, 4.0, (port.Pedestrian(2, -1),)),),
+    ),
     port.RoadsideReading(
         NOW_S,
         (records.ExitRoom(80.0, None),),

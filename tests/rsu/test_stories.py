@@ -1,5 +1,6 @@
 """The RSUs' side of the protocol: verdicts, restarts and the crosswalk."""
 
+from dataclasses import replace
 from math import inf
 
 import pytest
@@ -190,7 +191,7 @@ def test_a_window_keeps_cars_back_and_is_given_back_when_nobody_is_left(stage):
     stage.walkers_since_s = None
     stage.run(0.2)
     assert not verdict(stage, across, rsu="rsu:2").accepted, "the signal may not have heard that it is over"
-    stage.run(0.3)
+    stage.until(lambda: stage.sent("RELEASE", by="rsu:0"), within_s=1.5)
     assert verdict(stage, across, rsu="rsu:2").accepted
 
 
@@ -201,6 +202,13 @@ def test_the_signal_stays_dark_in_a_window_while_a_late_vehicle_is_on_its_way(st
     walkers = (Walker(0.0, 1.25, 3.0),)
     late = Sighting("late", 0, 4, 1.8, 5, 2, True)
     assert sense(stage, walkers=walkers, vehicles=(late,)).walk_until_s < stage.now_s
+    stage.now_s += 0.1
+    assert sense(stage, walkers=walkers).walk_until_s < stage.now_s, "one frame may have missed it"
+    stage.now_s += 0.1
+    assert (
+        sense(stage, walkers=walkers, vehicles=(replace(late, position_m=5.4, hazard=False),)).walk_until_s
+        > stage.now_s
+    )
     assert stage.now_s < sense(stage, walkers=walkers).walk_until_s < stage.now_s + 1
 
 
