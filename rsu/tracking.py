@@ -49,6 +49,8 @@ class Tracker:
         if not frames or abs(frame.at_s - frames[-1].at_s) > MEMORY_S:
             self._since_s = frame.at_s
         frames.append(frame)
+        while abs(frame.at_s - frames[0].at_s) > MEMORY_S:
+            frames.popleft()
         if frame.walkers:
             self.people_s = frame.at_s
 
@@ -83,11 +85,7 @@ class Tracker:
 
     def _merged(self) -> RoadsideReading:
         newest = self._frames[-1]
-        older = [
-            (newest.at_s - frame.at_s, frame)
-            for frame in reversed(self._frames)
-            if frame is not newest and newest.at_s - frame.at_s <= MEMORY_S
-        ]
+        older = [(newest.at_s - frame.at_s, frame) for frame in reversed(self._frames)][1:]
         error_m = newest.position_error_m
         vehicles, walkers, lanes = list(newest.vehicles), list(newest.walkers), set(newest.occupied_lanes)
         busy = {one.crosswalk: one for one in newest.crosswalks}

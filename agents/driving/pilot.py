@@ -7,6 +7,7 @@ turns the pilot's speed into a command. A perfect vehicle is its own pilot.
 from collections import deque
 from dataclasses import replace
 from math import ceil, inf
+from typing import NamedTuple
 
 from agents.driving.driver import can_stop
 from agents.driving.drivetrain import Drivetrain
@@ -15,13 +16,21 @@ from agents.driving.following import following_speed, pilots_gap_m
 from agents.driving.lag_watch import SPEED_NOISE_MPS
 from common.model.fields import MAX_ERROR_M, MAX_LAG_S
 from common.model.junction import Junction
-from common.model.kinematics import comfort_decel
+from common.model.kinematics import LINE_MARGIN_M, comfort_decel
+from common.model.records import Claim
 from common.model.settings import ALL_GUARDS, Guards
 from common.port.freshness import check_age
 from common.port.records import Ahead, Drive, VehicleReading
 
 USUAL_AGE_S = 0.1
 AGES = 10
+
+
+class _Stop(NamedTuple):
+    speed_mps: float
+    decel_mps2: float
+    goes_on: bool
+    """It may come to a stand past the line, and so keeps its claim."""
 
 
 class Pilot:
@@ -33,7 +42,7 @@ class Pilot:
         self._believed_s = -inf
         self._pilot: VehicleReading | None = None
         self._ages_s: deque[float] = deque([0.0], maxlen=AGES)
-        self._stopping: Drive | None = None
+        self._stopping: _Stop | None = None
 
     @property
     def is_in_doubt(self) -> bool:
@@ -140,16 +149,22 @@ class Pilot:
 
     def stop(self, reading: VehicleReading) -> Drive:
         """The answer to a refused reading. Past its last chance to stop, it is like a breakdown."""
-        claim, pilot, speed = reading.crossing, self._pilot, 0.0
-        if self._stopping is not None:
-            claim = claim if self._stopping.crossing is not None else None
-        elif pilot is not None:
-            step_s = pilot.step_s
-            onward = replace(pilot, position_m=pilot.position_m + 2 * step_s * pilot.speed_mps)
-            if claim is not None and can_stop(onward, claim.from_m):
-                claim = None
-            if not self._drivetrain.lag_s:  # one bad reading is no cause for hard braking
-                speed = max(min(pilot.speed_mps, reading.speed_mps) - pilot.body.decel_mps2 * step_s, 0.0)
-        committed = claim is not None
-        self._stopping = Drive(reading.at_s, speed, claim, keep_lane=committed, hazard=committed)
-        return self._stopping
+        claim = reading.crossing
+        if self._stopping is None:
+            self._stopping = self._plan_stop(claim)
+        speed, decel, goes_on = self._stopping
+        speed = max(min(speed, reading.speed_mps) - decel * reading.step_s, 0.0)
+        self._stopping, claim = _Stop(speed, decel, goes_on), claim if goes_on else None
+        return Drive(reading.at_s, speed, claim, keep_lane=claim is not None, hazard=claim is not None)
+
+    def _plan_stop(self, claim: Claim | None) -> _Stop:
+        """From the last reading that it believed, which may be two steps old."""
+        if (pilot := self._pilot) is None:
+            return _Stop(0.0, 0.0, claim is not None)
+        speed, body = pilot.speed_mps, pilot.body
+        onward = replace(pilot, position_m=pilot.position_m + 2 * pilot.step_s * speed)
+        goes_on = claim is not None and not can_stop(onward, claim.from_m)
+        needed = 0.0 if goes_on else speed * speed / (2 * max(-onward.position_m - LINE_MARGIN_M, 0.01))
+        # With no speed to go by, a drivetrain that lags can only be told to stand.
+        start_mps = 0.0 if self._drivetrain.lag_s else speed
+        return _Stop(start_mps, min(max(needed, body.decel_mps2), body.hard_decel_mps2), goes_on)
