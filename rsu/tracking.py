@@ -73,7 +73,7 @@ class Tracker:
         return bool(self._frames) and self._frames[-1].at_s - self._since_s >= for_s
 
     def is_fresh(self, now_s: float) -> bool:
-        return bool(self._frames) and abs(now_s - self._frames[-1].at_s) < ROADSIDE_AGE_S
+        return bool(self._frames) and abs(now_s - self._frames[-1].at_s) <= ROADSIDE_AGE_S
 
     def view(self, now_s: float) -> RoadsideReading | None:
         """The newest frame, with whatever it has missed. None if that is too old."""
@@ -119,13 +119,12 @@ class Tracker:
         length_m, known = self._junction.crosswalks[old.crosswalk].length_m, busy.get(old.crosswalk)
         if (left_s := old.clear_in_s - age_s) <= 0:
             return
+        same_m = 2 * error_m + SAME_M
         coasted = (Pedestrian(one.along_m + one.velocity_mps * age_s, one.velocity_mps) for one in old.people)
         missed = _unmatched(
             (one for one in coasted if -error_m <= one.along_m <= length_m + error_m),
             () if known is None else known.people,
-            lambda a, b: (
-                a.velocity_mps * b.velocity_mps >= 0 and abs(a.along_m - b.along_m) <= 2 * error_m + SAME_M
-            ),
+            lambda a, b: abs(a.along_m - b.along_m) / same_m if a.velocity_mps * b.velocity_mps >= 0 else inf,
         )
         if known is None:
             busy[old.crosswalk] = BusyCrosswalk(old.crosswalk, left_s, tuple(missed))
@@ -135,32 +134,29 @@ class Tracker:
 
 
 def _add_vehicles(known: list[Sighting], old: Sequence[Sighting], age_s: float, same_m: float) -> None:
-    def is_same(earlier: Sighting, later: Sighting) -> bool:
-        gone_m = later.position_m - earlier.position_m
-        return earlier.movement == later.movement and abs(gone_m - earlier.speed_mps * age_s) <= same_m
+    def apart(earlier: Sighting, later: Sighting) -> float:
+        off_m = later.position_m - earlier.position_m - earlier.speed_mps * age_s
+        return abs(off_m) / same_m if earlier.movement == later.movement else inf
 
-    known += (
-        replace(seen, position_m=seen.position_m + seen.speed_mps * age_s)
-        for seen in _unmatched(old, known, is_same)
-    )
+    missed = _unmatched(old, known, apart)
+    known += (replace(seen, position_m=seen.position_m + seen.speed_mps * age_s) for seen in missed)
 
 
 def _add_walkers(known: list[Walker], old: Sequence[Walker], age_s: float, error_m: float) -> None:
-    def is_same(earlier: Walker, later: Walker) -> bool:
-        return abs(earlier.kerb_in_s - later.kerb_in_s) <= age_s + SAME_S + 2 * error_m / later.speed_mps
+    def apart(earlier: Walker, later: Walker) -> float:
+        return abs(earlier.kerb_in_s - later.kerb_in_s) / (age_s + SAME_S + 2 * error_m / later.speed_mps)
 
-    known += _unmatched(old, known, is_same)
+    known += _unmatched(old, known, apart)
 
 
 def _unmatched(
-    old: Iterable[Seen], known: Iterable[Seen], is_same: Callable[[Seen, Seen], bool]
+    old: Iterable[Seen], known: Sequence[Seen], apart: Callable[[Seen, Seen], float]
 ) -> list[Seen]:
-    """Those of the old who are none of the known. Each of the known stands for one."""
-    free, missed = list(known), []
-    for earlier in old:
-        place = next((place for place, later in enumerate(free) if is_same(earlier, later)), None)
-        if place is None:
-            missed.append(earlier)
-        else:
-            del free[place]
-    return missed
+    """Those of the old who are none of the known. The nearest pair off first, up to 1 apart."""
+    missed, free = dict(enumerate(old)), set(range(len(known)))
+    pairs = [(apart(one, known[place]), index, place) for index, one in missed.items() for place in free]
+    for distance, index, place in sorted(pairs):
+        if distance <= 1 and index in missed and place in free:
+            del missed[index]
+            free.remove(place)
+    return list(missed.values())

@@ -254,11 +254,11 @@ class Unit:
         return self._finish(WalkSignal(view.at_s, keeper.walk_until_s(now_s, view)), journal)
 
     def _windows(self, now_s: float) -> list[Closure]:
-        """Other RSUs' windows that have yet to end."""
+        """Other RSUs' windows that are neither over nor wholly given back."""
         return [
             hold
             for hold in self._ledger.holds.values()
-            if type(hold) is Closure and hold.end_s > now_s and hold.claim.holder != self.name
+            if type(hold) is Closure and hold.claim.until_ms > now_s * 1000 and hold.claim.holder != self.name
         ]
 
     def _send_views(self, now_s: float) -> None:
@@ -268,9 +268,10 @@ class Unit:
             if window.start_s > now_s + BEFORE_S or holder not in witnesses:
                 continue
             live = [self.name, *self._outbox.live_witnesses(now_s)]
-            if self.name in helpers_of(holder, witnesses, live) and self._tracker.has_watched(SEEN_AFTER_S):
-                reading = self._tracker.view(now_s)
-                assert reading is not None
+            helps = self.name in helpers_of(holder, witnesses, live) and self._tracker.has_watched(
+                SEEN_AFTER_S
+            )
+            if helps and (reading := self._tracker.view(now_s)) is not None:
                 view = view_of(self._junction, self._settings, window.crosswalk, reading, now_s)
                 self._outbox.send_once(inbox_topic(holder), view)
 
@@ -282,7 +283,7 @@ class Unit:
         keeper, reading = self._keeper, self._tracker.view(now_s)
         if keeper is None or reading is None or (request := keeper.request(reading)) is None:
             return None
-        if any(window.crosswalk == keeper.index for window in self._windows(now_s)):
+        if any(window.crosswalk == keeper.index and window.end_s > now_s for window in self._windows(now_s)):
             self._first_served_s = now_s
             return None
         first = self._junction.crosswalks[keeper.index].rsus[0]

@@ -45,8 +45,8 @@ class Box(NamedTuple):
 
 
 class Stage:
-    def __init__(self, policy="pipelined", rsus=3):
-        self.junction, self.settings = crossroads(rsus), Settings(policy=policy)
+    def __init__(self, policy="pipelined", rsus=3, **settings):
+        self.junction, self.settings = crossroads(rsus), Settings(policy=policy, **settings)
         self.now_s = EPOCH_S
         self.boxes, self.cars, self.disks = {}, {}, {}
         self.log: list[Envelope] = []
@@ -131,7 +131,7 @@ class Stage:
     def tick(self):
         start_s, commands = self.now_s, {}
         for name, box in self.boxes.items():
-            reading = self._vehicle_reading(name) if name in self.cars else self._roadside_reading()
+            reading = self._vehicle_reading(name) if name in self.cars else self._roadside_reading(name)
             commands[name] = self._emit(name, box.core.on_reading(start_s, reading))
             if name not in self.cars and commands[name] and commands[name].walk_until_s > start_s:
                 self.walk_shown.setdefault(name, []).append(start_s)
@@ -189,7 +189,7 @@ class Stage:
             self.now_s, STEP_S, BODY, 1.8, *motion, self._ahead(car), broken=car.broken, crossing=car.crossing
         )
 
-    def _roadside_reading(self):
+    def _roadside_reading(self, name):
         lanes = tuple({car.lane for car in self.cars.values() if car.position_m <= 0})
         since_s = self.walkers_since_s
         walkers = () if since_s is None else (Walker(0.0, 1.25, self.now_s - since_s),)

@@ -7,6 +7,7 @@ import pytest
 from common.model.settings import ALL_GUARDS, Guards, Settings
 from testbed.faults import BaseRadio, Fault
 from testbed.loop import RunOptions, Watcher
+from testbed.realism.model import Realism, Vehicles
 from testbed.run import execute
 
 LONGEST_S = 70
@@ -26,11 +27,17 @@ AMNESIA = tuple(
         Fault(kind="crash", at_s=at_s, for_s=0.1, targets=["leaders"]),
     )
 )
+DRIFTING = Realism(vehicles=Vehicles(position_error_m=0.5))
+LAGGING = Realism(vehicles=Vehicles(dead_time_s=0.1, light_lag_s=0.2, heavy_lag_s=0.4))
+OUTAGE = (Fault(kind="crash", at_s=5, for_s=25, targets=["rsu:*"]),)
+"""Vehicles then wait at the line itself."""
 CASES = {
     "majority": (AS_PRINTED, "overlap"),
     "feasibility": (RunOptions(faults=BREAKDOWNS), "unclaimed_entry"),
     "restart": (RunOptions(alpha=2, faults=AMNESIA), "conflicting_claims"),
     "guard_time": (RunOptions(alpha=2), "conflicting_claims"),
+    "position_margin": (RunOptions(realism=DRIFTING, faults=OUTAGE), "unclaimed_entry"),
+    "lag_margin": (RunOptions(realism=LAGGING, faults=OUTAGE), "unclaimed_entry"),
 }
 
 

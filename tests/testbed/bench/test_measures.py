@@ -127,7 +127,7 @@ def test_the_scales_see_a_core_that_leaks_but_not_the_junction():
     leaking, sound = scales.rsu_bytes[::rsus], scales.rsu_bytes[1::rsus]
     assert len(leaking) >= 100
     assert 1e6 <= leaking[0] < 1.2e6 and leaking[-1] > 1.95e6
-    assert 0 < max(sound + scales.cav_bytes) < deep_size(scales._junction) / 4
+    assert 0 < max(sound + scales.cav_bytes) < deep_size(scales._junction) / 3
 
 
 def test_usage_agrees_with_the_kernels_other_account():

@@ -26,7 +26,10 @@ def test_seeds_cover_every_kind_heal_and_keep_within_the_clock_bound():
     assert {plan.settings.policy for plan in plans} == {"pipelined", "paper"}
     for plan in plans:
         assert max(fault.at_s + fault.wait_s + fault.for_s for fault in plan.faults) < 90.01
-        error_ms = sum(abs(each.offset_ms) + abs(each.drift_ppm) * each.for_s / 1000 for each in plan.faults)
+        clocks = [fault for fault in plan.faults if fault.family == "clock"]
+        error_ms = sum(abs(each.offset_ms) + abs(each.drift_ppm) * each.for_s / 1000 for each in clocks)
+        wrong = {fault.targets for fault in plan.faults if fault.family == "sensor"} - {("cav:any",)}
+        assert len(wrong) == 1, "the sensors of one RSU at most"
         assert error_ms <= 1000 * plan.settings.clock_error_s
 
 
