@@ -24,11 +24,15 @@ BODY = Body(length_m=4.5, min_gap_m=2.5, headway_s=1.0, accel_mps2=2.6, decel_mp
 @dataclass
 class Car:
     position_m: float
+    lag_s: float = 0.0
     speed_mps: float = 0.0
+    accel_mps2: float = 0.0
 
     def drive(self, wanted_mps: float, for_s: float) -> None:
-        slowest = max(self.speed_mps - BODY.hard_decel_mps2 * for_s, 0.0)
-        self.speed_mps = min(max(wanted_mps, slowest), self.speed_mps + BODY.accel_mps2 * for_s)
+        asked = (wanted_mps - self.speed_mps) / max(for_s, STEP_S)
+        asked = min(max(asked, -BODY.hard_decel_mps2), BODY.accel_mps2)
+        self.accel_mps2 += (asked - self.accel_mps2) * for_s / (for_s + self.lag_s)
+        self.speed_mps = max(self.speed_mps + self.accel_mps2 * for_s, 0.0)
         self.position_m += self.speed_mps * for_s
 
 
@@ -49,13 +53,15 @@ def cross(port: "zmq.Socket[bytes]", junction: Junction, index: int, car: Car) -
             box_mps=movement.speed_mps,
             exit_mps=junction.exits[movement.exit].speed_mps,
             crossing=duties.claim,
+            lag_s=car.lag_s,
         )
+        read_s = time.time()
         port.send_multipart([daemon, encode(reading)])
         while (left_s := reading.at_s + STEP_S - time.time()) > 0 and port.poll(round(left_s * 1000)):
-            daemon, frame = port.recv_multipart()  # a restarted daemon has a new id
+            daemon, frame = port.recv_multipart()  # the id may change
             if isinstance(note := decode(frame), Drive):
                 duties.hear(note)
-        command = duties.drive(reading)
+        command = duties.drive(reading, now_s=read_s)
         wanted_mps = reading.limit_mps if command.speed_mps is None else command.speed_mps
         car.drive(wanted_mps, time.time() - reading.at_s)
         claim = None if duties.claim is None else duties.claim._asdict()
@@ -70,12 +76,12 @@ def main() -> None:
     parser.add_argument("--port", default="127.0.0.1:7500", help="the daemon's vehicle_port")
     parser.add_argument("--movement", type=int, default=0)
     parser.add_argument("--from-m", type=float, default=200, help="how far before the line it sets out")
+    parser.add_argument("--lag-s", type=float, default=0, help="how late its engine and brakes answer")
     args = parser.parse_args()
     with zmq.Context() as context, context.socket(zmq.ROUTER) as port:
         port.linger = 1000
-        port.router_handover = 1  # a daemon that has heard nothing for a while dials again
         port.bind(f"tcp://{args.port}")
-        cross(port, load_junction(args.junction), args.movement, Car(-args.from_m))
+        cross(port, load_junction(args.junction), args.movement, Car(-args.from_m, args.lag_s))
 
 
 if __name__ == "__main__":

@@ -29,13 +29,17 @@ class Outfitter(NamedTuple):
     seed: int
     step_s: float
 
-    def outfit(self, id: str, vehicle_class: str) -> Outfit:
+    def precision(self, vehicle_class: str) -> Precision:
         vehicles = self.vehicles
         lag_s = vehicles.heavy_lag_s if vehicle_class in HEAVY else vehicles.light_lag_s
-        actuator = Actuator(vehicles.dead_time_s, lag_s, self.step_s)
+        return Precision(vehicles.dead_time_s + lag_s, vehicles.position_error_m)
+
+    def outfit(self, id: str, vehicle_class: str) -> Outfit:
+        vehicles, precision = self.vehicles, self.precision(vehicle_class)
+        actuator = Actuator(vehicles.dead_time_s, precision.lag_s - vehicles.dead_time_s, self.step_s)
         return Outfit(
-            Precision(actuator.total_s, vehicles.position_error_m),
-            actuator if actuator.total_s or vehicles.speed_error_mps else None,
+            precision,
+            actuator if precision.lag_s or vehicles.speed_error_mps else None,
             Onboard(vehicles, Random(f"onboard/{self.seed}/{id}"), self.step_s),
             Duties(self.junction, self.guards),
         )

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import libsumo
 
+from agents.driving.driver import sure_reach_m
 from agents.policies.loading import find
 from common.errors import InputError
 from common.model.junction import Junction
-from common.model.kinematics import LINE_MARGIN_M
 from common.model.settings import ALL_GUARDS, Guards, Settings
 from common.port.records import Ahead, Command, Drive, Reading, RoadsideReading, VehicleReading, WalkSignal
 from testbed.realism.model import IDEAL, Realism
@@ -194,8 +194,10 @@ class World:
         self._far[id] = self._look_s = 0.0
         lane_id, speed = libsumo.vehicle.getLaneID(id), libsumo.vehicle.getSpeed(id)
         if speed and lane_id and (place := self._locator.locate(id, lane_id)) is not None:
-            decel = libsumo.vehicle.getDecel(id)
-            safe = sqrt(1.8 * decel * max(place.to_line_m - LINE_MARGIN_M, 0))
+            precision = self._outfitter.precision(libsumo.vehicle.getVehicleClass(id))
+            decel, room_m = 0.9 * libsumo.vehicle.getDecel(id), place.to_line_m - sure_reach_m(precision)
+            lag_mps = 2 * decel * precision.lag_s
+            safe = sqrt(lag_mps * lag_mps + 2 * decel * max(room_m, 0)) - lag_mps
             if speed > safe:
                 libsumo.vehicle.setPreviousSpeed(id, safe, 0)
                 self.counts["slowed_on_entry"] += 1

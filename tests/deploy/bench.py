@@ -59,10 +59,10 @@ class Bench:
         self._start(installs[0], sensors, "junction.json", *self._ports[:3])
         return [self._start_daemon(install, "rsu", f"rsu-{index}") for index, install in enumerate(installs)]
 
-    def start_car(self, install, car="car", movement=0):
+    def start_car(self, install, car="car", movement=0, more=()):
         track = self._stack.enter_context((self._folder / f"{car}.track").open("w"))
         port = self._ports[3 + self._cars.index(car)]
-        words = ("junction.json", "--port", port, "--from-m", "25", "--movement", str(movement))
+        words = ("junction.json", "--port", port, "--from-m", "25", "--movement", str(movement), *more)
         vehicle = self._start(install, install.source / "deploy/examples/vehicle.py", *words, stdout=track)
         return vehicle, self._start_daemon(install, "cav", f"cav-{car}")
 

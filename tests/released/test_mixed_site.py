@@ -1,4 +1,7 @@
-"""A site that the release wrote, with its daemons and today's side by side on real sockets."""
+"""A site that the release wrote, with its daemons and today's side by side on real sockets.
+
+Today's car has a lag, so the release's daemons must honour its wider claim.
+"""
 
 import sys
 from contextlib import ExitStack
@@ -33,7 +36,10 @@ def test_old_and_new_cars_take_turns_on_the_word_of_an_old_and_a_new_rsu(install
     first, second = map(installs.get, order.split())
     with ExitStack() as stack:
         bench = Bench(installs["old"], tmp_path, stack, cars=("a", "b"))
-        cars = [bench.start_car(first, "a", movement=0), bench.start_car(second, "b", movement=1)]
+        cars = [
+            bench.start_car(installs[age], car, movement, more=("--lag-s", "0.3") if age == "new" else ())
+            for movement, (age, car) in enumerate(zip(order.split(), "ab", strict=True))
+        ]
         # Both wait at their lines, so both want the middle at once.
         until(lambda: all(any(step["position_m"] > -3 for step in bench.track(car)) for car in "ab"))
         # The third RSU stays down, so a majority takes one of each version.
@@ -44,7 +50,9 @@ def test_old_and_new_cars_take_turns_on_the_word_of_an_old_and_a_new_rsu(install
     for car in "ab":
         over = [step for step in bench.track(car) if step["position_m"] > 0]
         assert all(step["claim"]["holder"] == car for step in over)
+        assert (over[0]["claim"]["slack_s"] > 0.45) == bool(over[0].get("lag_s"))
         times_s = [step["at_s"] for step in over if MIDDLE_M[0] < step["position_m"] < MIDDLE_M[1]]
         spans.append((times_s[0], times_s[-1]))
     assert min(spans)[1] < max(spans)[0]
-    assert not [line for line in bench.events() if line["event"] in ("dropped", "failed")]
+    amiss = [line for line in bench.events() if line["event"] in ("dropped", "failed")]
+    assert all("sent the kind 'PRECISION'" in line.get("detail", "") for line in amiss), amiss
