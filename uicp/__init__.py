@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from common.model.claims import Hold, Rules
     from common.model.junction import Junction
     from common.model.ledger import Standing
+    from common.model.precision import Precision
     from common.model.records import Body, Claim, Entry, ExitRoom, Walk, WalkRequest
     from common.model.settings import Settings
     from common.port.records import Ahead
@@ -36,6 +37,7 @@ __all__ = [
     "Junction",
     "Picture",
     "Policy",
+    "Precision",
     "Rules",
     "Settings",
     "Standing",
@@ -53,6 +55,7 @@ _HOMES = {
     "common.model.claims": "Hold Rules",
     "common.model.junction": "Junction",
     "common.model.ledger": "Standing",
+    "common.model.precision": "Precision",
     "common.model.records": "Body Claim Entry ExitRoom Walk WalkRequest",
     "common.model.settings": "Settings",
     "common.port.records": "Ahead",

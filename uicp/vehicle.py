@@ -5,7 +5,7 @@ from common.errors import Refused
 from common.model.junction_file import load as load_junction
 from common.model.records import Body
 from common.port.codec import Hello, Leave, decode, encode
-from common.port.records import Ahead, BusyCrosswalk, Drive, Sighting, VehicleReading
+from common.port.records import Ahead, BusyCrosswalk, Drive, Pedestrian, Sighting, VehicleReading
 
 __all__ = [
     "Ahead",
@@ -15,6 +15,7 @@ __all__ = [
     "Duties",
     "Hello",
     "Leave",
+    "Pedestrian",
     "Refused",
     "Sighting",
     "VehicleReading",

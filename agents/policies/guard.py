@@ -15,6 +15,7 @@ from pydantic import TypeAdapter, ValidationError
 from agents.policies.interface import Policy
 from agents.policies.loading import BUILT_IN, describe, find
 from agents.policies.picture import Picture
+from agents.policies.timetable import MAX_SLACK_S
 from common.errors import POLICY_FAULT, Refused
 from common.model.claims import Crossing, Hold, Rules, misfit
 from common.model.fields import single
@@ -95,7 +96,7 @@ def vetted(rules: Rules, picture: Picture, answer: object) -> list[Claim | Walk]
             raise Nonsense(f"returned two claims for {claim.holder}")
         if (who := asking.get(claim.holder)) is None:
             raise Nonsense(f"returned a claim for {claim.holder!r}, who is not waiting in the picture")
-        if (flaw := _flaw(claim, who)) is not None:
+        if (flaw := _flaw(claim, who) or _too_narrow(claim, picture)) is not None:
             raise Nonsense(f"returned a claim for {claim.holder} with {flaw}")
         try:
             holds[claim.holder] = hold = rules.hold(claim)
@@ -131,6 +132,15 @@ def _as_sent(item: object) -> Claim | Walk:
         first = error.errors(include_url=False)[0]
         field = ".".join(map(str, first["loc"]))
         raise Nonsense(f"returned a claim whose {field} is {first['input']!r:.40}: {first['msg']}") from None
+
+
+def _too_narrow(claim: Claim | Walk, picture: Picture) -> str | None:
+    if isinstance(claim, Walk) or (precision := picture.precisions.get(claim.holder)) is None:
+        return None
+    needed_s = precision.widening_s(claim.speed_mps, claim.accel_mps2, claim.box_mps)
+    if claim.slack_s >= min(needed_s, MAX_SLACK_S):
+        return None
+    return f"a slack_s of {claim.slack_s:.2f}, where its lag and position error need {needed_s:.2f}"
 
 
 def _flaw(claim: Claim | Walk, who: Entry | WalkRequest) -> str | None:
