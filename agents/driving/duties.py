@@ -53,8 +53,7 @@ class Duties:
             self.claim, self.hazard = command.crossing, reading.is_ready and command.hazard
             return Drive(reading.at_s, command.speed_mps, self.claim, command.keep_lane, self.hazard)
         last, self.refusal = self._command, None
-        # A restarted daemon does not know that the position has jumped.
-        if last is not None and last.at_s == reading.at_s and not self._pilot.is_in_doubt:
+        if last is not None and last.at_s == reading.at_s and self._can_obey(pilot, last):
             command, speed, self._driver = last, last.speed_mps, None
         else:
             command = self._on_its_own(pilot, last, has_daemon)
@@ -68,6 +67,12 @@ class Duties:
         self.hazard = reading.is_ready and (command.hazard or overruns)
         self._pilot.note(reading, speed)
         return Drive(reading.at_s, speed, self.claim, command.keep_lane, self.hazard)
+
+    def _can_obey(self, pilot: VehicleReading, command: Drive) -> bool:
+        """A restarted daemon does not know that the position has jumped, nor what the drivetrain was told."""
+        if self._pilot.is_in_doubt:
+            return False
+        return self.claim is None or command.crossing is not None or can_stop(pilot, self.claim.from_m)
 
     def _on_its_own(self, reading: VehicleReading, last: Drive | None, has_daemon: bool) -> Drive:
         """Stop before the line where it can; otherwise finish the committed crossing."""

@@ -23,7 +23,6 @@ class Fix:
         self._jumped_m = 0.0
         self._rolled_m = self._crept_m = 0.0
         """How far it has gone by its speed, and may have by its commands, while its position stood."""
-        self._frozen = False
         self._probe_s = -inf
         self.must_stand = False
         """It could have crept up to the line unseen."""
@@ -47,49 +46,50 @@ class Fix:
         """
         last, self._last = self._last, reading
         self.must_stand = False
+        rolled_m = self._rolled_m
         if last is not None and reading.position_m == last.position_m:
             self._crept_m *= reading.movement == last.movement
             self._check_standstill(reading, reading.at_s - last.at_s)
         else:
             self._rolled_m = self._crept_m = 0.0
             self._probe_s = -inf
-        thawed, self._frozen = self._frozen, False
-        passed_s = inf if last is None or thawed else reading.at_s - last.at_s
-        if last is None or not 0 <= passed_s <= MAX_GAP_S:
-            reach_m = inf
-            if last is not None and self._jumped_m and max(last.speed_mps, reading.speed_mps) == 0:
-                self._note_jump(reading, last, 0.0, lane_start_m)
-        elif self._note_jump(reading, last, passed_s, lane_start_m):
-            reach_m = inf
-        else:
+        reach_m = inf
+        if last is not None and self._follows_on(reading, last, rolled_m, lane_start_m):
             top_mps = 0.0 if stands else max(last.speed_mps, reading.speed_mps) + SPEED_NOISE_MPS
-            reach_m = self._front_m + top_mps * max(passed_s, reading.step_s)
+            reach_m = self._front_m + top_mps * max(reading.at_s - last.at_s, reading.step_s)
         read_m, error_m = reading.position_m - self._jumped_m, reading.position_error_m
         self._front_m = max(min(reach_m, read_m + error_m), read_m - error_m)
         if self.doubt_m > MAX_DOUBT_M:
             raise Refused("jumped_reading", f"the position has jumped by {self._jumped_m:+.1f} m")
 
-    def _note_jump(
-        self, reading: VehicleReading, last: VehicleReading, passed_s: float, lane_start_m: float
+    def _follows_on(
+        self, reading: VehicleReading, last: VehicleReading, rolled_m: float, lane_start_m: float
     ) -> bool:
-        speed = (last.speed_mps + reading.speed_mps) / 2
-        jump_m = reading.position_m - last.position_m - speed * passed_s
+        """Whether the position is where the last one leads. It notes a jump, and a jump back."""
+        passed_s, speed = reading.at_s - last.at_s, (last.speed_mps + reading.speed_mps) / 2
+        jump_m = reading.position_m - last.position_m - speed * min(max(passed_s, 0.0), MAX_GAP_S)
         unsure_s = 0.6 * reading.step_s + min(abs(passed_s - last.step_s), CLOCK_STEP_S)
         allowed_m = JUMP_M + 2 * reading.position_error_m + speed * unsure_s
-        if abs(jump_m) <= allowed_m:
-            return False
-        same_way = (reading.lane, reading.movement) == (last.lane, last.movement)
-        if abs(self._jumped_m + jump_m) <= allowed_m:
+        # While readings were missing, frozen or wrongly stamped, it went an unknown way.
+        unbroken = 0 <= passed_s <= MAX_GAP_S and rolled_m <= UNSEEN_M
+        if not unbroken:
+            top_mps = max(last.speed_mps, reading.speed_mps) + reading.body.accel_mps2 * abs(passed_s) / 2
+            allowed_m += top_mps * abs(passed_s) + rolled_m + top_mps**2 / reading.body.decel_mps2
+        undone_m = abs(self._jumped_m + jump_m)
+        if self._jumped_m and undone_m <= allowed_m and undone_m < self.doubt_m / 2 + rolled_m:
             self._jumped_m = 0.0
-        elif same_way and last.position_m - self._jumped_m > lane_start_m:
+            return False
+        if abs(jump_m) <= allowed_m:
+            return unbroken
+        same_way = (reading.lane, reading.movement) == (last.lane, last.movement)
+        if same_way and last.position_m - self._jumped_m > lane_start_m:
             self._jumped_m += jump_m
-        return True
+        return False
 
     def _check_standstill(self, reading: VehicleReading, passed_s: float) -> None:
         if reading.speed_mps > SPEED_NOISE_MPS:
             self._rolled_m += reading.speed_mps * max(passed_s, reading.step_s)
         if self._rolled_m > UNSEEN_M:
-            self._frozen = True
             raise Refused("frozen_reading", f"the position stands at {reading.position_m:.2f} m as it drives")
         # Frozen at a standstill, it looks like a vehicle that something holds back. So it may be told to
         # creep only while that could not have taken it over the line, and then for one step now and then.

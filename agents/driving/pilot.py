@@ -51,9 +51,6 @@ class Pilot:
 
     def sense(self, reading: VehicleReading, now_s: float | None, max_age_s: float) -> VehicleReading:
         """The pilot's reading. Raises `Refused`. `now_s` is the box's clock, if that is at hand."""
-        if now_s is not None:
-            check_age(now_s, reading.at_s, max_age_s)
-            self._ages_s.append(now_s - reading.at_s)
         if not (self._guards.lag_margin and self._guards.position_margin):
             reading = replace(
                 reading,
@@ -64,7 +61,12 @@ class Pilot:
         stood = not drivetrain.speed_mps
         drivetrain.observe(reading, reading.at_s - self._believed_s)
         lane_m = inf if reading.lane is None else -self._junction.lanes[reading.lane].length_m
-        fix.take(reading, lane_m, stood and not drivetrain.speed_mps)
+        try:
+            fix.take(reading, lane_m, stood and not drivetrain.speed_mps)  # a jump may hide in any reading
+        finally:
+            if now_s is not None:
+                check_age(now_s, reading.at_s, max_age_s)
+                self._ages_s.append(now_s - reading.at_s)
         self._believed_s, self._stopping = reading.at_s, None
         self._pilot = self._pilot_of(reading)
         return self._pilot

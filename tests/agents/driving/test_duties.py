@@ -77,3 +77,16 @@ def test_a_late_grant_counts_unless_it_is_older_than_a_quiet_daemon(late_s, take
 @pytest.mark.parametrize(("steps", "kept"), [(5, False), (25, True)])
 def test_a_late_withdrawal_counts_only_while_it_can_stop(steps, kept):
     assert (Car().run(steps, (10.0, CLAIM)).step((9.0, None), late_s=0.1).crossing == CLAIM) == kept
+
+
+def test_even_a_prompt_withdrawal_is_not_obeyed_past_stopping():
+    car = Car().run(25, (10.0, CLAIM))
+    assert car.run(10, (0.0, None)).duties.claim == CLAIM and car.speed_mps > 9
+
+
+def test_it_stops_on_a_reading_that_is_old_by_its_own_clock_whatever_the_daemon_says():
+    duties = Duties(crossroads())
+    reading = VehicleReading(EPOCH_S, 0.1, BODY, 1.8, 0, 0, -30, 10, 10, 10, 10)
+    duties.hear(Drive(EPOCH_S, 10.0, CLAIM))
+    assert duties.drive(reading, now_s=EPOCH_S + 0.3) == Drive(EPOCH_S, 0.0)
+    assert duties.refusal.cause == "stale_reading"

@@ -168,3 +168,17 @@ def test_a_large_jump_is_refused_until_it_is_undone():
     one.tamper = lambda reading: reading
     street.until_across(car)
     assert one.outside_m == 0
+
+
+@pytest.mark.parametrize("hidden", ["jump", "jump back"])
+def test_a_jump_is_not_lost_among_readings_that_are_refused(hidden):
+    street = Street()
+    car, one = street.enter("a", 0, USUAL, -120), street.outsiders["a"]
+    street.run(1)
+    order = ((0, 1), (30, 1), (30, 0)) if hidden == "jump" else ((30, 0), (30, 1), (0, 1), (0, 0))
+    for off_m, early_s in order:
+        one.tamper = lambda reading, off_m=off_m, early_s=early_s: replace(
+            reading, position_m=reading.position_m - off_m, at_s=reading.at_s - early_s
+        )
+        street.run(3)
+    assert (car.speed_mps > 1) == (hidden == "jump back")

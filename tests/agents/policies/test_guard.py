@@ -1,6 +1,7 @@
 """A policy that goes wrong gets a clear message or refused claims, and never a collision."""
 
 import itertools
+from dataclasses import replace
 from random import Random
 
 import pytest
@@ -131,3 +132,11 @@ def test_claims_on_random_motions_cost_only_time(seed):
 def test_a_policy_may_name_the_style_of_sessions():
     summary = uicp.simulate(policy=unruly.InSessions, duration=20)
     assert summary.verdict == "safe" and summary.messages.sent["SESSION_REQ"]
+
+
+def test_a_claim_that_is_too_narrow_for_its_vehicle_is_named_and_the_timetable_makes_none():
+    lagging = replace(PICTURE, precisions={"a": uicp.Precision(0.5, 0.3)})
+    with pytest.raises(guard.Nonsense, match=r"a slack_s of 0\.15, where its lag and position error need"):
+        guard.vetted(RULES, lagging, [A])
+    wide, follower, _ = guard.vetted(RULES, lagging, unruly.Fitted(RULES, Settings()).schedule(lagging))
+    assert wide.slack_s > 0.65 and follower.slack_s == B.slack_s and follower.at_ms > B.at_ms + 400

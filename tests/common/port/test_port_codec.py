@@ -50,3 +50,17 @@ def test_a_bad_reading_is_refused_with_its_place(change, words):
 def test_junk_is_refused(frame):
     with pytest.raises(Refused):
         port_codec.decode(frame)
+
+
+@pytest.mark.parametrize("name", [{}, {"name": None}])
+def test_a_sensor_may_leave_names_out(name):
+    fields = msgpack.unpackb(port_codec.encode(READING))
+    for seen in (fields["ahead"], *fields["hazards"]):
+        del seen["name"]
+        seen.update(name)
+    reading = port_codec.decode(msgpack.packb(fields))
+    assert reading.ahead.name == reading.hazards[0].name == "" and reading.ahead.gap_m == READING.ahead.gap_m
+
+
+def test_an_exact_vehicle_sends_nothing_that_the_first_release_would_refuse():
+    assert not {"lag_s", "position_error_m"} & msgpack.unpackb(port_codec.encode(READING)).keys()
