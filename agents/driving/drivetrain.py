@@ -85,7 +85,8 @@ class _DeadTime(_Model):
 
 
 class Drivetrain:
-    def __init__(self) -> None:
+    def __init__(self, heeds_lag: bool = True) -> None:
+        self._heeds_lag = heeds_lag
         self.lag_s = 0.0
         """As declared, or as noticed if that is more."""
         self._usual, self._dead = _MostlyLag(), _DeadTime()
@@ -112,7 +113,7 @@ class Drivetrain:
         """`passed_s` is the time since the last reading that was believed."""
         speed, usual, dead = reading.speed_mps, self._usual, self._dead
         asked, self._asked_mps2 = self._asked_mps2 if 0 < passed_s <= MAX_GAP_S else None, None
-        self.lag_s = lag_s = self._watch.lag_s(reading, asked, passed_s)
+        self.lag_s = lag_s = self._watch.lag_s(reading, asked, passed_s) * self._heeds_lag
         if not (lag_s or reading.position_error_m):
             usual.speed_mps = speed
             return

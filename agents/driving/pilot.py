@@ -38,8 +38,8 @@ class Pilot:
 
     def __init__(self, junction: Junction, guards: Guards = ALL_GUARDS) -> None:
         self._junction, self._guards = junction, guards
-        self._drivetrain, self._fix = Drivetrain(), Fix()
-        self._believed_s = -inf
+        self._drivetrain, self._fix = Drivetrain(guards.lag_margin), Fix()
+        self._believed_s, self._late_s = -inf, 0.0
         self._pilot: VehicleReading | None = None
         self._ages_s: deque[float] = deque([0.0], maxlen=AGES)
         self._stopping: _Stop | None = None
@@ -51,12 +51,8 @@ class Pilot:
 
     def sense(self, reading: VehicleReading, now_s: float | None, max_age_s: float) -> VehicleReading:
         """The pilot's reading. Raises `Refused`. `now_s` is the box's clock, if that is at hand."""
-        if not (self._guards.lag_margin and self._guards.position_margin):
-            reading = replace(
-                reading,
-                lag_s=reading.lag_s * self._guards.lag_margin,
-                position_error_m=reading.position_error_m * self._guards.position_margin,
-            )
+        if not self._guards.position_margin:
+            reading = replace(reading, position_error_m=0.0)
         drivetrain, fix = self._drivetrain, self._fix
         stood = not drivetrain.speed_mps
         drivetrain.observe(reading, reading.at_s - self._believed_s)
@@ -66,21 +62,24 @@ class Pilot:
         finally:
             if now_s is not None:
                 check_age(now_s, reading.at_s, max_age_s)
-                self._ages_s.append(now_s - reading.at_s)
+                self._note_age(now_s - reading.at_s, reading.crossing is not None)
         self._believed_s, self._stopping = reading.at_s, None
         self._pilot = self._pilot_of(reading)
         return self._pilot
 
+    def _note_age(self, age_s: float, has_claim: bool) -> None:
+        """If readings are always old, their stamps may be wrong, and the vehicle later than it seems."""
+        self._ages_s.append(age_s)
+        if not has_claim and (self._late_s or age_s > USUAL_AGE_S):
+            self._late_s = max(ceil((min(self._ages_s) - USUAL_AGE_S) * 10), 0) / 10
+
     def _pilot_of(self, reading: VehicleReading) -> VehicleReading:
         drivetrain, fix, ahead = self._drivetrain, self._fix, reading.ahead
-        lag_s, speed = drivetrain.lag_s * self._guards.lag_margin, drivetrain.speed_mps
+        lag_s, speed = drivetrain.lag_s, drivetrain.speed_mps
         error_m = reading.position_error_m + fix.doubt_m / 2
         error_m += lag_s * lag_s * reading.body.accel_mps2 / 8  # the model may be off as the power changes
-        # Readings that are always old may be wrongly stamped, and the vehicle as much later than it seems.
-        late_s = 0.0 if self._ages_s[-1] <= USUAL_AGE_S else max(min(self._ages_s) - USUAL_AGE_S, 0.0)
-        if not (lag_s or error_m or late_s):
+        if not (lag_s or error_m or self._late_s or reading.lag_s):
             return reading
-        lead_m = drivetrain.lead_m * self._guards.lag_margin
         if ahead is not None:
             gap_m = pilots_gap_m(ahead.gap_m, speed, ahead.speed_mps, lag_s)
             ahead = Ahead(ahead.name, gap_m, ahead.speed_mps, ahead.before_line)
@@ -91,8 +90,8 @@ class Pilot:
             reading.width_m,
             reading.lane,
             reading.movement,
-            min(fix.front_m + lead_m, 3000),
-            drivetrain.settling_mps if self._guards.lag_margin else reading.speed_mps,
+            min(fix.front_m + drivetrain.lead_m, 3000),
+            drivetrain.settling_mps,
             reading.limit_mps,
             reading.box_mps,
             reading.exit_mps,
@@ -103,7 +102,7 @@ class Pilot:
             reading.crossing,
             reading.may_halt,
             reading.hold_m,
-            min(lag_s + ceil(late_s * 10) / 10, MAX_LAG_S),
+            min(lag_s + self._late_s, MAX_LAG_S),
             min(error_m, MAX_ERROR_M),
         )
 
@@ -113,7 +112,7 @@ class Pilot:
         assert pilot is not None
         if self._fix.must_stand:
             return 0.0
-        lags, ahead = pilot is not reading and self._guards.lag_margin, pilot.ahead
+        lags, ahead = pilot is not reading, pilot.ahead
         # At a standstill a frozen sensor does not show, so the speed is not left to the vehicle then.
         steers = lags or (not reading.speed_mps and reading.position_m <= 0)
         if wanted_mps is None and not steers:
