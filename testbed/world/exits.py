@@ -112,7 +112,8 @@ class Exits:
             assert vehicle.view.movement is not None
             movement = junction.movements[vehicle.view.movement]
             if vehicle.may_halt:  # its indicator shows where it is bound
-                coming_m[movement.exit] += junction.exits[movement.exit].room_m
+                for exit in self._taken_by(vehicle, movement.exit):
+                    coming_m[exit] += junction.exits[exit].room_m
             elif vehicle.view.position_m <= movement.length_m:
                 coming_m[movement.exit] += exit_need_m(vehicle.body, junction.exits[movement.exit])
         known, self._bodies = self._bodies, {}
@@ -133,6 +134,12 @@ class Exits:
             )
             rooms.append(ExitRoom(room_m, room_m if queued or may_stop else None))
         self.rooms = tuple(rooms)
+
+    def _taken_by(self, halting: Vehicle, exit: int) -> list[int]:
+        """One that is longer than its lane would stand inside while it gave way to those beside it."""
+        lane = self._junction.exits[exit].id
+        fits = halting.body.length_m < libsumo.lane.getLength(lane)
+        return [exit] if fits else [exit, *self._beside.get(lane, {}).values()]
 
     def _count_lane_changes(
         self, now_s: float, rooms_m: list[float], queued: list[bool], near: Collection[Vehicle]
