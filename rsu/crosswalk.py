@@ -21,6 +21,8 @@ SEEN_AFTER_S = 0.4
 UNUSED_WINDOWS = 2
 PAUSE_S, LONGEST_PAUSE_S = 10.0, 120.0
 """After windows in which the other RSUs saw nobody cross, it doubts its sensor and asks less often."""
+STEADY_LEASE_S = 1.0
+"""While the signal must stay lit, so that a hitch in the daemon does not make it flicker."""
 STALLED_MPS = 0.5
 UNSURE_S_PER_M = 1.0
 
@@ -32,6 +34,7 @@ class Keeper:
         self.name, self.index = name, index
         self._junction, self._settings = junction, settings
         self._timing = timing_for(find(settings.policy).walk_time, junction.crosswalks[index], settings)
+        self._longest_lease_s = STEADY_LEASE_S if settings.walk_lit_s else LEASE_S
         self.ticket = round(now_s * 1000)
         self.window: Walk | None = None
         self.opinions = Opinions()
@@ -60,9 +63,9 @@ class Keeper:
         self._lit_from_s, self._lit_until_s, self._cleared_s = inf, -inf, -inf
         self.ticket = max(self.ticket + 1, round(now_s * 1000))
 
-    def request(self, reading: RoadsideReading) -> WalkRequest | None:
+    def request(self, reading: RoadsideReading, now_s: float | None = None) -> WalkRequest | None:
         # A request carries the ticket, and so would end the window of an earlier incarnation.
-        settled = reading.at_s >= self._started_s + LEASE_S + SEEN_AFTER_S
+        settled = reading.at_s >= self._started_s + self._longest_lease_s + SEEN_AFTER_S
         self._seen_clear = self._seen_clear or (settled and not self._is_busy(reading))
         if not self._seen_clear or self.window is not None or not reading.walkers:
             return None
@@ -76,7 +79,8 @@ class Keeper:
         if (window := self._timing.window(group)) is None:
             return None
         ready_s, walk_s = window
-        walk_s += UNSURE_S_PER_M * reading.position_error_m
+        # A frame shows that late, and that unsurely, that the last vehicle has passed.
+        walk_s += max((now_s or 0.0) - reading.at_s, 0.0) + UNSURE_S_PER_M * reading.position_error_m
         return WalkRequest(
             holder=self.name,
             ticket=self.ticket,
@@ -92,7 +96,7 @@ class Keeper:
     def walk_until_s(self, now_s: float, reading: RoadsideReading) -> float:
         """Until when people may step on; in the past if they may not."""
         window, timing = self.window, self._timing
-        if window is None or now_s * 1000 < window.from_ms or self._is_over(now_s):
+        if window is None or min(now_s, reading.at_s) * 1000 < window.from_ms or self._is_over(now_s):
             return 0.0
         if self._is_unsafe(now_s, reading):
             return 0.0
@@ -102,7 +106,9 @@ class Keeper:
             ]
             if not near or not all(timing.may_start(one, window, self._last_start_s(now_s)) for one in near):
                 return 0.0
-        self._lit_from_s, self._lit_until_s = min(self._lit_from_s, now_s), now_s + LEASE_S
+        self._lit_from_s = min(self._lit_from_s, now_s)
+        least_s = min(self._lit_from_s + timing.least_lit_s, now_s + self._longest_lease_s)
+        self._lit_until_s = max(now_s + LEASE_S, least_s)
         return self._lit_until_s
 
     def _last_start_s(self, now_s: float) -> float:

@@ -129,7 +129,9 @@ class Unit:
             self._tracker.take(now_s, reading)
         except Refused as refusal:
             self._outbox.complain(refusal)
-            return self._finish(WalkSignal(reading.at_s, 0.0))
+            return self._finish(
+                WalkSignal(reading.at_s, 0.0) if self._keeper and self._keeper.window else None
+            )
         if abs(now_s - self._viewed_s) >= VIEW_PERIOD_S:
             self._viewed_s = now_s
             self._send_views(now_s)
@@ -262,13 +264,12 @@ class Unit:
         ]
 
     def _send_views(self, now_s: float) -> None:
-        witnesses = self._junction.witnesses
         for window in self._windows(now_s):
             holder = window.claim.holder
-            if window.start_s > now_s + BEFORE_S or holder not in witnesses:
+            if window.start_s > now_s + BEFORE_S:
                 continue
             live = [self.name, *self._outbox.live_witnesses(now_s)]
-            helps = self.name in helpers_of(holder, witnesses, live) and self._tracker.has_watched(
+            helps = self.name in helpers_of(self._junction, window.claim, live) and self._tracker.has_watched(
                 SEEN_AFTER_S
             )
             if helps and (reading := self._tracker.view(now_s)) is not None:
@@ -281,7 +282,7 @@ class Unit:
         That saves messages. Exclusion itself comes from the witnesses: two windows on one crosswalk conflict.
         """
         keeper, reading = self._keeper, self._tracker.view(now_s)
-        if keeper is None or reading is None or (request := keeper.request(reading)) is None:
+        if keeper is None or reading is None or (request := keeper.request(reading, now_s)) is None:
             return None
         if any(window.crosswalk == keeper.index and window.end_s > now_s for window in self._windows(now_s)):
             self._first_served_s = now_s

@@ -1,13 +1,14 @@
 """Three views of one crosswalk, so that one wrong sensor neither opens it to vehicles nor keeps it shut.
 
-While an RSU holds a window, the next two tell it what they see. It gives back what two of the three agree on.
+While an RSU holds a window, two others tell it what they see. It gives back what two of the three agree on.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from math import ceil, inf
 
 from common.model.crosswalk_parts import PARTS, passes_in_s
 from common.model.junction import Junction
+from common.model.records import Walk
 from common.model.settings import Settings
 from common.port.records import RoadsideReading
 from common.wire.messages import CrosswalkView
@@ -21,9 +22,12 @@ NEVER_S = 3600.0
 HARD_DECEL_MPS2 = 9.0
 
 
-def helpers_of(holder: str, witnesses: Sequence[str], live: Collection[str]) -> list[str]:
-    start = witnesses.index(holder)
-    return [name for name in (*witnesses[start + 1 :], *witnesses[:start]) if name in live][:OPINIONS]
+def helpers_of(junction: Junction, window: Walk, live: Collection[str]) -> list[str]:
+    """The crosswalk's other RSU, which sees it best, and then the next in the junction file."""
+    witnesses, pair = junction.witnesses, junction.crosswalks[window.crosswalk].rsus
+    start = witnesses.index(pair[0])
+    ranked = dict.fromkeys((*pair, *witnesses[start:], *witnesses[:start]))
+    return [name for name in ranked if name in live and name != window.holder][:OPINIONS]
 
 
 def view_of(

@@ -12,7 +12,6 @@ MAX_DOUBT_M = 6.0
 """After a jump of up to this, it goes on with room for both positions."""
 UNSEEN_M = 0.1
 PROBE_AFTER_S = 5.0
-CLOCK_STEP_S = 0.11
 
 
 class Fix:
@@ -68,7 +67,7 @@ class Fix:
         """Whether the position is where the last one leads. It notes a jump, and a jump back."""
         passed_s, speed = reading.at_s - last.at_s, (last.speed_mps + reading.speed_mps) / 2
         jump_m = reading.position_m - last.position_m - speed * min(max(passed_s, 0.0), MAX_GAP_S)
-        unsure_s = 0.6 * reading.step_s + min(abs(passed_s - last.step_s), CLOCK_STEP_S)
+        unsure_s = 0.6 * reading.step_s + min(abs(passed_s - last.step_s), MAX_GAP_S)
         allowed_m = JUMP_M + 2 * reading.position_error_m + speed * unsure_s
         # While readings were missing, frozen or wrongly stamped, it went an unknown way.
         unbroken = 0 <= passed_s <= MAX_GAP_S and rolled_m <= UNSEEN_M
