@@ -1,4 +1,4 @@
-"""One crosswalk, as one of its two RSUs keeps it: requests, the walk signal, and giving it back."""
+"""One crosswalk, as one of its two RSUs keeps it: what to ask for, the walk signal, and when it is clear."""
 
 from math import exp, inf
 from statistics import fmean
@@ -99,6 +99,8 @@ class Keeper:
         if window is None or min(now_s, reading.at_s) * 1000 < window.from_ms or self._is_over(now_s):
             return 0.0
         if self._is_unsafe(now_s, reading):
+            if self._lit_from_s == inf and not self.opinions.see_a_vehicle(now_s):
+                self._was_used = False  # only its own sensor keeps it dark
             return 0.0
         if now_s >= self._lit_from_s + timing.least_lit_s or self._lit_from_s == inf:
             near = [

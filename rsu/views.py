@@ -6,8 +6,10 @@ While an RSU holds a window, two others tell it what they see. It gives back wha
 from collections.abc import Collection
 from math import ceil, inf
 
+from common.model.claims import Closure
 from common.model.crosswalk_parts import PARTS, passes_in_s
 from common.model.junction import Junction
+from common.model.ledger import Ledger
 from common.model.records import Walk
 from common.model.settings import Settings
 from common.port.records import RoadsideReading
@@ -20,6 +22,15 @@ BEFORE_S = 0.7
 FRESH_S = 1.0
 NEVER_S = 3600.0
 HARD_DECEL_MPS2 = 9.0
+
+
+def others_windows(ledger: Ledger, name: str, now_s: float) -> list[Closure]:
+    """Those that are neither over nor wholly given back."""
+    return [
+        hold
+        for hold in ledger.holds.values()
+        if type(hold) is Closure and hold.claim.until_ms > now_s * 1000 and hold.claim.holder != name
+    ]
 
 
 def helpers_of(junction: Junction, window: Walk, live: Collection[str]) -> list[str]:

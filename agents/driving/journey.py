@@ -1,15 +1,13 @@
 """One vehicle's way through the junction: without a claim, holding one, and past."""
 
-from copy import copy
-from dataclasses import replace
 from math import inf
 
 from agents.driving.driver import Driver, resting_place_m, waiting_speed
-from agents.driving.naming import UNKNOWN, Naming, name_hazards
+from agents.driving.naming import UNKNOWN, Naming
 from agents.driving.pilot import Pilot
 from agents.protocol.context import Context
 from common.errors import Refused
-from common.model.claims import Crossing, misfit
+from common.model.claims import misfit
 from common.model.fields import single
 from common.model.kinematics import LINE_MARGIN_M, comfort_decel
 from common.model.records import Body, Claim, Entry
@@ -19,7 +17,6 @@ from common.port.records import QUIET_AFTER_S, Ahead, Drive, VehicleReading
 from common.wire.messages import EVERYONE, Overrun, Release
 
 OVERRUN_PERIOD_S = 0.3
-MAX_OVERRUNS = 64
 ENTRY_AGE_S = 0.25
 MAX_START_M = 0.95
 """Past the lane's end. Witnesses refuse a claim that starts further in."""
@@ -42,8 +39,6 @@ class Journey:
         self._ahead_going_s = self._overrun_told_s = -inf
         self._handed_s = -inf
         """When the vehicle was last handed a claim that its readings have not shown since."""
-        self._overruns: dict[str, tuple[Crossing, float]] = {}
-        """The claims of those who have said that they are late, and when they last did."""
         self._pilot, self._naming = Pilot(context.junction, guards), Naming(context)
         self._started_s = now_s
         self._majority_s = -inf
@@ -62,10 +57,7 @@ class Journey:
             self._give_back(now_s)
 
     def note_overrun(self, now_s: float, claim: Claim) -> None:
-        self._overruns.pop(claim.holder, None)
-        self._overruns[claim.holder] = (self._context.rules.crossing(claim), now_s)
-        if len(self._overruns) > MAX_OVERRUNS:
-            del self._overruns[next(iter(self._overruns))]
+        self._naming.note_overrun(now_s, claim)
 
     def step(self, now_s: float, reading: VehicleReading) -> Drive:
         """Gives the command, and replaces `context.entry` when that has changed or aged."""
@@ -74,7 +66,7 @@ class Journey:
             pilot = self._pilot.sense(reading, now_s, VEHICLE_AGE_S)
         except Refused as refusal:
             return self._stop(now_s, reading, refusal)
-        command = self._step(now_s, self._with_names(pilot))
+        command = self._step(now_s, self._naming.named(pilot))
         command.speed_mps = self._pilot.steer(reading, command.speed_mps)
         self._pilot.note(reading, command.speed_mps)
         return command
@@ -88,14 +80,6 @@ class Journey:
             driver.hazard |= command.hazard
             self._tell_overrun(now_s, command)
         return command
-
-    def _with_names(self, pilot: VehicleReading) -> VehicleReading:
-        if (ahead := self._naming.ahead(pilot)) is not pilot.ahead:
-            pilot = copy(pilot)
-            pilot.ahead = ahead
-        if pilot.hazards and not all(seen.name for seen in pilot.hazards):
-            pilot = replace(pilot, hazards=name_hazards(pilot, self._overruns))
-        return pilot
 
     def _step(self, now_s: float, reading: VehicleReading) -> Drive:
         """From here on, the reading is the pilot's."""
@@ -202,9 +186,8 @@ class Journey:
 
     def _goes_before(self, name: str) -> bool | None:
         """Only the other's own word counts: a claim that was merely heard of may have been given back."""
-        if name not in self._overruns or self._driver is None:
+        if (other := self._naming.claim_of(name)) is None or self._driver is None:
             return None
-        other = self._overruns[name][0]
         early_s = self._context.rules.too_early_s
         return early_s(self._driver.crossing, other) < early_s(other, self._driver.crossing)
 

@@ -11,6 +11,7 @@ from math import inf
 from agents.protocol.context import Context
 from common.model.claims import Crossing
 from common.model.kinematics import coast
+from common.model.records import Claim
 from common.port.records import Ahead, Sighting, VehicleReading
 
 UNKNOWN = "?"
@@ -22,15 +23,34 @@ SAME_M = 1.5
 AGAIN_S = 0.5
 OVERRUN_FRESH_S = 1.0
 SAME_LENGTH_M = 1.0
+MAX_OVERRUNS = 64
 
 
 class Naming:
     def __init__(self, context: Context) -> None:
         self._context = context
+        self._overruns: dict[str, tuple[Crossing, float]] = {}
         self._name = UNKNOWN
         self._tail_m = self._at_s = self._matched_s = -inf
 
-    def ahead(self, pilot: VehicleReading) -> Ahead | None:
+    def note_overrun(self, now_s: float, claim: Claim) -> None:
+        self._overruns.pop(claim.holder, None)
+        self._overruns[claim.holder] = (self._context.rules.crossing(claim), now_s)
+        if len(self._overruns) > MAX_OVERRUNS:
+            del self._overruns[next(iter(self._overruns))]
+
+    def claim_of(self, name: str) -> Crossing | None:
+        """The claim on which a vehicle has said that it is late."""
+        return self._overruns[name][0] if name in self._overruns else None
+
+    def named(self, pilot: VehicleReading) -> VehicleReading:
+        if (ahead := self._ahead(pilot)) is not pilot.ahead:
+            pilot = replace(pilot, ahead=ahead)
+        if pilot.hazards and not all(seen.name for seen in pilot.hazards):
+            pilot = replace(pilot, hazards=name_hazards(pilot, self._overruns))
+        return pilot
+
+    def _ahead(self, pilot: VehicleReading) -> Ahead | None:
         """The vehicle ahead, with its name. It is past the line once its own pilot is."""
         ahead, roster = pilot.ahead, self._context.roster
         if ahead is None:

@@ -14,19 +14,18 @@ from agents.policies.loading import find
 from common.errors import InputError
 from common.model.junction import Junction
 from common.model.settings import ALL_GUARDS, Guards, Settings
-from common.port.records import Ahead, Command, Drive, Reading, RoadsideReading, VehicleReading, WalkSignal
+from common.port.records import Command, Drive, Reading, WalkSignal
 from testbed.realism.model import IDEAL, Realism
 from testbed.scenario.loading import MAX_STEP_S, Scenario
 from testbed.world import simulator
 from testbed.world.automation import Automation
-from testbed.world.controls import Sensed
-from testbed.world.exits import SCAN_S, Exits
-from testbed.world.keep_clear import find_holds
+from testbed.world.exits import Exits
 from testbed.world.locator import Locator
 from testbed.world.lookout import Lookout, Mishap
 from testbed.world.outfit import Outfitter
 from testbed.world.scene import Scene
-from testbed.world.sensors.flaws import SOUND, Flaws
+from testbed.world.sensing import Sensing
+from testbed.world.sensors.flaws import Flaws
 from testbed.world.sensors.roadside import Roadside
 from testbed.world.shunting import unlock_exits
 from testbed.world.simulator import Changes
@@ -89,22 +88,23 @@ class World:
         self.step_s: float = libsumo.simulation.getDeltaT()
         self.steps = 0
         self._locator = Locator(junction)
-        self._exits = Exits(junction, scenario.net)
         realism, seed, guards = self._flavour
         self._outfitter = Outfitter(junction, realism.vehicles, guards, seed, self.step_s)
-        self._roadside = {
+        self._walkers = Walkers(junction, scenario.net, realism.people, seed)
+        roadside = {
             rsu: Roadside(junction, realism.sensors, Random(f"roadside/{seed}/{rsu}"), self.step_s)
             for rsu in junction.witnesses
         }
-        self._flaws: Mapping[str, Flaws] = {}
-        self._walkers = Walkers(junction, scenario.net, realism.people, seed)
-        self._kept = {rsu: index for index, walk in enumerate(junction.crosswalks) for rsu in walk.rsus}
+        exits, names = Exits(junction, scenario.net), realism.sensors.know_names
+        self._sensing = Sensing(
+            junction, exits, self._walkers, roadside, names, self._queue_zone_m, self.step_s
+        )
         self._walk_until_s: dict[str, float] = {}
         self._walk = [False] * len(junction.crosswalks)
         self._clock_s: dict[str, float] = {}
         self._far: dict[str, float] = {}
         """When to look again at each vehicle that is not near."""
-        self._look_s = self._scanned_s = -SCAN_S
+        self._look_s = 0.0
         self.vehicles: dict[str, Vehicle] = {}
         """Those near the junction, by radio name."""
         self.counts: Counter[str] = Counter()
@@ -178,8 +178,7 @@ class World:
         for vehicle in list(self.vehicles.values()):
             if not vehicle.sense(self.step_s, self._walkers.shared_space.crowded):
                 vehicle.controls.release()
-                if any(room.queue_m is not None for room in self._exits.rooms):
-                    self._scanned_s = -SCAN_S  # at once, or it could change lanes unannounced
+                self._sensing.note_departure()
                 gone.append(self._drop(vehicle))
                 self._far[vehicle.id] = self._look_s = 0.0
         if self.now_s >= self._look_s:
@@ -235,103 +234,8 @@ class World:
 
     def readings(self, clock_s: Callable[[str], float]) -> dict[str, Reading]:
         """What each box senses now, stamped by its own clock."""
-        lanes: dict[int, list[Vehicle]] = {}
-        crossing, occupied = [], set()
-        for vehicle in self.vehicles.values():
-            view = vehicle.view
-            if view.lane is not None:
-                lanes.setdefault(view.lane, []).append(vehicle)
-                if vehicle.straddles is not None and vehicle.straddles != view.lane:
-                    lanes.setdefault(vehicle.straddles, []).append(vehicle)
-                if view.movement is not None and (view.hazard or self._is_past_line(vehicle)):
-                    crossing.append(vehicle)
-                elif view.position_m > 5 - self._queue_zone_m:
-                    occupied.add(view.lane)
-        if self.now_s >= self._scanned_s + SCAN_S - 1e-6:
-            self._scanned_s = self.now_s
-            self._exits.sense(self.now_s, filter(self._is_past_line, crossing), self.vehicles.values())
-        seen = tuple(vehicle.sighting(self._seen_as(vehicle.name)) for vehicle in crossing)
-        hazards = [(vehicle, one) for vehicle, one in zip(crossing, seen, strict=True) if one.hazard]
-        busy = self._walkers.busy
-        ahead: dict[str, Ahead | None] = {}
-        for queue in lanes.values():
-            queue.sort(key=lambda vehicle: vehicle.view.position_m)
-            for place in range(len(queue) - 1):
-                if queue[place].has_got_in_before(queue[place + 1]):
-                    queue[place], queue[place + 1] = queue[place + 1], queue[place]
-            for place, vehicle in enumerate(queue):
-                # One that lies across two lanes has the nearer of the two in front of it.
-                other, found = ahead.get(vehicle.name), self._ahead_of(vehicle, queue[place + 1 :])
-                if other is None or (found is not None and found.gap_m < other.gap_m):
-                    ahead[vehicle.name] = found
-        holds = find_holds(self._junction, self.vehicles.values())
-        readings: dict[str, Reading] = {}
-        for name, vehicle in self.vehicles.items():
-            view = vehicle.view
-            limit_mps, box_mps, exit_mps = vehicle.speeds
-            truth = VehicleReading(
-                at_s=clock_s(name),
-                step_s=self.step_s,
-                body=vehicle.body,
-                width_m=view.width_m,
-                lane=view.lane,
-                movement=view.movement,
-                position_m=vehicle.reported_position_m,
-                speed_mps=view.speed_mps,
-                limit_mps=limit_mps,
-                box_mps=box_mps,
-                exit_mps=exit_mps,
-                ahead=ahead.get(name),
-                hazards=tuple(one for other, one in hazards if other is not vehicle) if hazards else (),
-                crosswalks=busy,
-                broken=view.broken,
-                crossing=view.crossing,
-                may_halt=vehicle.may_halt,
-                hold_m=holds.get(name),
-                lag_s=vehicle.precision.lag_s,
-                position_error_m=vehicle.precision.error_m,
-            )
-            vehicle.sensors.flaws = self._flaws.get(name, SOUND)
-            view.impaired = name in self._flaws
-            reading = vehicle.sensors.read(truth)
-            vehicle.sensed = Sensed(truth, reading, vehicle.sensors.wheel_mps)
-            if vehicle.controls.has_daemon:
-                readings[name] = reading
-        lanes_in_use, waiting = tuple(sorted(occupied)), self._walkers.waiting
-        for rsu, sensors in self._roadside.items():
-            self._clock_s[rsu] = at_s = clock_s(rsu)
-            walkers = waiting.get(self._kept.get(rsu, -1), ())
-            frame = RoadsideReading(at_s, self._exits.rooms, lanes_in_use, seen, busy, walkers)
-            readings[rsu] = sensors.read(frame, self._walkers.on_crosswalks)
-        return readings
-
-    def _seen_as(self, name: str) -> str:
-        return name if self._flavour.realism.sensors.know_names else ""
-
-    @staticmethod
-    def _is_past_line(vehicle: Vehicle) -> bool:
-        view = vehicle.view
-        return vehicle.has_entered or (
-            view.position_m > 0 and view.speed_mps > 0.01 and view.movement is not None
-        )
-
-    def _ahead_of(self, vehicle: Vehicle, further: list[Vehicle]) -> Ahead | None:
-        view = vehicle.view
-        for other in further:
-            front = other.view
-            tail_m = front.position_m - front.length_m
-            if front.movement == view.movement or tail_m < 0 or not other.has_entered:
-                gap_m = tail_m - view.position_m
-                return Ahead(self._seen_as(other.name), gap_m, front.speed_mps, not self._is_past_line(other))
-        if view.movement is None:
-            return None
-        movement = self._junction.movements[view.movement]
-        if (last := self._exits.hindmost[movement.exit]) is None or view.position_m > movement.length_m:
-            return None
-        tail_m = movement.length_m + last.tail_m + last.speed_mps * (self.now_s - self._scanned_s)
-        return Ahead(
-            self._seen_as(radio_name(last.id)), min(tail_m - view.position_m, 2999), last.speed_mps, False
-        )
+        self._clock_s = {rsu: clock_s(rsu) for rsu in self._junction.witnesses}
+        return self._sensing.readings(self.now_s, self.vehicles, clock_s)
 
     # Actuating
 
@@ -375,9 +279,7 @@ class World:
 
     def impair_sensors(self, flaws: Mapping[str, Flaws]) -> None:
         """Those of every other box are sound."""
-        self._flaws = flaws
-        for rsu, sensors in self._roadside.items():
-            sensors.flaws = flaws.get(rsu, SOUND)
+        self._sensing.flaws = flaws
 
     def slow_walker(self, id: str, speed_mps: float) -> None:
         self._walkers.slow(id, speed_mps)

@@ -175,6 +175,13 @@ def test_the_signal_stays_dark_for_a_late_vehicle_that_only_its_own_rsu_misses()
     assert len(kerb.lit) <= lit + 3 and kerb.along_m < 0
 
 
+def test_people_are_served_though_their_first_rsu_sees_a_vehicle_that_is_not_there():
+    kerb = Kerb()
+    kerb.flaws["rsu:0"] = lambda reading: replace(reading, vehicles=(Sighting("", 0, 4, 1.8, 18, 0, False),))
+    kerb.until(lambda: kerb.along_m > 0, within_s=25)
+    assert list(kerb.walk_shown) == ["rsu:1"]
+
+
 def test_an_rsu_that_sees_people_whom_nobody_else_does_asks_less_and_less():
     kerb = Kerb()
     kerb.comes_s, kerb.start_s = inf, inf

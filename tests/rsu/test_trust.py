@@ -58,7 +58,7 @@ def test_a_restarted_rsu_does_not_give_back_a_window_that_people_are_walking_in(
     def left_s():
         return max(window.until_ms / 1000 - stage.now_s - 0.3, 0)
 
-    stage._roadside_reading = lambda: RoadsideReading(
+    stage._roadside_reading = lambda _: RoadsideReading(
         stage.now_s, FREE, crosswalks=(BusyCrosswalk(0, left_s()),), walkers=(Walker(0, 1.25, 1),)
     )
     stage.run(1)

@@ -1,0 +1,144 @@
+"""What there is to be seen from each box, and what its sensors make of that.
+
+Nothing here may depend on another road user's claim: only on places, speeds, indicators and hazard lights.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+
+from common.model.junction import Junction
+from common.port.records import Ahead, Reading, RoadsideReading, VehicleReading
+from testbed.world.controls import Sensed
+from testbed.world.exits import SCAN_S, Exits
+from testbed.world.keep_clear import find_holds
+from testbed.world.sensors.flaws import SOUND, Flaws
+from testbed.world.sensors.roadside import Roadside
+from testbed.world.vehicle import Vehicle, radio_name
+from testbed.world.walkers import Walkers
+
+
+class Sensing:
+    def __init__(
+        self,
+        junction: Junction,
+        exits: Exits,
+        walkers: Walkers,
+        roadside: Mapping[str, Roadside],
+        knows_names: bool,
+        queue_zone_m: float,
+        step_s: float,
+    ) -> None:
+        self._junction, self._exits, self._walkers, self._roadside = junction, exits, walkers, roadside
+        self._knows_names, self._queue_zone_m, self._step_s = knows_names, queue_zone_m, step_s
+        self._kept = {rsu: index for index, walk in enumerate(junction.crosswalks) for rsu in walk.rsus}
+        self._scanned_s = -SCAN_S
+        self.flaws: Mapping[str, Flaws] = {}
+
+    def note_departure(self) -> None:
+        """A vehicle is SUMO's again. Unless it is looked at now, it could join a queue unannounced."""
+        if any(room.queue_m is not None for room in self._exits.rooms):
+            self._scanned_s = -SCAN_S
+
+    def readings(
+        self, now_s: float, vehicles: Mapping[str, Vehicle], clock_s: Callable[[str], float]
+    ) -> dict[str, Reading]:
+        lanes: dict[int, list[Vehicle]] = {}
+        crossing, occupied = [], set()
+        for vehicle in vehicles.values():
+            view = vehicle.view
+            if view.lane is not None:
+                lanes.setdefault(view.lane, []).append(vehicle)
+                if vehicle.straddles is not None and vehicle.straddles != view.lane:
+                    lanes.setdefault(vehicle.straddles, []).append(vehicle)
+                if view.movement is not None and (view.hazard or self._is_past_line(vehicle)):
+                    crossing.append(vehicle)
+                elif view.position_m > 5 - self._queue_zone_m:
+                    occupied.add(view.lane)
+        if now_s >= self._scanned_s + SCAN_S - 1e-6:
+            self._scanned_s = now_s
+            self._exits.sense(now_s, filter(self._is_past_line, crossing), vehicles.values())
+        seen = tuple(vehicle.sighting(self._seen_as(vehicle.name)) for vehicle in crossing)
+        hazards = [(vehicle, one) for vehicle, one in zip(crossing, seen, strict=True) if one.hazard]
+        busy = self._walkers.busy
+        ahead = self._those_ahead(lanes.values(), now_s)
+        holds = find_holds(self._junction, vehicles.values())
+        readings: dict[str, Reading] = {}
+        for name, vehicle in vehicles.items():
+            view = vehicle.view
+            limit_mps, box_mps, exit_mps = vehicle.speeds
+            truth = VehicleReading(
+                at_s=clock_s(name),
+                step_s=self._step_s,
+                body=vehicle.body,
+                width_m=view.width_m,
+                lane=view.lane,
+                movement=view.movement,
+                position_m=vehicle.reported_position_m,
+                speed_mps=view.speed_mps,
+                limit_mps=limit_mps,
+                box_mps=box_mps,
+                exit_mps=exit_mps,
+                ahead=ahead.get(name),
+                hazards=tuple(one for other, one in hazards if other is not vehicle) if hazards else (),
+                crosswalks=busy,
+                broken=view.broken,
+                crossing=view.crossing,
+                may_halt=vehicle.may_halt,
+                hold_m=holds.get(name),
+                lag_s=vehicle.precision.lag_s,
+                position_error_m=vehicle.precision.error_m,
+            )
+            vehicle.sensors.flaws = self.flaws.get(name, SOUND)
+            view.impaired = name in self.flaws
+            reading = vehicle.sensors.read(truth)
+            vehicle.sensed = Sensed(truth, reading, vehicle.sensors.wheel_mps)
+            if vehicle.controls.has_daemon:
+                readings[name] = reading
+        lanes_in_use, waiting = tuple(sorted(occupied)), self._walkers.waiting
+        for rsu, sensors in self._roadside.items():
+            sensors.flaws = self.flaws.get(rsu, SOUND)
+            walkers = waiting.get(self._kept.get(rsu, -1), ())
+            frame = RoadsideReading(clock_s(rsu), self._exits.rooms, lanes_in_use, seen, busy, walkers)
+            readings[rsu] = sensors.read(frame, self._walkers.on_crosswalks)
+        return readings
+
+    def _those_ahead(self, queues: Iterable[list[Vehicle]], now_s: float) -> dict[str, Ahead | None]:
+        ahead: dict[str, Ahead | None] = {}
+        for queue in queues:
+            queue.sort(key=lambda vehicle: vehicle.view.position_m)
+            for place in range(len(queue) - 1):
+                if queue[place].has_got_in_before(queue[place + 1]):
+                    queue[place], queue[place + 1] = queue[place + 1], queue[place]
+            for place, vehicle in enumerate(queue):
+                # One that lies across two lanes has the nearer of the two in front of it.
+                other, found = ahead.get(vehicle.name), self._ahead_of(vehicle, queue[place + 1 :], now_s)
+                if other is None or (found is not None and found.gap_m < other.gap_m):
+                    ahead[vehicle.name] = found
+        return ahead
+
+    def _seen_as(self, name: str) -> str:
+        return name if self._knows_names else ""
+
+    @staticmethod
+    def _is_past_line(vehicle: Vehicle) -> bool:
+        view = vehicle.view
+        return vehicle.has_entered or (
+            view.position_m > 0 and view.speed_mps > 0.01 and view.movement is not None
+        )
+
+    def _ahead_of(self, vehicle: Vehicle, further: list[Vehicle], now_s: float) -> Ahead | None:
+        view = vehicle.view
+        for other in further:
+            front = other.view
+            tail_m = front.position_m - front.length_m
+            if front.movement == view.movement or tail_m < 0 or not other.has_entered:
+                gap_m = tail_m - view.position_m
+                return Ahead(self._seen_as(other.name), gap_m, front.speed_mps, not self._is_past_line(other))
+        if view.movement is None:
+            return None
+        movement = self._junction.movements[view.movement]
+        if (last := self._exits.hindmost[movement.exit]) is None or view.position_m > movement.length_m:
+            return None
+        tail_m = movement.length_m + last.tail_m + last.speed_mps * (now_s - self._scanned_s)
+        return Ahead(
+            self._seen_as(radio_name(last.id)), min(tail_m - view.position_m, 2999), last.speed_mps, False
+        )
