@@ -85,9 +85,12 @@ class Asking:
             self._ledger.narrow(keeper.name, clearing.ticket, clearing.ends_s)
             self._outbox.send(LEADERS, clearing)
 
+    def is_due(self, now_s: float) -> bool:
+        return now_s >= self._asked_s + ASK_PERIOD_S
+
     def ask(self, now_s: float, view: RoadsideReading) -> Walk | None:
         """Tells the leaders that people wait. If none opens a round, returns a window to propose itself."""
-        request = self.request(now_s, view) if now_s >= self._asked_s + ASK_PERIOD_S else None
+        request = self.request(now_s, view) if self.is_due(now_s) else None
         if request is None or request.ready_ms / 1000 > now_s + ASK_AHEAD_S:
             return None
         self._asked_s = now_s

@@ -1,7 +1,7 @@
 """What an RSU makes of its last few frames, any one of which may be late, noisy or missing someone."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from math import inf
 from typing import TypeVar
@@ -56,13 +56,11 @@ class Tracker:
 
     def _check_for_frost(self, frame: RoadsideReading) -> None:
         last, self._last = self._last, frame
-        moves = any(seen.speed_mps > MOVING_MPS for seen in frame.vehicles) or any(
-            abs(one.velocity_mps) > MOVING_MPS for busy in frame.crosswalks for one in busy.people
-        )
         if (
-            not moves
-            or last is None
-            or (frame.vehicles, frame.crosswalks) != (last.vehicles, last.crosswalks)
+            last is None
+            or frame.vehicles != last.vehicles
+            or frame.crosswalks != last.crosswalks
+            or not _moves(frame)
         ):
             self._changed_s = frame.at_s
         elif frame.at_s - self._changed_s > FROZEN_S:
@@ -91,8 +89,10 @@ class Tracker:
         busy = {one.crosswalk: one for one in newest.crosswalks}
         for age_s, frame in older:
             lanes.update(frame.occupied_lanes)
-            _add_vehicles(vehicles, frame.vehicles, age_s, 2 * error_m + SAME_M)
-            _add_walkers(walkers, frame.walkers, age_s, error_m)
+            if frame.vehicles:
+                _add_vehicles(vehicles, frame.vehicles, age_s, 2 * error_m + SAME_M)
+            if frame.walkers:
+                _add_walkers(walkers, frame.walkers, age_s, error_m)
             for one in frame.crosswalks:
                 self._add_people(busy, one, age_s, error_m)
         recent = [newest.exits, *(frame.exits for age_s, frame in older if age_s <= EXIT_MEMORY_S)]
@@ -122,7 +122,7 @@ class Tracker:
         same_m = 2 * error_m + SAME_M
         coasted = (Pedestrian(one.along_m + one.velocity_mps * age_s, one.velocity_mps) for one in old.people)
         missed = _unmatched(
-            (one for one in coasted if -error_m <= one.along_m <= length_m + error_m),
+            [one for one in coasted if -error_m <= one.along_m <= length_m + error_m],
             () if known is None else known.people,
             lambda a, b: abs(a.along_m - b.along_m) / same_m if a.velocity_mps * b.velocity_mps >= 0 else inf,
         )
@@ -131,6 +131,12 @@ class Tracker:
         elif missed or not old.people:
             people = (*known.people, *missed) if known.people else ()
             busy[old.crosswalk] = BusyCrosswalk(old.crosswalk, max(known.clear_in_s, left_s), people)
+
+
+def _moves(frame: RoadsideReading) -> bool:
+    return any(seen.speed_mps > MOVING_MPS for seen in frame.vehicles) or any(
+        abs(one.velocity_mps) > MOVING_MPS for busy in frame.crosswalks for one in busy.people
+    )
 
 
 def _add_vehicles(known: list[Sighting], old: Sequence[Sighting], age_s: float, same_m: float) -> None:
@@ -150,9 +156,11 @@ def _add_walkers(known: list[Walker], old: Sequence[Walker], age_s: float, error
 
 
 def _unmatched(
-    old: Iterable[Seen], known: Sequence[Seen], apart: Callable[[Seen, Seen], float]
+    old: Sequence[Seen], known: Sequence[Seen], apart: Callable[[Seen, Seen], float]
 ) -> list[Seen]:
     """Those of the old who are none of the known. The nearest pair off first, up to 1 apart."""
+    if len(old) <= len(known) and max(map(apart, old, known), default=0) <= 1:
+        return []  # as a rule, frames list them in one order
     missed, free = dict(enumerate(old)), set(range(len(known)))
     pairs = [(apart(one, known[place]), index, place) for index, one in missed.items() for place in free]
     for distance, index, place in sorted(pairs):

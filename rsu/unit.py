@@ -138,6 +138,8 @@ class Unit:
             return self._outbox.take()
         if not self._coordinates:
             return Output(command=WalkSignal(reading.at_s, now_s + 1))
+        if asking.keeper.window is None and not asking.is_due(now_s):
+            return self._outbox.take(WalkSignal(reading.at_s, 0.0))
         return self._keep_crosswalk(now_s, asking, self._tracker.view(now_s) or reading)
 
     def on_deadline(self, now_s: float) -> Output | None:

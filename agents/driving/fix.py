@@ -52,13 +52,15 @@ class Fix:
         else:
             self._rolled_m = self._crept_m = 0.0
             self._probe_s = -inf
-        reach_m = inf
-        if last is not None and self._follows_on(reading, last, rolled_m, lane_start_m):
+        follows_on = last is not None and self._follows_on(reading, last, rolled_m, lane_start_m)
+        read_m, error_m = reading.position_m - self._jumped_m, reading.position_error_m
+        front_m = read_m + error_m
+        if error_m and last is not None and follows_on:
             top_mps = 0.0 if stands else max(last.speed_mps, reading.speed_mps) + SPEED_NOISE_MPS
             reach_m = self._front_m + top_mps * max(reading.at_s - last.at_s, reading.step_s)
-        read_m, error_m = reading.position_m - self._jumped_m, reading.position_error_m
-        self._front_m = max(min(reach_m, read_m + error_m), read_m - error_m)
-        if self.doubt_m > MAX_DOUBT_M:
+            front_m = max(min(reach_m, front_m), read_m - error_m)
+        self._front_m = front_m
+        if not -MAX_DOUBT_M <= self._jumped_m <= MAX_DOUBT_M:
             raise Refused("jumped_reading", f"the position has jumped by {self._jumped_m:+.1f} m")
 
     def _follows_on(
@@ -66,11 +68,14 @@ class Fix:
     ) -> bool:
         """Whether the position is where the last one leads. It notes a jump, and a jump back."""
         passed_s, speed = reading.at_s - last.at_s, (last.speed_mps + reading.speed_mps) / 2
-        jump_m = reading.position_m - last.position_m - speed * min(max(passed_s, 0.0), MAX_GAP_S)
-        unsure_s = 0.6 * reading.step_s + min(abs(passed_s - last.step_s), MAX_GAP_S)
-        allowed_m = JUMP_M + 2 * reading.position_error_m + speed * unsure_s
+        moved_m = reading.position_m - last.position_m
         # While readings were missing, frozen or wrongly stamped, it went an unknown way.
         unbroken = 0 <= passed_s <= MAX_GAP_S and rolled_m <= UNSEEN_M
+        if unbroken and -JUMP_M <= moved_m - speed * passed_s <= JUMP_M:
+            return True
+        jump_m = moved_m - speed * min(max(passed_s, 0.0), MAX_GAP_S)
+        unsure_s = 0.6 * reading.step_s + min(abs(passed_s - last.step_s), MAX_GAP_S)
+        allowed_m = JUMP_M + 2 * reading.position_error_m + speed * unsure_s
         if not unbroken:
             top_mps = max(last.speed_mps, reading.speed_mps) + reading.body.accel_mps2 * abs(passed_s) / 2
             allowed_m += top_mps * abs(passed_s) + rolled_m + top_mps**2 / reading.body.decel_mps2

@@ -76,10 +76,10 @@ class Pilot:
     def _pilot_of(self, reading: VehicleReading) -> VehicleReading:
         drivetrain, fix, ahead = self._drivetrain, self._fix, reading.ahead
         lag_s, speed = drivetrain.lag_s, drivetrain.speed_mps
+        if not (lag_s or reading.position_error_m or self._late_s or reading.lag_s or fix.doubt_m):
+            return reading
         error_m = reading.position_error_m + fix.doubt_m / 2
         error_m += lag_s * lag_s * reading.body.accel_mps2 / 8  # the model may be off as the power changes
-        if not (lag_s or error_m or self._late_s or reading.lag_s):
-            return reading
         if ahead is not None:
             gap_m = pilots_gap_m(ahead.gap_m, speed, ahead.speed_mps, lag_s)
             ahead = Ahead(ahead.name, gap_m, ahead.speed_mps, ahead.before_line)
