@@ -20,6 +20,8 @@ from common.model.records import Body, Claim, Entry, WalkRequest
 
 SLACK_S = 0.15
 MAX_SLACK_S = 5.0
+RESERVE_PER_S, MAX_RESERVE_MPS = 0.2, 0.15
+"""A vehicle whose readings are noisy keeps under its limit only by being a little slower on average."""
 CRAWL_MPS = 2.0
 """The slowest that a vehicle is planned across, toward a queue on its exit."""
 FOLLOWING_MARGIN_M = 0.5
@@ -67,8 +69,11 @@ class Approach:
         slowing = entry.speed_mps > entry.box_mps + 1
         self.spare_s = 0.1 * entry.misses + (QUEUED_S if queued else SLOWING_S if slowing else 0)
         self.decel = comfort_decel(entry.body)
-        self.exit_mps = single(min(entry.exit_mps, cap_mps))
-        self.box_mps = single(min(entry.box_mps, self.exit_mps))
+        reserve_mps = min(
+            RESERVE_PER_S * precision.error_m, MAX_RESERVE_MPS, entry.box_mps - 0.25, entry.exit_mps - 0.25
+        )
+        self.exit_mps = single(min(entry.exit_mps - reserve_mps, cap_mps))
+        self.box_mps = single(min(entry.box_mps - reserve_mps, self.exit_mps))
 
     def soonest_s(self) -> float:
         took_s, _ = soonest(

@@ -25,6 +25,7 @@ LONGEST_NOTICE_S = 20.0
 IMPATIENCE = 2.0
 """People on foot mind a long wait more than passengers do."""
 USED_SHARE = 0.3
+QUICK_RUNUP_SHARE = 0.6
 BUSY_PER_S = 0.4
 WINDOW_MARGINS_S = 2.0
 """A crosswalk window costs vehicles about this much more than its length."""
@@ -138,6 +139,10 @@ class Pipelined(Policy):
         """Whether a vehicle could be due for a grant by the time that a round has ended."""
         position_m, speed = coast(entry, now_s + round_s + self.settings.round_gap_s)
         return speed < max(entry.speed_mps - 0.3, 1) or -position_m < speed * self.settings.grant_horizon_s
+
+    def runup_m(self) -> float:
+        """Crosswalks that are given back at short notice call for a quicker start."""
+        return self.settings.runup_m * (QUICK_RUNUP_SHARE if self.settings.walk_lit_s else 1.0)
 
     def _weight(self, priority: int, waited_s: float) -> float:
         """Eq. 12's product of priority and waiting time, made steep as the wait nears its bound."""
