@@ -33,9 +33,14 @@ class Trace:
         return " ".join(self._field(name, value) for name, value in fields if name not in _LEFT_OUT)
 
     def _field(self, name: str, value: object) -> str:
-        if name.endswith("_ms") and isinstance(value, int):
-            return f"{name.removesuffix('_ms')}_s={f'{value / 1000 - self._epoch_s:.3f}' if value else '-'}"
+        if name.endswith("_ms"):
+            return f"{name.removesuffix('_ms')}_s={self._time(value)}"
         return f"{name}={self._value(value)}"
+
+    def _time(self, value: object) -> str:
+        if isinstance(value, tuple):
+            return f"[{', '.join(map(self._time, value))}]"
+        return f"{value / 1000 - self._epoch_s:.3f}" if isinstance(value, int) and value else "-"
 
     def _value(self, value: object) -> str:
         if isinstance(value, tuple):

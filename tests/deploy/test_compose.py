@@ -167,7 +167,7 @@ def test_an_own_scenario_with_faults_and_a_small_pool_that_starts_first(project)
     (inputs / "faults.toml").write_text(FAULTS)
     own = {"INPUT": inputs, "SCENARIO": sumocfg.relative_to(inputs), "FAULTS": "faults.toml"}
     shutil.copy(ROOT / "examples/first_come.py", inputs)
-    own["POLICY"] = "first_come.py:FirstCome"
+    own |= {"POLICY": "first_come.py:FirstCome", "WORLD": "realistic"}
     project.compose("up", "-d", "--scale", "cav=1", "cav", "rsu-0", "rsu-1", "rsu-2", "rsu-7", **own)
     project.compose("up", "-d", "world", **own)
     world, crashed, paused, spare = map(project.one, ("world", "rsu-1", "rsu-2", "rsu-7"))
@@ -186,7 +186,7 @@ def test_an_own_scenario_with_faults_and_a_small_pool_that_starts_first(project)
     summary = json.loads(now[path])
     assert earlier.items() <= now.items()
     assert summary["violation_counts"] == {} and summary["served"]["vehicles"] >= 3
-    assert summary["policy"].endswith(":FirstCome")
+    assert summary["policy"].endswith(":FirstCome") and summary["world"]["name"] == "realistic"
     assert list(path.parent.glob("scenario/**/tripinfo.xml")) and not list(inputs.rglob("tripinfo.xml"))
 
 
