@@ -1,5 +1,6 @@
 """Reads world files, and the presets that ship in `presets/`."""
 
+import logging
 import os
 from collections.abc import Sequence
 from functools import cache
@@ -9,6 +10,8 @@ from common.errors import InputError
 from common.files import load_toml, suggestion
 from testbed.realism.model import Realism
 from testbed.realism.named import IDEAL_WORLD, NamedWorld
+
+log = logging.getLogger(__name__)
 
 PRESETS = ("ideal", "realistic", "harsh")
 HELP = f"how imperfect vehicles, sensors, people and the radio are: {', '.join(PRESETS)}, or a TOML file"
@@ -35,7 +38,10 @@ def load(given: str | None, words: Sequence[str] = PRESETS) -> NamedWorld:
         )
     # Results must not pass a file off as the preset whose name it has.
     name = f"./{given}" if given in words else os.fsencode(given).decode(errors="replace")
-    return NamedWorld(name=name, quantities=load_toml(path, Realism))
+    quantities = load_toml(path, Realism)
+    if quantities.model_fields_set <= {"format"}:
+        log.warning("uicp: warning: %s: sets no quantity, so the world is the ideal one", name)
+    return NamedWorld(name=name, quantities=quantities)
 
 
 def name_of(realism: Realism) -> str:

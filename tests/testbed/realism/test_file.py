@@ -44,6 +44,11 @@ def test_a_file_goes_before_the_preset_of_its_name_but_not_before_the_default():
     assert load("realistic") == preset("realistic") and load(None) == IDEAL_WORLD
 
 
+def test_an_empty_file_gets_a_warning(caplog):
+    Path("empty.toml").touch()
+    assert load("empty.toml").quantities == IDEAL and "empty.toml: sets no quantity" in caplog.text
+
+
 def test_a_name_that_is_no_utf8_can_be_written():
     name = os.fsdecode(b"caf\xe9.toml")
     Path(name).write_text(LATE, encoding="utf-16")
