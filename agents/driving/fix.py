@@ -10,12 +10,20 @@ from common.port.records import VehicleReading
 JUMP_M = 0.3
 MAX_DOUBT_M = 6.0
 """After a jump of up to this, it goes on with room for both positions."""
+SLOWING_MPS, SLOWING_S = 0.7, 0.9
+"""A vehicle that is stopping loses more than this speed in this time."""
 UNSEEN_M = 0.1
 PROBE_AFTER_S = 5.0
 
 
 class Fix:
-    def __init__(self) -> None:
+    def __init__(self, may_start_late: bool) -> None:
+        """A daemon may start while the position is wrong, and the vehicle has stopped for that.
+
+        So if it has seen the vehicle only slow and stand, it takes a jump at a standstill for the correction.
+        """
+        self._is_unproven = may_start_late
+        self._slowest: VehicleReading | None = None
         self._last: VehicleReading | None = None
         self._front_m = 0.0
         """The bound, as if there had been no jump."""
@@ -44,6 +52,8 @@ class Fix:
         Before `lane_start_m` another route may change the distance to the line, so a jump is no fault.
         """
         last, self._last = self._last, reading
+        if self._is_unproven:
+            self._is_unproven = self._only_slows(reading)
         self.must_stand = False
         rolled_m = self._rolled_m
         if last is not None and reading.position_m == last.position_m:
@@ -62,6 +72,13 @@ class Fix:
         self._front_m = front_m
         if not -MAX_DOUBT_M <= self._jumped_m <= MAX_DOUBT_M:
             raise Refused("jumped_reading", f"the position has jumped by {self._jumped_m:+.1f} m")
+
+    def _only_slows(self, reading: VehicleReading) -> bool:
+        slowest = self._slowest
+        if slowest is None or reading.speed_mps < slowest.speed_mps - SLOWING_MPS:
+            self._slowest = reading
+            return True
+        return reading.speed_mps <= SLOWING_MPS + SPEED_NOISE_MPS or reading.at_s < slowest.at_s + SLOWING_S
 
     def _follows_on(
         self, reading: VehicleReading, last: VehicleReading, rolled_m: float, lane_start_m: float
@@ -86,7 +103,8 @@ class Fix:
         if abs(jump_m) <= allowed_m:
             return unbroken
         same_way = (reading.lane, reading.movement) == (last.lane, last.movement)
-        if same_way and last.position_m - self._jumped_m > lane_start_m:
+        corrected = self._is_unproven and speed <= SPEED_NOISE_MPS and abs(jump_m) > MAX_DOUBT_M
+        if same_way and not corrected and last.position_m - self._jumped_m > lane_start_m:
             self._jumped_m += jump_m
         return False
 

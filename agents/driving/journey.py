@@ -39,7 +39,7 @@ class Journey:
         self._ahead_going_s = self._overrun_told_s = -inf
         self._handed_s = -inf
         """When the vehicle was last handed a claim that its readings have not shown since."""
-        self._pilot, self._naming = Pilot(context.junction, guards), Naming(context)
+        self._pilot, self._naming = Pilot(context.junction, guards, may_start_late=True), Naming(context)
         self._started_s = now_s
         self._majority_s = -inf
         self._has_majority = True

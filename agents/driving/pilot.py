@@ -36,9 +36,9 @@ class _Stop(NamedTuple):
 class Pilot:
     """For each reading call `sense`, and then `steer`, `note` or, if it was refused, `stop`."""
 
-    def __init__(self, junction: Junction, guards: Guards = ALL_GUARDS) -> None:
+    def __init__(self, junction: Junction, guards: Guards = ALL_GUARDS, may_start_late: bool = False) -> None:
         self._junction, self._guards = junction, guards
-        self._drivetrain, self._fix = Drivetrain(guards.lag_margin), Fix()
+        self._drivetrain, self._fix = Drivetrain(guards.lag_margin), Fix(may_start_late)
         self._believed_s, self._late_s = -inf, 0.0
         self._pilot: VehicleReading | None = None
         self._ages_s: deque[float] = deque([0.0], maxlen=AGES)

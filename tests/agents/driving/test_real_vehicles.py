@@ -182,3 +182,13 @@ def test_a_jump_is_not_lost_among_readings_that_are_refused(hidden):
         )
         street.run(3)
     assert (car.speed_mps > 1) == (hidden == "jump back")
+
+
+def test_a_daemon_that_started_while_the_position_was_wrong_takes_its_return_for_the_truth():
+    street = Street()
+    car, one = street.enter("a", 0, USUAL, -2, 0), street.outsiders["a"]
+    one.tamper = lambda reading: replace(reading, position_m=reading.position_m + 20)
+    street.run(10)
+    one.tamper = lambda reading: reading
+    street.until_across(car)
+    assert one.outside_m == 0 and not street.complaints
