@@ -10,14 +10,15 @@ OVERDUE_S = 1.5
 
 
 def closed_movements(junction: Junction, reading: RoadsideReading, ledger: Ledger) -> set[int]:
-    """Movements across a stalled vehicle's way out, or across a crosswalk that will not clear in time.
+    """Movements that a stalled vehicle is in the way of, or that cross a crosswalk which will clear too late.
 
     They are judged for an ordinary car. A longer one that would touch sees it for itself.
     """
     closed: set[int] = set()
     for seen in reading.vehicles:
         if seen.hazard and seen.speed_mps < STALLED_MPS:
-            meets = junction.meets[junction.sweep_of(seen.movement, seen.length_m, seen.width_m)]
+            own = junction.sweep_of(seen.movement, seen.length_m, seen.width_m)
+            meets = junction.meets[own] | junction.follows[own]
             tail_m = seen.position_m - seen.length_m
             closed.add(seen.movement)
             closed.update(

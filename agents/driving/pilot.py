@@ -39,7 +39,7 @@ class Pilot:
     def __init__(self, junction: Junction, guards: Guards = ALL_GUARDS, may_start_late: bool = False) -> None:
         self._junction, self._guards = junction, guards
         self._drivetrain, self._fix = Drivetrain(guards.lag_margin), Fix(may_start_late)
-        self._believed_s, self._late_s = -inf, 0.0
+        self._believed_s, self._late_s, self._braking_mps2 = -inf, 0.0, 0.0
         self._pilot: VehicleReading | None = None
         self._ages_s: deque[float] = deque([0.0], maxlen=AGES)
         self._stopping: _Stop | None = None
@@ -146,6 +146,9 @@ class Pilot:
             braking_mps = max(reading.speed_mps - reading.body.decel_mps2 * reading.step_s, 0.0)
             command_mps = braking_mps if command_mps is None else min(command_mps, braking_mps)
         self._drivetrain.note(reading, command_mps)
+        self._braking_mps2 = (
+            0.0 if command_mps is None else (reading.speed_mps - command_mps) / reading.step_s
+        )
         self._fix.note(command_mps or 0.0, reading.step_s)
 
     def stop(self, reading: VehicleReading) -> Drive:
@@ -165,7 +168,9 @@ class Pilot:
         speed, body = pilot.speed_mps, pilot.body
         onward = replace(pilot, position_m=pilot.position_m + 2 * pilot.step_s * speed)
         goes_on = claim is not None and not can_stop(onward, claim.from_m)
-        needed = 0.0 if goes_on else speed * speed / (2 * max(-onward.position_m - LINE_MARGIN_M, 0.01))
+        # It can no longer see what it might have to brake for inside, nor what it was braking for.
+        needed = inf if goes_on else speed * speed / (2 * max(-onward.position_m - LINE_MARGIN_M, 0.01))
+        needed = max(needed, self._braking_mps2)
         # With no speed to go by, a drivetrain that lags can only be told to stand.
         start_mps = 0.0 if self._drivetrain.lag_s else speed
         return _Stop(start_mps, min(max(needed, body.decel_mps2), body.hard_decel_mps2), goes_on)

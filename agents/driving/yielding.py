@@ -19,6 +19,7 @@ from common.port.records import BusyCrosswalk, Sighting, VehicleReading
 MARGIN_M = 0.2
 MARGIN_S = 0.1
 HARD_SHARE = 0.9
+STALLED_MPS = 0.5
 
 
 class Way(NamedTuple):
@@ -97,7 +98,8 @@ def _stop_for_vehicle(
         if other.position_m <= front_m or tail_m >= until_m:
             return None
         braking_m = other.speed_mps**2 / (2 * max(body.hard_decel_mps2, 9.0))
-        return (tail_m + braking_m - gap_m - 0.5, 0.0) if tail_m + braking_m < until_m else None
+        gone_in_s = 0.0 if other.speed_mps > STALLED_MPS else inf
+        return (tail_m + braking_m - gap_m - 0.5, gone_in_s) if tail_m + braking_m < until_m else None
     if (mine := junction.meets[crossing.sweep].get(sweep)) is None:
         return None
     theirs = junction.meets[sweep][crossing.sweep]

@@ -90,3 +90,10 @@ def test_it_stops_on_a_reading_that_is_old_by_its_own_clock_whatever_the_daemon_
     duties.hear(Drive(EPOCH_S, 10.0, CLAIM))
     assert duties.drive(reading, now_s=EPOCH_S + 0.3) == Drive(EPOCH_S, 0.0)
     assert duties.refusal.cause == "stale_reading"
+
+
+def test_past_stopping_a_refused_reading_has_it_brake_as_hard_as_it_can():
+    car = Car().run(25, (10.0, CLAIM))
+    car.position_m -= 1.0  # the same position again
+    command = car.step((10.0, CLAIM))
+    assert command.hazard and command.crossing == CLAIM and command.speed_mps == pytest.approx(10 - 0.9)

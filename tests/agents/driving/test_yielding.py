@@ -67,6 +67,7 @@ def test_it_stops_just_short_from_wherever_its_brakes_allow(scene, stop_m):
 
 def test_the_way_is_blocked_only_by_what_will_still_be_there():
     assert way(-30, **late(1, 10)).blocked
+    assert way(-30, **late(0, 12)).blocked, "stalled ahead, on a path that may fork from its own"
     assert way(-30, crosswalks=(BusyCrosswalk(0, 9),)).blocked
     for passing in (late(1, 10, speed_mps=5), {"crosswalks": (BusyCrosswalk(0, 1),)}):
         speed_mps, blocked = way(-30, **passing)
