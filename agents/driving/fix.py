@@ -102,9 +102,8 @@ class Fix:
             return False
         if abs(jump_m) <= allowed_m:
             return unbroken
-        same_way = (reading.lane, reading.movement) == (last.lane, last.movement)
         corrected = self._is_unproven and speed <= SPEED_NOISE_MPS and abs(jump_m) > MAX_DOUBT_M
-        if same_way and not corrected and last.position_m - self._jumped_m > lane_start_m:
+        if not corrected and last.position_m - self._jumped_m > lane_start_m:
             self._jumped_m += jump_m
         return False
 

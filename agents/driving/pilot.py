@@ -41,6 +41,7 @@ class Pilot:
         self._drivetrain, self._fix = Drivetrain(guards.lag_margin), Fix(may_start_late)
         self._believed_s, self._late_s, self._braking_mps2 = -inf, 0.0, 0.0
         self._pilot: VehicleReading | None = None
+        self._road: str | None = None
         self._ages_s: deque[float] = deque([0.0], maxlen=AGES)
         self._stopping: _Stop | None = None
 
@@ -56,7 +57,9 @@ class Pilot:
         drivetrain, fix = self._drivetrain, self._fix
         stood = not drivetrain.speed_mps
         drivetrain.observe(reading, reading.at_s - self._believed_s)
-        lane_m = inf if reading.lane is None else -self._junction.lanes[reading.lane].length_m
+        lane = None if reading.lane is None else self._junction.lanes[reading.lane]
+        road, self._road = self._road, None if lane is None else lane.edge
+        lane_m = -lane.length_m if lane is not None and lane.edge == road else inf
         try:
             fix.take(reading, lane_m, stood and not drivetrain.speed_mps)  # a jump may hide in any reading
         finally:

@@ -184,6 +184,16 @@ def test_a_jump_is_not_lost_among_readings_that_are_refused(hidden):
     assert (car.speed_mps > 1) == (hidden == "jump back")
 
 
+def test_a_jump_is_no_more_believed_for_coming_with_a_change_of_movement():
+    street = Street()
+    car, one = street.enter("a", 0, USUAL), street.outsiders["a"]
+    one.tamper = lambda reading: replace(reading, movement=None)
+    street.run(2)
+    one.tamper = lambda reading: replace(reading, position_m=reading.position_m - 20)
+    street.run(12)
+    assert car.position_m < 0 and causes(street) == {"jumped_reading"}
+
+
 def test_a_daemon_that_started_while_the_position_was_wrong_takes_its_return_for_the_truth():
     street = Street()
     car, one = street.enter("a", 0, USUAL, -2, 0), street.outsiders["a"]
