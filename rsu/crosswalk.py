@@ -6,6 +6,7 @@ from statistics import fmean
 from agents.policies.loading import find
 from common import aliases
 from common.model.junction import Junction
+from common.model.kinematics import STALLED_MPS
 from common.model.records import Walk, WalkRequest
 from common.model.settings import Settings
 from common.port.records import RoadsideReading, Walker
@@ -23,7 +24,6 @@ PAUSE_S, LONGEST_PAUSE_S = 10.0, 120.0
 """After windows in which the other RSUs saw nobody cross, it doubts its sensor and asks less often."""
 STEADY_LEASE_S = 1.0
 """While the signal must stay lit, so that a hitch in the daemon does not make it flicker."""
-STALLED_MPS = 0.5
 UNSURE_S_PER_M = 1.0
 
 aliases.serve(__name__)

@@ -2,10 +2,10 @@
 
 from common.model.claims import Closure
 from common.model.junction import Junction
+from common.model.kinematics import STALLED_MPS
 from common.model.ledger import Ledger
 from common.port.records import RoadsideReading
 
-STALLED_MPS = 0.5
 OVERDUE_S = 1.5
 
 

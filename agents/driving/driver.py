@@ -37,6 +37,10 @@ def can_stop(reading: VehicleReading, line_m: float) -> bool:
     return braking_m + _unsure_m(reading) <= line_m - reading.position_m + (0.05 if speed < 0.3 else 0.0)
 
 
+def braking_mps(reading: VehicleReading, share: float = 1.0) -> float:
+    return max(reading.speed_mps - reading.body.decel_mps2 * reading.step_s * share, 0.0)
+
+
 def resting_place_m(reading: VehicleReading, rest_m: float, line_m: float) -> float:
     """An imperfect vehicle keeps further from the line, and once it stands does not creep after its drift."""
     if not (reading.lag_s or reading.position_error_m):

@@ -5,7 +5,7 @@ Safety depends on this, and no daemon can do it for the vehicle.
 
 from math import inf
 
-from agents.driving.driver import Driver, can_stop, waiting_speed
+from agents.driving.driver import Driver, braking_mps, can_stop, waiting_speed
 from agents.driving.pilot import Pilot
 from common.errors import Refused
 from common.model.claims import Crossing
@@ -62,7 +62,7 @@ class Duties:
                 speed = min(speed, self._last_word_mps(reading, has_daemon))
         self.claim = command.crossing
         if reading.broken:
-            speed = _braking_mps(reading) if speed is None else min(speed, _braking_mps(reading))
+            speed = braking_mps(reading) if speed is None else min(speed, braking_mps(reading))
         overruns = reading.broken and self.claim is not None and not can_stop(pilot, 0)
         self.hazard = reading.is_ready and (command.hazard or overruns)
         self._pilot.note(reading, speed)
@@ -88,7 +88,7 @@ class Duties:
             return last  # nobody coordinates
         speed = waiting_speed(reading, -LINE_MARGIN_M, 0.0)
         if not has_daemon:
-            speed = min(speed, _braking_mps(reading, share=0.5))
+            speed = min(speed, braking_mps(reading, share=0.5))
         return Drive(at_s, speed, keep_lane=late is not None and late.keep_lane, hazard=inside)
 
     def _last_word_mps(self, reading: VehicleReading, has_daemon: bool) -> float:
@@ -96,7 +96,7 @@ class Duties:
         last = self._command
         if not has_daemon or last is None or last.speed_mps is None or self.is_quiet(reading.at_s):
             return inf
-        return max(last.speed_mps, _braking_mps(reading))
+        return max(last.speed_mps, braking_mps(reading))
 
     def _follow(self, reading: VehicleReading, claim: Claim, quiet: bool) -> Drive | None:
         """None once it lets go of the claim, which it does only while it can stop."""
@@ -119,7 +119,3 @@ class Duties:
             and reading.position_m - 2 * reading.position_error_m
             > self._junction.lanes[lane].setback_m + 0.01
         )
-
-
-def _braking_mps(reading: VehicleReading, share: float = 1.0) -> float:
-    return max(reading.speed_mps - reading.body.decel_mps2 * reading.step_s * share, 0.0)

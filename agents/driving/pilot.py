@@ -9,7 +9,7 @@ from dataclasses import replace
 from math import ceil, inf
 from typing import NamedTuple
 
-from agents.driving.driver import can_stop
+from agents.driving.driver import braking_mps, can_stop
 from agents.driving.drivetrain import Drivetrain
 from agents.driving.fix import Fix
 from agents.driving.following import following_speed, pilots_gap_m
@@ -146,8 +146,7 @@ class Pilot:
     def note(self, reading: VehicleReading, command_mps: float | None) -> None:
         """The command that the vehicle gets in answer to the reading."""
         if reading.broken:
-            braking_mps = max(reading.speed_mps - reading.body.decel_mps2 * reading.step_s, 0.0)
-            command_mps = braking_mps if command_mps is None else min(command_mps, braking_mps)
+            command_mps = min(braking_mps(reading), inf if command_mps is None else command_mps)
         self._drivetrain.note(reading, command_mps)
         self._braking_mps2 = (
             0.0 if command_mps is None else (reading.speed_mps - command_mps) / reading.step_s

@@ -13,13 +13,12 @@ from typing import NamedTuple
 from common.model.claims import Crossing
 from common.model.crosswalk_parts import passes_in_s, stretch_under
 from common.model.junction import Junction
-from common.model.kinematics import soonest, stopping_speed
+from common.model.kinematics import STALLED_MPS, soonest, stopping_speed
 from common.port.records import BusyCrosswalk, Sighting, VehicleReading
 
 MARGIN_M = 0.2
 MARGIN_S = 0.1
 HARD_SHARE = 0.9
-STALLED_MPS = 0.5
 
 
 class Way(NamedTuple):

@@ -8,6 +8,8 @@ PLANNED_ACCEL_SHARE = 0.95
 """Plans leave the rest of the engine for catching up."""
 COMFORT_DECEL_MPS2 = 3.0
 LINE_MARGIN_M = 0.3
+STALLED_MPS = 0.5
+"""A vehicle that shows its hazard lights and is slower than this will not be gone soon."""
 
 
 def comfort_decel(body: Body) -> float:
