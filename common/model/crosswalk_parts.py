@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from math import ceil, dist, inf
 
-from common.model.junction import Junction, Point
+from common.model.junction import ORDINARY_CAR, Junction, Point
 
 PARTS = 16
 CLEARANCE_M = 1.5
@@ -58,14 +58,18 @@ def _measure(junction: Junction, sweep: int, crosswalk: int) -> tuple[float, flo
     # Along the crosswalk, and across it.
     places = [((x - x0) * east + (y - y0) * north, (y - y0) * east - (x - x0) * north) for x, y in points]
     low_m, high_m = inf, -inf
-    # A body lies along the chord from its front back to the path, and a shorter one between the two.
-    for (back_m, back_off_m), (front_m, front_off_m) in zip(places, places[samples:], strict=False):
-        for step in range(samples + 1):
-            share = step / samples
-            if abs(front_off_m + share * (back_off_m - front_off_m)) <= walk.width_m / 2 + reach_m:
-                along_m = front_m + share * (back_m - front_m)
-                if -reach_m <= along_m <= span_m + reach_m:
-                    low_m, high_m = min(low_m, along_m), max(high_m, along_m)
+    # A body lies along the chord from its front back to the path, and a shorter one between the two. A long
+    # one may be jointed, and SUMO then gives all of it the heading of its cab, so that its tail swings out.
+    jointed = length_m > ORDINARY_CAR.length_m
+    for cab in {1, ceil(samples / 4), ceil(samples / 2), samples} if jointed else {samples}:
+        for front, back in zip(places[samples:], places[samples - cab :], strict=False):
+            chord_m = dist(front, back) or inf
+            for step in range(samples + 1):
+                share = step / samples * length_m / chord_m
+                if abs(front[1] + share * (back[1] - front[1])) <= walk.width_m / 2 + reach_m:
+                    along_m = front[0] + share * (back[0] - front[0])
+                    if -reach_m <= along_m <= span_m + reach_m:
+                        low_m, high_m = min(low_m, along_m), max(high_m, along_m)
     if low_m > high_m:
         return whole
     return max(low_m - reach_m, 0.0), min(high_m + reach_m, walk.length_m)

@@ -1,19 +1,24 @@
-"""The stretch of a crosswalk under a path, against the checker's own rectangles."""
+"""The stretch of a crosswalk under a path, against the poses of bodies on it."""
 
-from math import atan2, degrees, dist
+from itertools import product
+from math import dist
 
+import numpy as np
 import pytest
-from sumolib import geomhelper
 
 from common.model.claims import Closure, Crossing, Rules
 from common.model.crosswalk_parts import PARTS, stretch_under
 from common.model.records import Walk
 from common.model.settings import Settings
-from testbed.checkers.bodies import VRU_CLEARANCE_M, Rectangle
-from testbed.scenario import paper_junction
+from testbed.chaos import odd_scenario
+from testbed.chaos.odd_network import JUNCTION_ID
+from testbed.checkers.bodies import VRU_CLEARANCE_M
 from testbed.scenario.loading import load
+from testbed.scenario.network import junction_links
 from testbed.survey import survey
-from tests.testbed.crossroads import EPOCH_S, claim, crossroads, ms, vehicle
+from testbed.survey.paths import Way
+from testbed.survey.sizes import may_use
+from tests.testbed.crossroads import EPOCH_S, claim, crossroads, ms
 
 
 def test_a_straight_path_takes_its_width_and_the_clearance():
@@ -30,29 +35,32 @@ def test_only_the_parts_under_a_path_hold_it_back_and_none_is_taken_again():
     assert rules.conflict(window.narrowed([*ends_s[:4], EPOCH_S + 30, *ends_s[5:]]), car)
 
 
-def test_nobody_outside_the_stretch_is_near_any_body_on_a_turn(tmp_path):
-    scenario = load(paper_junction.write(tmp_path, 1, 1, 300), tmp_path)
-    junction = survey(scenario.net, paper_junction.JUNCTION_ID, scenario.bodies)
-    shares = []
-    for index, size, crosswalk, _, _ in junction.passages:
-        movement, walk = junction.movements[index], junction.crosswalks[crosswalk]
+def nearest_m(tracks, width_m, people):
+    x, y, cos, sin, half_m, _ = np.hstack([track.boxes for track in tracks])
+    dx, dy = people[:, 0, None] - x, people[:, 1, None] - y
+    along_m, aside_m = abs(dx * cos + dy * sin) - half_m, abs(dy * cos - dx * sin) - width_m / 2
+    return np.hypot(along_m.clip(0), aside_m.clip(0)).min(initial=np.inf)
+
+
+@pytest.mark.parametrize("seed", [4, 43, 53, 58])
+def test_nobody_outside_the_stretch_is_near_any_pose_that_the_survey_knows(seed, tmp_path):
+    scenario = load(odd_scenario.write(seed, tmp_path, 60).sumocfg, tmp_path)
+    net, junction = scenario.net, survey(scenario.net, JUNCTION_ID, scenario.bodies)
+    ways = [Way(net, link, (0, 0)) for link in junction_links(net, net.getNode(JUNCTION_ID))]
+    gaps_m = []
+    for (index, size, crosswalk, _, _), body in product(junction.passages, set(scenario.bodies)):
+        way, walk = ways[index], junction.crosswalks[crosswalk]
+        if junction.size_of(body.length_m, body.width_m, index) != size or not may_use(body, way.classes):
+            continue
         low_m, high_m = stretch_under(junction, junction.sweep(index, size), crosswalk)
-        shares.append((high_m - low_m) / walk.length_m)
-        (x0, y0), (x1, y1) = walk.shape
-        east, north = (x1 - x0) / dist(*walk.shape), (y1 - y0) / dist(*walk.shape)
+        start, end = np.array(walk.shape[0]), np.array(walk.shape[-1])
+        east, north = (end - start) / dist(start, end)
         people = [
-            (x0 + east * along_m - north * aside_m, y0 + north * along_m + east * aside_m)
+            start + (east * along_m - north * aside_m, north * along_m + east * aside_m)
             for along_m in (low_m, high_m)
             if 0 < along_m < walk.length_m
-            for aside_m in (-walk.width_m / 2, 0, walk.width_m / 2)
+            for aside_m in np.linspace(-walk.width_m / 2, walk.width_m / 2, 9)
         ]
-        length_m, width_m = junction.sizes[size]
-        for front_m in range(round(length_m) + 1, round(movement.length_m)):
-            x_m, y_m = geomhelper.positionAtShapeOffset(movement.shape, front_m)
-            back = geomhelper.positionAtShapeOffset(movement.shape, front_m - length_m)
-            angle_deg = degrees(atan2(x_m - back[0], y_m - back[1]))
-            body = Rectangle(
-                vehicle("a", x_m=x_m, y_m=y_m, angle_deg=angle_deg, length_m=length_m, width_m=width_m)
-            )
-            assert all(body.distance_m(*person) > VRU_CLEARANCE_M for person in people)
-    assert sorted(shares)[len(shares) // 2] < 0.35
+        tracks = way.tracks(body, 0, way.inside_m + body.length_m)
+        gaps_m.append(nearest_m(tracks, body.width_m, np.reshape(people, (-1, 2))))
+    assert VRU_CLEARANCE_M < min(gaps_m) < 2
