@@ -1,6 +1,7 @@
 """Where the vehicle's front is at most, from readings that may drift, jump or freeze."""
 
 from math import inf
+from typing import NamedTuple
 
 from agents.driving.drivetrain import MAX_GAP_S
 from agents.driving.lag_watch import SPEED_NOISE_MPS
@@ -16,6 +17,15 @@ UNSEEN_M = 0.1
 PROBE_AFTER_S = 5.0
 
 
+class _Way(NamedTuple):
+    """How far the vehicle has gone between two readings."""
+
+    least_m: float
+    likely_m: float | None
+    """Where that is known better than the bounds."""
+    most_m: float
+
+
 class Fix:
     def __init__(self, may_start_late: bool) -> None:
         """A daemon may start while the position is wrong, and the vehicle has stopped for that.
@@ -27,7 +37,10 @@ class Fix:
         self._last: VehicleReading | None = None
         self._front_m = 0.0
         """The bound, as if there had been no jump."""
-        self._jumped_m = 0.0
+        self._jumped_m = self._unsure_m = 0.0
+        """The second is how far off the first may be, after a jump among readings that were refused."""
+        self._moved_s = -inf
+        """The stamp of the first reading with the present position."""
         self._rolled_m = self._crept_m = 0.0
         """How far it has gone by its speed, and may have by its commands, while its position stood."""
         self._probe_s = -inf
@@ -46,23 +59,27 @@ class Fix:
     def note(self, command_mps: float, step_s: float) -> None:
         self._crept_m += command_mps * step_s
 
-    def take(self, reading: VehicleReading, lane_start_m: float, stands: bool) -> None:
+    def take(self, reading: VehicleReading, lane_start_m: float, stands: bool, braking_mps2: float) -> None:
         """Raises `Refused` for a position that cannot be believed.
 
         Before `lane_start_m` another route may change the distance to the line, so a jump is no fault.
+        `braking_mps2` is how hard it was told to stop if the last reading was refused, and otherwise 0.
         """
         last, self._last = self._last, reading
         if self._is_unproven:
             self._is_unproven = self._only_slows(reading)
         self.must_stand = False
-        rolled_m = self._rolled_m
+        frozen_since_s = self._moved_s if self._rolled_m > UNSEEN_M else None
         if last is not None and reading.position_m == last.position_m:
             self._crept_m *= reading.movement == last.movement
             self._check_standstill(reading, reading.at_s - last.at_s)
         else:
             self._rolled_m = self._crept_m = 0.0
-            self._probe_s = -inf
-        follows_on = last is not None and self._follows_on(reading, last, rolled_m, lane_start_m)
+            self._probe_s, self._moved_s = -inf, reading.at_s
+        follows_on = last is not None and _is_next(reading, last) and frozen_since_s is None
+        if last is not None and not (follows_on and _is_as_driven(reading, last)):
+            way = _way(reading, last, frozen_since_s, braking_mps2)
+            follows_on &= not self._has_jumped(reading, last, way, lane_start_m)
         read_m, error_m = reading.position_m - self._jumped_m, reading.position_error_m
         front_m = read_m + error_m
         if error_m and last is not None and follows_on:
@@ -80,32 +97,26 @@ class Fix:
             return True
         return reading.speed_mps <= SLOWING_MPS + SPEED_NOISE_MPS or reading.at_s < slowest.at_s + SLOWING_S
 
-    def _follows_on(
-        self, reading: VehicleReading, last: VehicleReading, rolled_m: float, lane_start_m: float
+    def _has_jumped(
+        self, reading: VehicleReading, last: VehicleReading, way: _Way, lane_start_m: float
     ) -> bool:
-        """Whether the position is where the last one leads. It notes a jump, and a jump back."""
-        passed_s, speed = reading.at_s - last.at_s, (last.speed_mps + reading.speed_mps) / 2
-        moved_m = reading.position_m - last.position_m
-        # While readings were missing, frozen or wrongly stamped, it went an unknown way.
-        unbroken = 0 <= passed_s <= MAX_GAP_S and rolled_m <= UNSEEN_M
-        if unbroken and -JUMP_M <= moved_m - speed * passed_s <= JUMP_M:
+        """It notes a jump, and a jump back."""
+        speed, moved_m = (last.speed_mps + reading.speed_mps) / 2, reading.position_m - last.position_m
+        noise_m = JUMP_M + 2 * reading.position_error_m + 0.6 * speed * reading.step_s
+        excess_m = moved_m - min(max(moved_m, way.least_m), way.most_m)
+        jump_m = moved_m - (way.least_m + way.most_m) / 2 if way.likely_m is None else moved_m - way.likely_m
+        unsure_m, undone_m = self._unsure_m + way.most_m - way.least_m, abs(self._jumped_m + jump_m)
+        if self._jumped_m and undone_m <= noise_m + unsure_m and undone_m < self.doubt_m / 2:
+            self._jumped_m = self._unsure_m = 0.0
             return True
-        jump_m = moved_m - speed * min(max(passed_s, 0.0), MAX_GAP_S)
-        unsure_s = 0.6 * reading.step_s + min(abs(passed_s - last.step_s), MAX_GAP_S)
-        allowed_m = JUMP_M + 2 * reading.position_error_m + speed * unsure_s
-        if not unbroken:
-            top_mps = max(last.speed_mps, reading.speed_mps) + reading.body.accel_mps2 * abs(passed_s) / 2
-            allowed_m += top_mps * abs(passed_s) + rolled_m + top_mps**2 / reading.body.decel_mps2
-        undone_m = abs(self._jumped_m + jump_m)
-        if self._jumped_m and undone_m <= allowed_m and undone_m < self.doubt_m / 2 + rolled_m:
-            self._jumped_m = 0.0
+        # It may have braked harder than it was told to. Where it can, it keeps room for both.
+        in_doubt = way.likely_m is not None and noise_m < abs(jump_m) <= MAX_DOUBT_M - self.doubt_m
+        if abs(excess_m) <= noise_m and not in_doubt:
             return False
-        if abs(jump_m) <= allowed_m:
-            return unbroken
         corrected = self._is_unproven and speed <= SPEED_NOISE_MPS and abs(jump_m) > MAX_DOUBT_M
         if not corrected and last.position_m - self._jumped_m > lane_start_m:
-            self._jumped_m += jump_m
-        return False
+            self._jumped_m, self._unsure_m = self._jumped_m + jump_m, unsure_m
+        return True
 
     def _check_standstill(self, reading: VehicleReading, passed_s: float) -> None:
         if reading.speed_mps > SPEED_NOISE_MPS:
@@ -126,3 +137,31 @@ class Fix:
             raise Refused("frozen_reading", "the position stands though the vehicle is told to move")
         else:
             self.must_stand = True  # most likely at a bus stop
+
+
+def _is_next(reading: VehicleReading, last: VehicleReading) -> bool:
+    return 0 <= reading.at_s - last.at_s <= MAX_GAP_S
+
+
+def _is_as_driven(reading: VehicleReading, last: VehicleReading) -> bool:
+    driven_m = (last.speed_mps + reading.speed_mps) / 2 * (reading.at_s - last.at_s)
+    return abs(reading.position_m - last.position_m - driven_m) <= JUMP_M
+
+
+def _way(
+    reading: VehicleReading, last: VehicleReading, frozen_since_s: float | None, braking_mps2: float
+) -> _Way:
+    body, before, after, step_s = reading.body, last.speed_mps, reading.speed_mps, reading.step_s
+    passed_s = reading.at_s - (last.at_s if frozen_since_s is None else frozen_since_s)
+    if frozen_since_s is None and _is_next(reading, last):  # the stamps or the steps may be the true ones
+        ways_m = [(before + after) / 2 * time_s for time_s in (passed_s, last.step_s)]
+        return _Way(min(ways_m), None, max(ways_m))
+    if not braking_mps2:  # readings are missing, or their stamps have stepped
+        top_mps = max(before, after) + body.accel_mps2 * abs(passed_s) / 2
+        return _Way(0.0, None, top_mps * abs(passed_s))
+    # It was told to stop meanwhile, so the speed that it has lost tells how far it went, whatever the stamps.
+    lost = max(before * before - after * after, 0.0) / 2
+    onset_s = step_s + (0.0 if frozen_since_s is None else reading.lag_s)
+    onset_s = min(max(passed_s - (before - after) / braking_mps2, 0.0), onset_s)
+    most_m = lost / body.decel_mps2 + max(before, after) * (reading.lag_s + MAX_GAP_S)
+    return _Way(lost / body.hard_decel_mps2, before * onset_s + lost / braking_mps2, most_m)

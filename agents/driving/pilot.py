@@ -60,8 +60,9 @@ class Pilot:
         lane = None if reading.lane is None else self._junction.lanes[reading.lane]
         road, self._road = self._road, None if lane is None else lane.edge
         lane_m = -lane.length_m if lane is not None and lane.edge == road else inf
-        try:
-            fix.take(reading, lane_m, stood and not drivetrain.speed_mps)  # a jump may hide in any reading
+        braking_mps2 = 0.0 if self._stopping is None else self._stopping.decel_mps2
+        try:  # a jump may hide in any reading
+            fix.take(reading, lane_m, stood and not drivetrain.speed_mps, braking_mps2)
         finally:
             if now_s is not None:
                 check_age(now_s, reading.at_s, max_age_s)
@@ -174,5 +175,6 @@ class Pilot:
         needed = inf if goes_on else speed * speed / (2 * max(-onward.position_m - LINE_MARGIN_M, 0.01))
         needed = max(needed, self._braking_mps2)
         # With no speed to go by, a drivetrain that lags can only be told to stand.
-        start_mps = 0.0 if self._drivetrain.lag_s else speed
-        return _Stop(start_mps, min(max(needed, body.decel_mps2), body.hard_decel_mps2), goes_on)
+        if self._drivetrain.lag_s:
+            return _Stop(0.0, body.hard_decel_mps2, goes_on)
+        return _Stop(speed, min(max(needed, body.decel_mps2), body.hard_decel_mps2), goes_on)

@@ -47,11 +47,7 @@ def draw_sensor_faults(rng: Random, last_start_s: float) -> list[Fault]:
             + [{"offset_m": 0, "offset_ms": off_ms} for off_ms in (-1000, 1000)]
         )
         entries.append(_timed(rng, kind, last_start_s, True) | {"targets": ["cav:any"]} | _own(kind, drawn))
-    faults = list(map(Fault.model_validate, entries))
-    # A position that jumps while it is frozen cannot be told from the way that the vehicle went meanwhile.
-    if any(fault.offset_m and fault.targets == ("cav:any",) for fault in faults):
-        faults = [fault for fault in faults if (fault.kind, fault.targets) != ("sensor_stuck", ("cav:any",))]
-    return faults
+    return list(map(Fault.model_validate, entries))
 
 
 def _timed(rng: Random, kind: str, last_start_s: float, may_be_brief: bool) -> dict[str, Any]:

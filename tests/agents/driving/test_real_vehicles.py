@@ -1,6 +1,8 @@
 """Vehicles that lag, drift and misread, each driven by a real core."""
 
+from collections import deque
 from dataclasses import replace
+from functools import partial
 from math import inf
 
 import pytest
@@ -182,6 +184,41 @@ def test_a_jump_is_not_lost_among_readings_that_are_refused(hidden):
         )
         street.run(3)
     assert (car.speed_mps > 1) == (hidden == "jump back")
+
+
+def run_late(one, steps):
+    held = deque(maxlen=steps + 1)
+
+    def tamper(reading):
+        held.append(reading)
+        return replace(held[0], crossing=reading.crossing)
+
+    one.tamper = tamper
+
+
+@pytest.mark.parametrize("jump_m", [-20, -4, 4, 20])
+@pytest.mark.parametrize("for_s", [0.3, 1.5, 6])
+@pytest.mark.parametrize("flaw", [freeze, partial(run_late, steps=20)], ids=["frozen", "late"])
+@pytest.mark.parametrize("physics", [EXACT, USUAL], ids=["exact", "usual"])
+def test_a_jump_while_the_sensor_is_frozen_or_late_is_noticed_and_so_is_its_return(
+    jump_m, for_s, flaw, physics
+):
+    street = Street()
+    car = street.enter("a", 0, replace(physics, knows_true_speed=True), -100)
+    one, off_m = street.outsiders["a"], 0
+    street.until(lambda: car.position_m > -60)
+    flaw(one)
+    flawed = one.tamper
+    one.tamper = lambda reading: flawed(replace(reading, position_m=reading.position_m + off_m))
+    street.run(0.1)
+    off_m = jump_m
+    street.run(for_s)
+    one.tamper = lambda reading: replace(reading, position_m=reading.position_m + off_m)
+    street.run(15)
+    assert (car.position_m > 0) == (abs(jump_m) == 4)
+    off_m = 0
+    street.until_across(car)
+    assert one.outside_m == 0
 
 
 def test_a_jump_is_no_more_believed_for_coming_with_a_change_of_movement():
