@@ -20,8 +20,8 @@ from common.port.records import QUIET_AFTER_S, Drive, VehicleReading
 class Duties:
     """One vehicle's, for one way through one junction.
 
-    In each step: send a reading with `claim` as its `crossing`, pass any answer to `hear`, and carry
-    out what `drive` returns. Car-following stays the vehicle's own.
+    In each step: send a reading with `claim` as its `crossing` and with `jumped_m`, pass any answer to
+    `hear`, and carry out what `drive` returns. Car-following stays the vehicle's own.
     """
 
     def __init__(self, junction: Junction, guards: Guards = ALL_GUARDS) -> None:
@@ -33,6 +33,11 @@ class Duties:
         """Why it did not believe the last reading, and so is stopping."""
         self._command: Drive | None = None
         self._driver: Driver | None = None
+
+    @property
+    def jumped_m(self) -> float:
+        """By how much the position has jumped, for the next reading."""
+        return min(max(self._pilot.jumped_m, -3000), 3000)
 
     def hear(self, command: Drive) -> None:
         self._command = command
@@ -69,8 +74,8 @@ class Duties:
         return Drive(reading.at_s, speed, self.claim, command.keep_lane, self.hazard)
 
     def _can_obey(self, pilot: VehicleReading, command: Drive) -> bool:
-        """A restarted daemon does not know that the position has jumped, nor what the drivetrain was told."""
-        if self._pilot.is_in_doubt:
+        """A restarted daemon may not know that the position has jumped, nor what the drivetrain was told."""
+        if self.jumped_m:
             return False
         return self.claim is None or command.crossing is not None or can_stop(pilot, self.claim.from_m)
 

@@ -39,6 +39,7 @@ class Fix:
         """The bound, as if there had been no jump."""
         self._jumped_m = self._unsure_m = 0.0
         """The second is how far off the first may be, after a jump among readings that were refused."""
+        self._told_m = 0.0
         self._moved_s = -inf
         """The stamp of the first reading with the present position."""
         self._rolled_m = self._crept_m = 0.0
@@ -50,6 +51,10 @@ class Fix:
     @property
     def front_m(self) -> float:
         return self._front_m + max(self._jumped_m, 0.0)
+
+    @property
+    def jumped_m(self) -> float:
+        return self._jumped_m
 
     @property
     def doubt_m(self) -> float:
@@ -68,6 +73,9 @@ class Fix:
         last, self._last = self._last, reading
         if self._is_unproven:
             self._is_unproven = self._only_slows(reading)
+        if reading.jumped_m != self._told_m:
+            self._front_m += self._jumped_m - reading.jumped_m
+            self._jumped_m = self._told_m = reading.jumped_m
         self.must_stand = False
         frozen_since_s = self._moved_s if self._rolled_m > UNSEEN_M else None
         if last is not None and reading.position_m == last.position_m:
@@ -161,7 +169,7 @@ def _way(
         return _Way(0.0, None, top_mps * abs(passed_s))
     # It was told to stop meanwhile, so the speed that it has lost tells how far it went, whatever the stamps.
     lost = max(before * before - after * after, 0.0) / 2
-    onset_s = step_s + (0.0 if frozen_since_s is None else reading.lag_s)
+    onset_s = 0.75 * step_s + (0.0 if frozen_since_s is None else reading.lag_s)
     onset_s = min(max(passed_s - (before - after) / braking_mps2, 0.0), onset_s)
     most_m = lost / body.decel_mps2 + max(before, after) * (reading.lag_s + MAX_GAP_S)
     return _Way(lost / body.hard_decel_mps2, before * onset_s + lost / braking_mps2, most_m)

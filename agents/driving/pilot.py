@@ -46,9 +46,8 @@ class Pilot:
         self._stopping: _Stop | None = None
 
     @property
-    def is_in_doubt(self) -> bool:
-        """Whether its position has jumped."""
-        return self._fix.doubt_m > 0
+    def jumped_m(self) -> float:
+        return self._fix.jumped_m
 
     def sense(self, reading: VehicleReading, now_s: float | None, max_age_s: float) -> VehicleReading:
         """The pilot's reading. Raises `Refused`. `now_s` is the box's clock, if that is at hand."""

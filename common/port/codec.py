@@ -87,7 +87,7 @@ _VALIDATORS: dict[type[Note], TypeAdapter[tuple[Note]]] = {
 }
 
 
-_ADDED = frozenset({"lag_s", "position_error_m", "people"})
+_ADDED = frozenset({"lag_s", "position_error_m", "jumped_m", "people"})
 """Left out at their defaults, so that the first release's daemons can read the rest."""
 
 

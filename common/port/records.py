@@ -88,6 +88,8 @@ class VehicleReading:
     lag_s: Lag = 0.0
     """Dead time plus lag from a command to its acceleration, at most."""
     position_error_m: ErrorBound = 0.0
+    jumped_m: Position = 0.0
+    """By how much the vehicle knows `position_m` to have jumped, from which a restarted daemon takes over."""
 
     @property
     def precision(self) -> Precision:

@@ -53,6 +53,7 @@ def cross(port: "zmq.Socket[bytes]", junction: Junction, index: int, car: Car) -
             box_mps=movement.speed_mps,
             exit_mps=junction.exits[movement.exit].speed_mps,
             crossing=duties.claim,
+            jumped_m=duties.jumped_m,
             lag_s=car.lag_s,
         )
         read_s = time.time()

@@ -86,6 +86,7 @@ class Sensing:
                 hold_m=holds.get(name),
                 lag_s=vehicle.precision.lag_s,
                 position_error_m=vehicle.precision.error_m,
+                jumped_m=vehicle.controls.duties.jumped_m,
             )
             vehicle.sensors.flaws = self.flaws.get(name, SOUND)
             view.impaired = name in self.flaws

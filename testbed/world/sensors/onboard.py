@@ -40,5 +40,6 @@ class Onboard:
             reading.ahead, reading.hazards, reading.crosswalks = None, (), ()
         self._pipeline = self._pipeline or Pipeline(self._step_s)
         reading = copy(self._pipeline.pass_on(reading, flaws))
-        reading.crossing, reading.broken = truth.crossing, truth.broken  # these come from no sensor
+        # These come from no sensor.
+        reading.crossing, reading.broken, reading.jumped_m = truth.crossing, truth.broken, truth.jumped_m
         return reading

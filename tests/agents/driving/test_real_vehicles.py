@@ -160,6 +160,14 @@ def test_after_a_small_jump_it_has_room_for_both_positions(jump_m):
     assert street.in_force()[-1].slack_s > 0.15 + Precision(0.3, 2.2).widening_s(10, 2.5, 10)
 
 
+def test_a_daemon_that_starts_after_a_jump_takes_the_vehicles_word_for_it():
+    street = Street()
+    car, one = street.enter("a", 0, USUAL, -60), street.outsiders["a"]
+    one.tamper = lambda reading: replace(reading, position_m=reading.position_m - 4, jumped_m=-4)
+    street.until_across(car)
+    assert one.outside_m == 0 and not street.complaints
+
+
 def test_a_large_jump_is_refused_until_it_is_undone():
     street = Street()
     car, one = street.enter("a", 0, USUAL), street.outsiders["a"]

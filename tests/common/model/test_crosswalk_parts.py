@@ -56,7 +56,7 @@ def test_nobody_outside_the_stretch_is_near_any_pose_that_the_survey_knows(seed,
         start, end = np.array(walk.shape[0]), np.array(walk.shape[-1])
         east, north = (end - start) / dist(start, end)
         people = [
-            start + (east * along_m - north * aside_m, north * along_m + east * aside_m)
+            start + np.array([east * along_m - north * aside_m, north * along_m + east * aside_m])
             for along_m in (low_m, high_m)
             if 0 < along_m < walk.length_m
             for aside_m in np.linspace(-walk.width_m / 2, walk.width_m / 2, 9)
