@@ -53,6 +53,7 @@ services:
       UICP_LOSS: ${UICP_LOSS:-}
       UICP_FAULTS: ${UICP_FAULTS:-}
       UICP_SETTINGS: ${UICP_SETTINGS:-}
+      UICP_REQUIRE_PROOF: ${UICP_REQUIRE_PROOF:-}
       UICP_TRACE: ${UICP_TRACE:-}
       UICP_COMPARE: ${UICP_COMPARE:-}
     networks:

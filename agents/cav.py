@@ -67,6 +67,7 @@ class Cav:
         rng: Random,
         now_s: float,
         guards: Guards = ALL_GUARDS,
+        require_proof: bool = False,
     ) -> None:
         self.name = name
         rules = Rules(junction, settings, guards.guard_time)

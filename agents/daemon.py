@@ -13,10 +13,11 @@ from common.wire.outbox import Journal
 
 class _VehicleBox:
     def __init__(self, setup: Setup) -> None:
-        self._junction, self._settings = setup.junction, setup.config.settings
+        self._junction, self._config = setup.junction, setup.config
 
     def start_core(self, certificate: Certificate, rng: Random, now_s: float) -> Core:
-        return Cav(certificate.name, certificate.priority, self._junction, self._settings, rng, now_s)
+        shared = (self._junction, self._config.settings, rng, now_s)
+        return Cav(certificate.name, certificate.priority, *shared, require_proof=self._config.require_proof)
 
     def store(self, journal: Journal) -> None:
         raise RuntimeError("a CAV keeps no journal")

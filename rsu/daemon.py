@@ -19,11 +19,12 @@ from rsu.unit import Unit
 
 class _RoadsideBox:
     def __init__(self, setup: Setup, journal: JournalFile, relay: Relay | None) -> None:
-        self._junction, self._settings = setup.junction, setup.config.settings
+        self._junction, self._config = setup.junction, setup.config
         self._journal, self._relay = journal, relay
 
     def start_core(self, certificate: Certificate, rng: Random, now_s: float) -> Core:
-        return Unit(certificate.name, self._junction, self._settings, rng, now_s, self._journal.load())
+        shared = (self._junction, self._config.settings, rng, now_s)
+        return Unit(certificate.name, *shared, self._journal.load(), require_proof=self._config.require_proof)
 
     def store(self, journal: Journal) -> None:
         self._journal.store(journal)

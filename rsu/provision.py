@@ -44,6 +44,7 @@ class Site:
     testbed: bool = False
     """Also writes the pool's folder, and keeps the settings exactly as they are."""
     require_good_clock: bool = False
+    require_proof: bool = True
 
 
 def folder_name(name: str) -> str:
@@ -109,6 +110,8 @@ def _config(site: Site, index: int, own_relay: Address | None) -> dict[str, obje
         config["monitor_listen"] = str(Address("127.0.0.1", site.monitor_port + offset))
     if site.require_good_clock:
         config["require_good_clock"] = True
+    if site.require_proof:
+        config["require_proof"] = True
     if site.testbed:
         config["testbed"] = True
     settings = site.settings if site.testbed else site.settings.for_real_people()

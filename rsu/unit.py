@@ -56,6 +56,7 @@ class Unit:
         now_s: float,
         journal: Journal | None,
         guards: Guards = ALL_GUARDS,
+        require_proof: bool = False,
     ) -> None:
         self.name = name
         self.topics = frozenset({EVERYONE, LEADERS, RSUS, inbox_topic(name)})

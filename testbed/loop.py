@@ -18,7 +18,8 @@ from testbed.scenario.loading import Scenario
 from testbed.world.scene import Scene
 from testbed.world.street import World
 
-FleetMaker = Callable[[Junction, Settings, int, Path], Fleet]
+FleetMaker = Callable[[Junction, Settings, int, Path, bool], Fleet]
+"""From the seed, a scratch folder and `require_proof`."""
 GIVE_UP_AFTER_WAITS = 3
 """A scenario with no end time stops once someone has stood for this many times the longest allowed wait."""
 
@@ -39,6 +40,7 @@ class RunOptions:
     """Only the virtual-time fleet heeds them."""
     seeds_sumo: bool = False
     """Whether `seed` also replaces the scenario's own."""
+    require_proof: bool = True
     compare: bool = False
     gui: bool = False
     realism: Realism = IDEAL

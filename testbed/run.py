@@ -66,7 +66,7 @@ def execute(
         director = Director(
             options.faults, junction, fleet, world, options.radio, options.seed, options.realism.radio
         )
-        checkers = Checkers(junction, options.settings, fleet.epoch_s)
+        checkers = Checkers(junction, options.settings, fleet.epoch_s, options.require_proof)
         meters = Meters(scenario, junction_id, emissions=options.compare)
         run = Run(options, scenario, junction, world, fleet, director, checkers, meters)
         for watcher in watchers:
@@ -115,11 +115,11 @@ def _compare(
 
 def _make_fleet(options: RunOptions, junction: Junction, scratch: Path) -> Fleet:
     if options.transport == "sim":
-        return VirtualFleet(junction, options.settings, options.seed, options.guards)
+        return VirtualFleet(junction, options.settings, options.seed, options.guards, options.require_proof)
     if options.transport == "zmq":
         from testbed.fleets.processes.fleet import (
             ProcessFleet,  # sockets and keys, which virtual time does without
         )
 
-        return ProcessFleet(junction, options.settings, options.seed, scratch)
-    return options.transport(junction, options.settings, options.seed, scratch)
+        return ProcessFleet(junction, options.settings, options.seed, scratch, options.require_proof)
+    return options.transport(junction, options.settings, options.seed, scratch, options.require_proof)

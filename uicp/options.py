@@ -1,10 +1,13 @@
 """The options of a run, which `uicp run`, `uicp world` and `uicp.simulate` share."""
 
 import argparse
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
+
+from pydantic import TypeAdapter, ValidationError
 
 from agents.policies import loading
 from common.errors import InputError
@@ -17,6 +20,18 @@ from testbed.scenario.paper_junction import JUNCTION_ID
 from testbed.view.display import check_display
 from testbed.view.live import LiveView
 from testbed.view.pace import Pace
+
+NO_PROOF_HELP = "run the daemons without require_proof, as UICP_REQUIRE_PROOF=false does"
+
+
+def requires_proof(args: argparse.Namespace) -> bool:
+    if args.no_proof:
+        return False
+    text = os.environ.get("UICP_REQUIRE_PROOF") or "true"
+    try:
+        return TypeAdapter(bool).validate_python(text)
+    except ValidationError:
+        raise InputError(f"UICP_REQUIRE_PROOF: {text!r} is neither true nor false") from None
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,6 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--loss", type=float, default=0, metavar="P", help="for each message and receiver")
     add("--faults", metavar="FILE", help=f"a fault file, or one of: {', '.join(faults.scenario_names())}")
     add("--settings", type=Path, metavar="FILE", help="a TOML file of protocol settings")
+    add("--no-proof", action="store_true", help=NO_PROOF_HELP)
     add("--pace", type=float, metavar="X", help="hold --transport sim to X times real time, to watch it")
     add("--compare", action="store_true", help="also run the scenario as built, and set the two side by side")
     add("--gui", action="store_true", help="show the run in sumo-gui")
@@ -105,6 +121,7 @@ def options_from(args: argparse.Namespace) -> RunOptions:
         transport=args.transport,
         seed=1 if args.seed is None else args.seed,
         seeds_sumo=args.seed is not None,
+        require_proof=requires_proof(args),
         compare=args.compare,
         gui=args.gui,
         alpha=1.0 if args.alpha is None else args.alpha,

@@ -31,6 +31,7 @@ class Options(TypedDict, total=False):
     loss: float | None
     faults: File | None
     settings: File | Settings | Mapping[str, object] | None
+    no_proof: bool | None
     pace: float | None
     compare: bool | None
     gui: bool | None

@@ -56,6 +56,13 @@ class Mirror:
 
 
 @dataclass(slots=True)
+class Inject:
+    """From the testbed: a frame to put on the radio as it is."""
+
+    frame: bytes
+
+
+@dataclass(slots=True)
 class Report:
     """To the testbed: the core's state, and what has happened since the last report."""
 
@@ -64,7 +71,9 @@ class Report:
     round_times_s: list[float] = field(default_factory=list)
 
 
-Note = VehicleReading | RoadsideReading | Drive | WalkSignal | Hello | Leave | Orders | Mirror | Report
+Note = (
+    VehicleReading | RoadsideReading | Drive | WalkSignal | Hello | Leave | Orders | Mirror | Inject | Report
+)
 
 TYPES: dict[str, type[Note]] = {
     "vehicle_reading": VehicleReading,
@@ -75,6 +84,7 @@ TYPES: dict[str, type[Note]] = {
     "leave": Leave,
     "orders": Orders,
     "mirror": Mirror,
+    "inject": Inject,
     "report": Report,
 }
 _NAMES = {model: name for name, model in TYPES.items()}

@@ -47,6 +47,8 @@ class Config(BaseModel):
     log_level: Level = "info"
     require_good_clock: bool = False
     """Takes no part unless the kernel says that the clock is within `clock_error_s`."""
+    require_proof: bool = False
+    """Takes only the RSUs' own word that a claim is in force, and bounds what any one sender can do."""
     testbed: bool = False
     """Obeys the vehicle port's orders, injected faults included, and mirrors its packets there."""
     settings: Settings = Field(default_factory=Settings)

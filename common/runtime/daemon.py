@@ -12,15 +12,15 @@ from typing import TYPE_CHECKING, Any
 import uvloop
 import zmq
 
-from common.errors import InputError, Refused
+from common.errors import InputError, Lie, Refused
 from common.model.junction import Junction
 from common.port.client import PortClient
-from common.port.codec import Hello, Leave, Note, Orders, Report
+from common.port.codec import Hello, Inject, Leave, Note, Orders, Report
 from common.port.records import Reading, RoadsideReading, VehicleReading
 from common.runtime.clock_guard import ClockGuard
 from common.runtime.config import Setup, open_port_warning
 from common.runtime.log import Level, Log
-from common.runtime.radio import TICK_S, Radio
+from common.runtime.radio import TICK_S, Radio, packet_in
 from common.runtime.shell import Box, Shell
 from common.runtime.vitals import Supervisor, Vitals
 from common.sockets import Context
@@ -100,7 +100,8 @@ class Daemon:
         self._ticker: asyncio.Handle = self._loop.call_soon(self._tick)
         self._say_hello()
         site, policy = self.codec.site.hex(), config.settings.policy
-        log.say("info", "started", junction=setup.junction.id, site=site, policy=policy, testbed=self.testbed)
+        modes = {"require_proof": config.require_proof, "testbed": self.testbed}
+        log.say("info", "started", junction=setup.junction.id, site=site, policy=policy, **modes)
         if (warning := open_port_warning(config.vehicle_port, config.vehicle_port_key)) is not None:
             log.say("warning", "open_vehicle_port", detail=warning)
         self._supervisor.notify("READY=1")
@@ -109,6 +110,10 @@ class Daemon:
         cause, drops = refusal.cause, self._unreported.drops
         self.vitals.drops[cause] += 1
         drops[cause] = drops.get(cause, 0) + 1
+        if isinstance(refusal, Lie):
+            self.vitals.lies[refusal.kind] += 1
+            if self._log.is_due(f"lie/{refusal.kind}/{refusal.liar}"):
+                self._log.say("warning", "lie", sender=refusal.liar, kind=refusal.kind, detail=refusal.detail)
         if self._log.is_due(cause):
             self._log.say(
                 "warning", "dropped", cause=cause, total=self.vitals.drops[cause], detail=str(refusal)
@@ -145,6 +150,9 @@ class Daemon:
             self._on_reading(note)
         elif isinstance(note, Orders) and self.testbed:
             self._on_orders(note)
+        elif isinstance(note, Inject) and self.testbed:
+            self.radio.send(note.frame)
+            self._on_packet(packet_in(note.frame))
         elif isinstance(note, Leave) and is_cav and not self.testbed:
             self._stop()
         else:

@@ -14,6 +14,7 @@ Level = Literal["debug", "info", "warning", "error"]
 LEVELS: tuple[Level, ...] = ("debug", "info", "warning", "error")
 MAX_WAITING_LINES = 1000
 REPEAT_AFTER_S = 10.0
+MAX_SUBJECTS = 256
 
 
 class Log:
@@ -38,8 +39,12 @@ class Log:
             self.lost_lines += 1
 
     def is_due(self, subject: str) -> bool:
-        """True at most once in `REPEAT_AFTER_S` for each of a fixed set of subjects."""
+        """True at most once in `REPEAT_AFTER_S` for each subject, and never for too many at once."""
         now_s = time.monotonic()
+        if len(self._said_s) >= MAX_SUBJECTS and subject not in self._said_s:
+            self._said_s = {key: at_s for key, at_s in self._said_s.items() if now_s < at_s + REPEAT_AFTER_S}
+            if len(self._said_s) >= MAX_SUBJECTS:
+                return False
         if now_s < self._said_s.get(subject, -REPEAT_AFTER_S) + REPEAT_AFTER_S:
             return False
         self._said_s[subject] = now_s

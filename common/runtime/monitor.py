@@ -7,12 +7,13 @@ import threading
 from collections.abc import Iterator
 from http.server import BaseHTTPRequestHandler
 from math import nan
+from typing import get_args
 
 from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from common.errors import DROP_CAUSES
+from common.errors import DROP_CAUSES, LieKind
 from common.runtime.log import Log
 from common.runtime.vitals import Vitals
 from common.sockets import Address, cannot_listen
@@ -52,6 +53,10 @@ class _VitalsCollector(Collector):
         for cause, count in sorted((dict.fromkeys(DROP_CAUSES, 0) | dict.copy(vitals.drops)).items()):
             drops.add_metric([cause], count)
         yield drops
+        lies = CounterMetricFamily("uicp_lies", "Signed messages that were provably false.", labels=["kind"])
+        for kind in get_args(LieKind):
+            lies.add_metric([kind], vitals.lies[kind])
+        yield lies
 
 
 class Monitor:
@@ -63,7 +68,7 @@ class Monitor:
         ProcessCollector(registry=registry)
         self.rounds = Histogram(
             "uicp_round_seconds",
-            "CROSS_REQ to a schedule in force.",
+            "CROSS_REQ until a holder has its proof, or without require_proof until a schedule is in force.",
             buckets=ROUND_BUCKETS_S,
             registry=registry,
         )

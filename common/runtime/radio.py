@@ -40,6 +40,11 @@ def packet_in(frame: bytes) -> bytes:
     return frame[frame.find(0) + 1 :]
 
 
+def frame_prefix(tag: bytes, topic: str) -> bytes:
+    # Subscriptions match by prefix: without the terminator, `lane/1` would get `lane/10`.
+    return b"%s/%s\0" % (tag, topic.encode())
+
+
 class _Relay:
     def __init__(
         self, context: Context, address: Address, on_frames: Callable[["_Relay", list[bytes]], None]
@@ -84,14 +89,14 @@ class Radio:
     def listen(self, topics: frozenset[str]) -> None:
         for relay in self._relays:
             for topic in topics - self.topics:
-                relay.socket.subscribe(self._prefix(topic))
+                relay.socket.subscribe(frame_prefix(self._tag, topic))
             for topic in self.topics - topics:
-                relay.socket.unsubscribe(self._prefix(topic))
+                relay.socket.unsubscribe(frame_prefix(self._tag, topic))
             relay.reader.check()
         self.topics = topics
 
     def frame(self, topic: str, packet: bytes) -> bytes:
-        frame = self._prefix(topic) + packet
+        frame = frame_prefix(self._tag, topic) + packet
         if len(frame) > MAX_PACKET_BYTES:
             raise Refused("unsendable", f"a packet of {len(frame)} bytes for {topic}")
         return frame
@@ -125,10 +130,6 @@ class Radio:
         for relay in self._relays:
             relay.reader.close()
         self._out.close()
-
-    def _prefix(self, topic: str) -> bytes:
-        # Subscriptions match by prefix: without the terminator, `lane/1` would get `lane/10`.
-        return b"%s/%s\0" % (self._tag, topic.encode())
 
     def _on_frames(self, relay: _Relay, frames: list[bytes]) -> None:
         relay.heard_s = monotonic()

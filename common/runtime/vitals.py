@@ -23,6 +23,7 @@ class Vitals:
     received: int = 0
     readings: int = 0
     drops: Counter[str] = field(default_factory=Counter)
+    lies: Counter[str] = field(default_factory=Counter)
     ticked_s: float = field(default_factory=monotonic)
     clock: ClockState | None = None
     """None while it is unknown."""

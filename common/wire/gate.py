@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
-from common.errors import Refused
+from common.errors import Lie, Refused
 from common.model.junction import Junction
 from common.model.settings import Settings
 from common.wire.messages import (
     CrossAck,
+    CrossReq,
     DataAck,
     DataReq,
     Envelope,
@@ -17,6 +18,7 @@ from common.wire.messages import (
     Overrun,
     PedsReq,
     RoadsideAck,
+    RoadsideReport,
     Sched,
 )
 
@@ -65,7 +67,7 @@ class Gate:
         if age_s < -self._max_early_s:
             raise Refused("future", f"the clock of {sender} is at least {-age_s:.2f} s ahead of this one")
         if role not in message.roles:
-            raise Refused("role", f"{sender}, a {role}, may not send {message.kind}")
+            raise Lie(sender, "role", f"{sender}, a {role}, may not send {message.kind}", "role")
         if (role == "rsu") != (sender in self._witnesses):
             raise Refused("witness", f"the junction file does not know {sender} as a {role}")
         if (check := _OWNERSHIP.get(type(message))) is not None:
@@ -113,12 +115,14 @@ class Gate:
 
 def _in_own_name(envelope: Envelope, name: str) -> None:
     if name != envelope.sender:
-        raise Refused("impostor", f"{envelope.sender} sent {envelope.message.kind} in the name of {name}")
+        detail = f"{envelope.sender} sent {envelope.message.kind} in the name of {name}"
+        raise Lie(envelope.sender, "impostor", detail, "impostor")
 
 
 def _within_priority(envelope: Envelope, priority: int) -> None:
     if priority > envelope.priority:
-        raise Refused("priority", f"{envelope.sender} claims {priority} but holds {envelope.priority}")
+        detail = f"{envelope.sender} claims {priority} but holds {envelope.priority}"
+        raise Lie(envelope.sender, "priority", detail, "priority")
 
 
 def _own_entry(envelope: Envelope, message: LeadReq | LeadAck | DataReq) -> None:
@@ -135,6 +139,10 @@ def _own_row(envelope: Envelope, message: DataAck | CrossAck) -> None:
 def _own_request(envelope: Envelope, message: PedsReq | RoadsideAck) -> None:
     if message.request is not None:
         _in_own_name(envelope, message.request.holder)
+
+
+def _own_round(envelope: Envelope, message: CrossReq) -> None:
+    _in_own_name(envelope, message.round.opener)
 
 
 def _own_claim(envelope: Envelope, message: Overrun) -> None:
@@ -154,6 +162,8 @@ _OWNERSHIP: dict[type[Message], Callable[[Envelope, Any], None]] = {
     CrossAck: _own_row,
     PedsReq: _own_request,
     RoadsideAck: _own_request,
+    RoadsideReport: _own_request,
+    CrossReq: _own_round,
     Overrun: _own_claim,
     Sched: _own_proposal,
 }

@@ -16,11 +16,14 @@ MAX_PACKET_BYTES = 1400
 ROWS_PER_MESSAGE = 7
 """Entries or claims that fit one signed packet, whatever the names."""
 MAX_PRECISIONS = 30
+MAX_PRESENT_BYTES = 144
+MAX_SUSPECTS = 24
 
 # Topics, within one junction.
 EVERYONE = "all"
 LEADERS = "leaders"  # lane leaders and RSUs
 RSUS = "rsus"
+NOTICES = "notices"  # everyone but release 1.0.0, which knows none of the kinds that come here
 
 
 def lane_topic(lane: int) -> str:
@@ -29,6 +32,10 @@ def lane_topic(lane: int) -> str:
 
 def inbox_topic(name: str) -> str:
     return f"to/{name}"
+
+
+def proof_topic(name: str) -> str:
+    return f"proof/{name}"
 
 
 class Round(NamedTuple):
@@ -141,6 +148,16 @@ class RoadsideAck(Message):
     missing: Annotated[tuple[Claim | Walk, ...], Field(max_length=3)]
 
 
+class RoadsideReport(RoadsideAck):
+    """The answer to an opener that takes nobody's word: also what this RSU can confirm."""
+
+    kind = "RSU_REPORT"
+    lacking: Annotated[bytes, Field(max_length=25)]
+    """One bit for each of the opener's marks that is for no claim that this RSU has promised."""
+    present: Annotated[bytes, Field(max_length=MAX_PRESENT_BYTES)]
+    """The marks of those who have themselves asked for a claim."""
+
+
 class PedsReq(Message):
     """To the leaders and RSUs: people wait at this crosswalk."""
 
@@ -172,6 +189,39 @@ class SchedAck(Message):
     accepted: bool
     blockers: Claims = ()
     """With a no, the claims in the way. With a yes, others on the same exits that the proposer may lack."""
+
+
+class Witnessed(Message):
+    """To its holder: this RSU has promised this very claim. A quorum of these is the holder's proof."""
+
+    kind = "WITNESSED"
+    roles = ("rsu",)
+    claim: Claim | Walk
+    sure: bool
+    """Its planner knew all of this RSU's other promises on that exit."""
+    round_ms: Millis
+    """For one claim of a round, when that was opened; otherwise 0. For measuring only."""
+
+
+class ProofReq(Message):
+    """To the RSUs, from a holder that is short of a quorum: say again what you have promised me."""
+
+    kind = "PROOF_REQ"
+    roles = ("cav", "rsu")
+
+
+class Suspect(NamedTuple):
+    name: Name
+    disbelieved: bool
+    """Its word for others counts for nothing. Otherwise it has only opened too many rounds."""
+
+
+class Suspects(Message):
+    """To everyone: no leader should wait for the rounds of these."""
+
+    kind = "SUSPECTS"
+    roles = ("rsu",)
+    rows: Annotated[tuple[Suspect, ...], Field(max_length=MAX_SUSPECTS)]
 
 
 class Release(Message):
@@ -228,7 +278,11 @@ class Beacon(Message):
     loss: Annotated[float, Field(ge=0, le=1, allow_inf_nan=False)]
 
 
-MESSAGES: dict[str, type[Message]] = {model.kind: model for model in Message.__subclasses__()}
+def _kinds(base: type[Message]) -> list[type[Message]]:
+    return [model for child in base.__subclasses__() for model in (child, *_kinds(child))]
+
+
+MESSAGES: dict[str, type[Message]] = {model.kind: model for model in _kinds(Message)}
 
 
 class Envelope(NamedTuple):

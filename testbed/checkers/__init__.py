@@ -17,7 +17,9 @@ __all__ = ["KINDS", "Checkers", "Violation"]
 
 
 class Checkers:
-    def __init__(self, junction: Junction, settings: Settings, epoch_s: float) -> None:
+    def __init__(
+        self, junction: Junction, settings: Settings, epoch_s: float, require_proof: bool = False
+    ) -> None:
         findings = Findings()
         self.violations: list[Violation] = findings.violations
         """The first cases of each kind."""
@@ -31,7 +33,8 @@ class Checkers:
         self._motion = MotionChecker(findings)
         # The control asks nobody's permission, so it is judged by what happens on the street alone.
         coordinated = find(settings.policy).coordinates
-        self._permission = PermissionChecker(junction, settings, epoch_s, findings) if coordinated else None
+        permission = PermissionChecker(junction, settings, epoch_s, findings, require_proof)
+        self._permission = permission if coordinated else None
 
     def step(self, scene: Scene, sent: list[Sent]) -> None:
         """Call it every world step, with the packets sent since the last call."""

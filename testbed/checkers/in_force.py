@@ -1,6 +1,6 @@
 """The claims in force, rebuilt from what was sent and trusting nobody's word for it.
 
-A claim is in force from the moment that a majority has acknowledged a SCHED that holds it, heard
+A claim is in force from the moment that a quorum has acknowledged it, in any SCHED or to its holder, heard
 or not, until it runs out or its holder announces a higher ticket. A withdrawal does not end it. The
 holder of a window may also give it back part by part.
 """
@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from common.errors import Refused
 from common.model.claims import Closure, Hold, Rules
 from common.model.junction import Junction
+from common.model.quorum import quorum_of
 from common.model.records import Claim, Walk
 from common.model.settings import Settings
 from common.wire.messages import (
@@ -26,6 +27,7 @@ from common.wire.messages import (
     RoadsideAck,
     Sched,
     SchedAck,
+    Witnessed,
 )
 
 KEEP_S = 5.0
@@ -58,11 +60,15 @@ def announced_ticket(sender: str, message: Message) -> int | None:
 class InForce:
     """Times here are by the true clock. Packets come in the order in which they were sent."""
 
-    def __init__(self, junction: Junction, settings: Settings) -> None:
+    def __init__(self, junction: Junction, settings: Settings, require_proof: bool = False) -> None:
         self._rules = Rules(junction, settings)
-        self._witnesses, self._majority = frozenset(junction.witnesses), junction.majority
+        self._witnesses, self._needed = (
+            frozenset(junction.witnesses),
+            quorum_of(junction, require_proof).needed,
+        )
         self._memory_s = settings.max_claim_s + settings.max_message_age_s + KEEP_S
         self._proposals: dict[tuple[str, int], _Proposal] = {}
+        self._votes: dict[Claim | Walk, _Proposal] = {}
         self._held: dict[str, dict[Claim | Walk, Hold]] = {}
         self._tickets: dict[str, tuple[int, float]] = {}
 
@@ -80,23 +86,24 @@ class InForce:
             for claim, hold in table.items():
                 if isinstance(hold, Closure) and claim.ticket == message.ticket:
                     table[claim] = hold.narrowed(message.ends_s)
+        if isinstance(message, Witnessed):
+            return self._count(now_s, message.claim, {sender})
         if not isinstance(message, Sched | SchedAck):
             return []
         key = (message.proposer, message.number)
         proposal = self._proposals.get(key) or self._proposals.setdefault(key, _Proposal(now_s))
-        counted = self._counts(proposal)
         if isinstance(message, SchedAck):
-            if message.accepted and sender in self._witnesses:
+            if message.accepted:
                 proposal.witnesses.add(sender)
         elif message.state == "proposed":
             proposal.claims = proposal.claims or message.claims
-        if counted or not self._counts(proposal):
-            return []
-        return [pair for claim in proposal.claims for pair in self._enforce(now_s, claim)]
+        claims = proposal.claims if proposal.witnesses else ()
+        return [pair for claim in claims for pair in self._count(now_s, claim, proposal.witnesses)]
 
     def forget(self, now_s: float, present: set[str]) -> None:
         oldest_s = now_s - self._memory_s
         self._proposals = {key: each for key, each in self._proposals.items() if each.first_s > oldest_s}
+        self._votes = {claim: each for claim, each in self._votes.items() if each.first_s > oldest_s}
         self._tickets = {name: each for name, each in self._tickets.items() if each[1] > oldest_s}
         for holder, table in list(self._held.items()):
             if holder not in present:
@@ -105,8 +112,12 @@ class InForce:
                 if not table:
                     del self._held[holder]
 
-    def _counts(self, proposal: _Proposal) -> bool:
-        return bool(proposal.claims) and len(proposal.witnesses) >= self._majority
+    def _count(self, now_s: float, claim: Claim | Walk, witnesses: set[str]) -> list[tuple[Hold, Hold]]:
+        votes = (self._votes.get(claim) or self._votes.setdefault(claim, _Proposal(now_s))).witnesses
+        if len(votes) >= self._needed:
+            return []
+        votes |= witnesses & self._witnesses
+        return self._enforce(now_s, claim) if len(votes) >= self._needed else []
 
     def _raise_ticket(self, now_s: float, holder: str, ticket: int) -> None:
         known = self._tickets.get(holder, (-1, now_s))[0]

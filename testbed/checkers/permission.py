@@ -22,10 +22,17 @@ _NO_NEWS = frozenset({Beacon, CrossReq, CrosswalkView, Precisions, SessionAck, S
 
 
 class PermissionChecker:
-    def __init__(self, junction: Junction, settings: Settings, epoch_s: float, findings: Findings) -> None:
+    def __init__(
+        self,
+        junction: Junction,
+        settings: Settings,
+        epoch_s: float,
+        findings: Findings,
+        require_proof: bool = False,
+    ) -> None:
         self._junction, self._epoch_s, self._findings = junction, epoch_s, findings
         self._clock_error_s = settings.clock_error_s
-        self._in_force = InForce(junction, settings)
+        self._in_force = InForce(junction, settings, require_proof)
         self._events: list[tuple[float, int, Envelope | VehicleView | WalkerView]] = []
         self._order = count()
         self._lines: dict[str, tuple[int | None, float]] = {}

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple, Protocol
 
 from common.model.impairment import Conditions
 from common.port.records import Command, Reading
-from common.wire.messages import Envelope, SchedAck
+from common.wire.messages import Envelope, Message, SchedAck
 
 JournalFate = Literal["kept", "torn", "missing"]
 
@@ -82,6 +82,9 @@ class Fleet(Protocol):
         """Each daemon's `Status.state`, or `down` or `paused`."""
 
     def set_conditions(self, conditions: Conditions) -> None: ...
+
+    def speak(self, name: str, topic: str, message: Message) -> None:
+        """Sends a message as a thief of this box's key would. A name that no box has is a car's."""
 
     def crash(self, name: str, journal: JournalFate = "kept") -> None: ...
 

@@ -2,17 +2,26 @@
 
 import time
 from abc import ABC, abstractmethod
+from random import Random
 
 from common.errors import POLICY_FAULT, InputError
+from common.model.fields import Role
 from common.model.impairment import Conditions
+from common.model.junction import Junction
+from common.model.settings import Settings
 from common.port.records import Command, Reading
+from common.runtime.radio import frame_prefix, junction_tag
+from common.wire.codec import Codec, Encoder
+from common.wire.messages import Message
 from testbed.fleets.fleet import JournalFate, Sent
 from testbed.fleets.port_server import PortServer
 
 
 class PortFleet(ABC):
-    def __init__(self, server: PortServer) -> None:
-        self._server = server
+    def __init__(self, server: PortServer, junction: Junction, settings: Settings) -> None:
+        self._server, self._witnesses = server, junction.witnesses
+        self._codec, self._tag = Codec(junction, settings, None), junction_tag(junction.id)
+        self._thieves: dict[str, Encoder] = {}
         self.epoch_s = server.epoch_s
         self._priorities: dict[str, int] = {}
         """Every attached vehicle, whether or not it has a daemon now."""
@@ -43,6 +52,15 @@ class PortFleet(ABC):
         self._server.detach(name)
         self._priorities.pop(name, None)
         self._down.discard(name)
+        self._thieves.pop(name, None)
+
+    def speak(self, name: str, topic: str, message: Message) -> None:
+        if name not in self._thieves:
+            role: Role = "rsu" if name in self._witnesses else "cav"
+            identity = self._server.authority.issue(name, role, self._priorities.get(name, 1))
+            self._thieves[name] = Encoder(self._codec, identity, Random().getrandbits(32))
+        packet = self._thieves[name].encode(self._server.clock_s(), topic, message)
+        self._server.inject(frame_prefix(self._tag, topic) + packet)
 
     def take_sent(self) -> list[Sent]:
         return self._server.take_sent()

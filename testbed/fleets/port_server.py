@@ -15,7 +15,7 @@ from common.model.impairment import Conditions
 from common.model.junction import Junction
 from common.model.ledger import LINGER_S
 from common.port import codec as port_codec
-from common.port.codec import Hello, Mirror, Note, Orders, Report
+from common.port.codec import Hello, Inject, Mirror, Note, Orders, Report
 from common.port.records import Command, Drive, Reading, WalkSignal
 from common.runtime.radio import packet_in
 from common.sockets import NOBLOCK, Address, Context, bind, open_socket
@@ -77,7 +77,7 @@ class PortServer:
         self.by_name: dict[str, Member] = {}
         self.absent: set[str] = set()
         """Boxes whose daemons are known not to answer for now, and so get no readings."""
-        self._witnesses, self._authority, self._seed = junction.witnesses, authority, seed
+        self._witnesses, self.authority, self._seed = junction.witnesses, authority, seed
         self._conditions = Conditions()
         self._commands: dict[str, Command] = {}
         self._awaited: dict[str, float] = {}
@@ -117,7 +117,7 @@ class PortServer:
         if not (free := self.free()):
             return False
         self._assign(
-            free[0], name, self._authority.certify(free[0].hello.public_key, name, "cav", priority).pack()
+            free[0], name, self.authority.certify(free[0].hello.public_key, name, "cav", priority).pack()
         )
         return True
 
@@ -175,6 +175,23 @@ class PortServer:
             if (done := is_done()) or (left_s := end_s - time.monotonic()) <= 0:
                 return done
             self._socket.poll(ceil(left_s * 1000))
+
+    def clock_s(self) -> float:
+        """What the fleet's true clock reads."""
+        return time.time() - self._slip_s
+
+    def inject(self, frame: bytes) -> None:
+        """Through some daemon's radio, since the world has none."""
+        since_s = time.monotonic() - GONE_AFTER_S
+        able = [m for m in self.members.values() if m.name not in self.absent and m.heard_s > since_s]
+        if able:
+            self._send(
+                max(able, key=lambda member: (member.hello.relays > 0, member.name is None)), Inject(frame)
+            )
+            self._note_sent(self.clock_s(), frame)
+
+    def _note_sent(self, at_s: float, frame: bytes) -> None:
+        self._sent.append(Sent(at_s - self.epoch_s, len(frame), read_unverified(packet_in(frame))))
 
     def take_sent(self) -> list[Sent]:
         sent, self._sent = self._sent, []
@@ -253,8 +270,7 @@ class PortServer:
                 if self._awaited.get(name) == note.at_s:
                     del self._awaited[name]
         elif isinstance(note, Mirror):
-            envelope = read_unverified(packet_in(note.frame))
-            self._sent.append(Sent(note.at_s - self.epoch_s, len(note.frame), envelope))
+            self._note_sent(note.at_s, note.frame)
         elif isinstance(note, Report):
             self.drops.update(note.drops)
             self._round_times_s += note.round_times_s

@@ -64,10 +64,17 @@ class VirtualFleet:
     epoch_s = EPOCH_S
 
     def __init__(
-        self, junction: Junction, settings: Settings, seed: int, guards: Guards = ALL_GUARDS
+        self,
+        junction: Junction,
+        settings: Settings,
+        seed: int,
+        guards: Guards = ALL_GUARDS,
+        require_proof: bool = True,
     ) -> None:
         self._junction, self._settings, self._seed, self._guards = junction, settings, seed, guards
         self._codec = Codec(junction, settings, None)
+        self._require_proof = require_proof
+        self._thieves: dict[str, Encoder] = {}
         self._conditions = Conditions()
         self._now_s = 0.0
         self._events: list[tuple[float, int, Sequence[_Daemon], Envelope | None]] = []
@@ -101,6 +108,16 @@ class VirtualFleet:
         self._stop(name)
         self._priorities.pop(name, None)
         self._commands.pop(name, None)
+        self._thieves.pop(name, None)
+
+    def speak(self, name: str, topic: str, message: Message) -> None:
+        if name not in self._thieves:
+            identity = Identity.unsigned(
+                name, "rsu" if name in self._disks else "cav", self._priorities.get(name, 1)
+            )
+            self._thieves[name] = Encoder(self._codec, identity, next(self._lives))
+        packet = self._thieves[name].encode(EPOCH_S + self._now_s, topic, message)
+        self._send(self._daemons.get(name), packet)
 
     def exchange(self, now_s: float, until_s: float, readings: dict[str, Reading]) -> dict[str, Command]:
         self._run_until(now_s)
@@ -179,12 +196,12 @@ class VirtualFleet:
         if name in self._disks:
             journal = journal_format.decode(self._disks[name])
             identity = Identity.unsigned(name, "rsu")
-            core = Unit(name, junction, settings, rng, now_s, journal, self._guards)
+            core = Unit(name, junction, settings, rng, now_s, journal, self._guards, self._require_proof)
             self._relays.add(name)
         else:
             journal, priority = None, self._priorities[name]
             identity = Identity.unsigned(name, "cav", priority)
-            core = Cav(name, priority, junction, settings, rng, now_s, self._guards)
+            core = Cav(name, priority, junction, settings, rng, now_s, self._guards, self._require_proof)
         link = Link(name, rng.getrandbits(64))
         link.set_conditions(self._conditions)
         daemon = _Daemon(core, Encoder(self._codec, identity, life), Gate(junction, settings), link, journal)
@@ -285,7 +302,7 @@ class VirtualFleet:
         if output.journal is not None:
             daemon.journal = output.journal
         for topic, message in output.sends:
-            self._send(daemon, topic, message)
+            self._send(daemon, daemon.encode(self._clock_s(daemon), topic, message))
         if output.command is not None:
             self._commands[daemon.name] = output.command
 
@@ -298,9 +315,8 @@ class VirtualFleet:
             self._listeners.setdefault(topic, []).append(daemon)
         daemon.topics = topics
 
-    def _send(self, sender: _Daemon, topic: str, message: Message) -> None:
+    def _send(self, sender: _Daemon | None, packet: bytes) -> None:
         now_s = self._now_s
-        packet = sender.encode(self._clock_s(sender), topic, message)
         try:
             envelope = self._codec.decode(packet)
         except Refused as refusal:
@@ -310,9 +326,9 @@ class VirtualFleet:
         if not self._relays:
             return
         events, order, soonest_s = self._events, self._order, now_s + MIN_DELAY_S
-        name, kind = sender.name, message.kind
+        name, kind = envelope.sender, envelope.message.kind
         prompt = []
-        for daemon in self._listeners.get(topic, ()):
+        for daemon in self._listeners.get(envelope.topic, ()):
             if daemon is sender:
                 continue
             fates = daemon.link.fates(name, kind, now_s)

@@ -50,6 +50,9 @@ FULLEST = [
         request=REQUEST,
         missing=(CLAIM,) * _most(m.RoadsideAck, "missing"),
     ),
+    m.Witnessed(claim=CLAIM, sure=True, round_ms=LATE_MS),
+    m.ProofReq(),
+    m.Suspects(rows=(m.Suspect(NAME, True),) * _most(m.Suspects, "rows")),
     m.PedsReq(request=REQUEST),
     m.Sched(
         proposer=NAME,
@@ -65,6 +68,15 @@ FULLEST = [
     m.Clearing(ticket=LATE_MS, ends_ms=(LATE_MS,) * m.PARTS),
     m.Overrun(claim=CLAIM),
     m.Beacon(count=LATE_MS, witnessing=True, loss=0.25),
+]
+FULLEST += [
+    m.RoadsideReport(
+        **dict(ack),
+        lacking=bytes(_most(m.RoadsideReport, "lacking")),
+        present=bytes(_most(m.RoadsideReport, "present")),
+    )
+    for ack in FULLEST
+    if isinstance(ack, m.RoadsideAck)
 ]
 
 SIGHTING = port.Sighting("bus", 1, 12.0, 2.5, 3.0, 0.0, True)
@@ -96,5 +108,6 @@ NOTES = [
         1, "car", b"x", 7, Conditions(rules=(Rule(nodes=("a",), loss=1),), clocks={"a": Skew(drift=0.1)})
     ),
     port_codec.Mirror(NOW_S, b"frame"),
+    port_codec.Inject(b"frame"),
     port_codec.Report("leader", {"stale": 2}, [0.02]),
 ]

@@ -6,6 +6,7 @@ from pathlib import Path
 from common.errors import InputError
 from common.files import write_text
 from common.model import junction_file
+from common.model.quorum import quorum_of
 from testbed.scenario.loading import candidates, choose_junction, load_network
 from testbed.survey import survey
 from testbed.survey.drawing import draw, summary
@@ -64,4 +65,5 @@ def execute(args: argparse.Namespace) -> int:
     )
     print(f"Wrote {args.out}: junction {junction.id}, {summary(junction)}")
     print("Size classes: " + ", ".join(f"{size.length_m:g} x {size.width_m:g} m" for size in junction.sizes))
+    print(f"With require_proof, {quorum_of(junction, True)}.")
     return 0

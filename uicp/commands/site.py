@@ -8,6 +8,7 @@ from pathlib import Path
 from agents.policies import loading
 from common.errors import InputError
 from common.model import junction_file
+from common.model.quorum import quorum_of
 from common.model.settings import load_settings
 from common.runtime.config import open_port_warning
 from common.sockets import Address
@@ -67,6 +68,7 @@ def execute(args: argparse.Namespace) -> int:
     if args.authority is None:
         keyfiles.write_authority(secret, authority)
         print(f"Wrote {secret}. Keep it off the boxes.")
+    print(f"{quorum_of(junction, site.require_proof)}.")
     print("Copy each folder to its box, and run there:")
     for folder, (_, certificate) in boxes.items():
         print(f"  uicp {certificate.role if certificate else 'cav'} --config {folder / provision.CONFIG}")

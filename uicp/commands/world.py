@@ -53,10 +53,14 @@ def execute(args: argparse.Namespace) -> int:
         (args.state / "well").touch()  # asked in each step and while waiting, so it shows a live loop
         return stopped()
 
-    def make_fleet(junction: Junction, settings: Settings, seed: int, _scratch: Path) -> ContainerFleet:
+    def make_fleet(
+        junction: Junction, settings: Settings, seed: int, _scratch: Path, require_proof: bool
+    ) -> ContainerFleet:
         names = map(folder_name, junction.witnesses)
         relays = [_address("--relay", args.relay.replace("{rsu}", name)) for name in names]
-        fleet = ContainerFleet(junction, settings, seed, Desk(args.desk), args.state, port, relays)
+        fleet = ContainerFleet(
+            junction, settings, seed, Desk(args.desk), args.state, port, relays, require_proof
+        )
         try:
             fleet.gather(should_stop)
         except BaseException:

@@ -122,7 +122,7 @@ class Box:
             "monitor_listen": self._monitor,
             "testbed": True,
             "settings": site.settings.anchored(self._state),
-            **site.model_dump(include={"relays", "vehicle_port", "vehicle_port_key"}),
+            **site.model_dump(include={"relays", "vehicle_port", "vehicle_port_key", "require_proof"}),
         }
         if site.policy_source is not None:
             write_text(self._state / POLICY, site.policy_source, force=True)

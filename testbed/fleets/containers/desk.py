@@ -35,6 +35,7 @@ class Site(Paper):
     relays: tuple[str, ...]
     vehicle_port: str
     vehicle_port_key: str
+    require_proof: bool = False
 
 
 class Request(Paper):

@@ -12,6 +12,7 @@ from common.files import read_text
 from common.model.fields import Role
 from common.model.impairment import Conditions
 from common.model.junction import Junction
+from common.model.quorum import quorum_of
 from common.model.settings import Settings, policy_file
 from common.port.records import Command, Reading, VehicleReading
 from common.sockets import Address
@@ -26,7 +27,7 @@ from testbed.fleets.port_server import GONE_AFTER_S, PortServer
 
 ENROL_EVERY_S = 0.5
 SETTLE_S = 6.0
-"""The run starts once a majority of the RSUs is there and nobody has joined for this long."""
+"""The run starts once a quorum of the RSUs is there and nobody has joined for this long."""
 REPEAT_AFTER_S = 10.0
 HANDOVER_S = 1.0
 """Time for a daemon that was taken from one vehicle to be free for another."""
@@ -54,16 +55,17 @@ class ContainerFleet(PortFleet):
         state: Path,
         port: Address,
         relays: Sequence[Address],
+        require_proof: bool = True,
     ) -> None:
         self._junction, self._desk = junction, place
         self._authority, key = Authority(own_key(state / "authority.key")), own_key(state / "port.key")
-        super().__init__(PortServer(junction, self._authority, seed, port, key))
+        super().__init__(PortServer(junction, self._authority, seed, port, key), junction, settings)
         self._boxes: dict[str, _Enrolled] = {}
         """By public key."""
         self._orphans: set[str] = set()
         """Vehicles that have lost their daemon, and are first in line for another."""
         self._enrolled_s = self._complained_s = self._taken_s = -inf
-        self._closed = False
+        self._closed, self._needed = False, quorum_of(junction, require_proof).needed
         policy = policy_file(settings.policy)
         site = Site(
             junction=junction,
@@ -73,6 +75,7 @@ class ContainerFleet(PortFleet):
             relays=tuple(map(str, relays)),
             vehicle_port=str(Address(port.host, self._server.port)),
             vehicle_port_key=key.port_public,
+            require_proof=require_proof,
         )
         try:
             for earlier in place.answers.glob("*.json"):
@@ -96,7 +99,7 @@ class ContainerFleet(PortFleet):
             there = len(junction.rsus) - len(missing)
             tally = f"{there} of the {len(junction.rsus)} RSUs and a pool of {pool} CAV daemons"
             tally += f"; no container has come for {', '.join(missing)}" if missing else ""
-            if there >= junction.majority and time.monotonic() - changed_s > SETTLE_S:
+            if there >= self._needed and time.monotonic() - changed_s > SETTLE_S:
                 _say(f"The run starts with {tally}")
                 break
             if time.monotonic() - said_s > REPEAT_AFTER_S:

@@ -33,7 +33,9 @@ class DaemonDied(RuntimeError):
 
 
 class ProcessFleet(PortFleet):
-    def __init__(self, junction: Junction, settings: Settings, seed: int, scratch: Path) -> None:
+    def __init__(
+        self, junction: Junction, settings: Settings, seed: int, scratch: Path, require_proof: bool = True
+    ) -> None:
         self._witnesses, settings = junction.witnesses, settings.anchored(Path.cwd())
         self._rsu_pids: dict[str, int] = {}
         self._cav_pids: set[int] = set()
@@ -45,11 +47,15 @@ class ProcessFleet(PortFleet):
             scratch.mkdir(parents=True, exist_ok=True)
             self.folder = Path(tempfile.mkdtemp(prefix="fleet-", dir=scratch)).resolve()
             authority, key = Authority(), Key()
-            super().__init__(PortServer(junction, authority, seed, Address(LOOPBACK, 0), key))
+            super().__init__(
+                PortServer(junction, authority, seed, Address(LOOPBACK, 0), key), junction, settings
+            )
             stack.callback(self._server.close)
             relays = [reserve_relay_address(stack) for _ in junction.rsus]
             port = Address(LOOPBACK, self._server.port)
-            site = provision.Site(junction, settings, relays, port, key.port_public, testbed=True)
+            site = provision.Site(
+                junction, settings, relays, port, key.port_public, testbed=True, require_proof=require_proof
+            )
             boxes = provision.write(site, authority, self.folder)
             self._server.admit(box.key.port_public for box in boxes.values())
             junction_path = self.folder / provision.POOL / "junction.json"

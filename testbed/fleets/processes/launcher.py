@@ -16,6 +16,8 @@ from common.sockets import Address
 
 LOOPBACK = "127.0.0.1"
 TAIL_LINES = 12
+NOT_PASSED_ON = ("NOTIFY_SOCKET", "UICP_REQUIRE_PROOF")
+"""The run has read the second, and a flag may have overruled it."""
 
 
 def reserve_relay_address(stack: contextlib.ExitStack) -> Address:
@@ -51,7 +53,7 @@ class Launcher:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
-                env={name: value for name, value in os.environ.items() if name != "NOTIFY_SOCKET"},
+                env={name: value for name, value in os.environ.items() if name not in NOT_PASSED_ON},
                 # Out of reach of the terminal's Ctrl-C: the run ends its daemons itself, in order.
                 process_group=0,
             )
