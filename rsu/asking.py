@@ -1,13 +1,14 @@
 """Getting a window for those who wait at an RSU's crosswalk, and giving it back."""
 
+from collections.abc import Callable
 from math import inf
 
 from common.model.claims import Closure
 from common.model.ledger import Ledger
-from common.model.records import Walk, WalkRequest
+from common.model.records import Claim, Walk, WalkRequest
 from common.model.settings import Settings
 from common.port.records import RoadsideReading
-from common.wire.messages import EVERYONE, LEADERS, PedsReq, Release, Sched
+from common.wire.messages import EVERYONE, LEADERS, RSUS, PedsReq, Release
 from common.wire.outbox import SILENT_AFTER_S, Outbox
 from common.wire.proposal import WITNESS_S
 from common.wire.styles import RoundStyle
@@ -16,6 +17,7 @@ from rsu.views import others_windows
 
 ASK_PERIOD_S = 1.0
 ASK_AHEAD_S = 6.0
+TELL_PERIOD_S = 2.0
 STAND_IN_S = 4.0
 """A crosswalk's second RSU asks once people have waited this long with no word of them from the first."""
 
@@ -28,14 +30,17 @@ class Asking:
         style: RoundStyle,
         ledger: Ledger,
         outbox: Outbox,
+        may_hold: Callable[[float, str], bool],
         now_s: float,
     ) -> None:
         self.keeper, self._settings, self._style = keeper, settings, style
-        self._ledger, self._outbox = ledger, outbox
+        self._ledger, self._outbox, self._may_hold = ledger, outbox, may_hold
         self._first = ledger.rules.junction.crosswalks[keeper.index].rsus[0]
         self._first_heard_s = now_s
         self._first_served_s = self._asked_s = -inf
         self._unanswered_since_s = inf
+        self._asked_ticket = keeper.ticket - 1
+        self._told = (0, -inf)
 
     def on_beacon(self, now_s: float, sender: str) -> None:
         if sender == self._first:
@@ -49,14 +54,18 @@ class Asking:
         """A leader has opened a round, or nobody waits any more."""
         self._unanswered_since_s = inf
 
-    def on_settled(self, now_s: float, sched: Sched) -> None:
+    def awaits(self, claim: Claim | Walk) -> bool:
         keeper = self.keeper
-        for claim in sched.claims:
-            if isinstance(claim, Walk) and claim[:3] == (keeper.name, keeper.ticket, keeper.index):
-                if sched.state == "in_force":
-                    keeper.window = claim
-                elif keeper.window is None:
-                    self._give_back(now_s)
+        is_own = isinstance(claim, Walk) and claim[:3] == (keeper.name, keeper.ticket, keeper.index)
+        return is_own and keeper.window is None
+
+    def offer(self, now_s: float, claim: Claim | Walk) -> None:
+        assert isinstance(claim, Walk)
+        self.keeper.window = claim
+
+    def never_asked_for(self, claim: Claim | Walk) -> bool:
+        """It cannot tell for the tickets of an earlier life."""
+        return claim.holder == self.keeper.name and claim.ticket > self._asked_ticket
 
     def request(self, now_s: float, view: RoadsideReading) -> WalkRequest | None:
         """Of a crosswalk's two RSUs, the second asks only while the first is silent or leaves people waiting.
@@ -72,15 +81,19 @@ class Asking:
             return None
         first_serves = (
             now_s - self._first_heard_s < SILENT_AFTER_S
+            and self._may_hold(now_s, self._first)
             and min(request.longest_wait_s, now_s - self._first_served_s) < STAND_IN_S
             and request.longest_wait_s < self._settings.max_wait_s / 2
         )
-        return None if self._first != keeper.name and first_serves else request
+        if self._first != keeper.name and first_serves:
+            return None
+        self._asked_ticket = max(self._asked_ticket, request.ticket)
+        return request
 
     def give_back_what_is_clear(self, now_s: float, view: RoadsideReading) -> None:
         keeper = self.keeper
         if keeper.is_finished(now_s, view):
-            self._give_back(now_s)
+            self.give_back(now_s)
         elif (clearing := keeper.clearing(now_s, view)) is not None:
             self._ledger.narrow(keeper.name, clearing.ticket, clearing.ends_s)
             self._outbox.send(LEADERS, clearing)
@@ -91,7 +104,13 @@ class Asking:
     def ask(self, now_s: float, view: RoadsideReading) -> Walk | None:
         """Tells the leaders that people wait. If none opens a round, returns a window to propose itself."""
         request = self.request(now_s, view) if self.is_due(now_s) else None
-        if request is None or request.ready_ms / 1000 > now_s + ASK_AHEAD_S:
+        if request is None:
+            return None
+        if request.ready_ms / 1000 > now_s + ASK_AHEAD_S:
+            # A leader that is planning anyway may grant it, so the witnesses must know of it.
+            if request.ticket != self._told[0] or now_s > self._told[1] + TELL_PERIOD_S:
+                self._told = request.ticket, now_s
+                self._outbox.send(RSUS, PedsReq(request=request))
             return None
         self._asked_s = now_s
         in_session = self._style.next_round_s(self._ledger) > now_s
@@ -100,10 +119,11 @@ class Asking:
             self._outbox.send(LEADERS, PedsReq(request=request))
             return None
         if self._ledger.of(self.keeper.name) is not None:
-            self._give_back(now_s)
+            self.give_back(now_s)
+        self._asked_ticket = max(self._asked_ticket, self.keeper.ticket)
         return self._first_free(now_s, request._replace(ticket=self.keeper.ticket))
 
-    def _give_back(self, now_s: float) -> None:
+    def give_back(self, now_s: float) -> None:
         keeper = self.keeper
         keeper.give_back(now_s)
         self._ledger.note_ticket(now_s, keeper.name, keeper.ticket)

@@ -5,12 +5,11 @@ share a witness. If that witness's yes counts only where the planner had counted
 then the last of them to be planned was planned knowing them all.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from common.model.claims import Crossing
-from common.model.ledger import MARK_BYTES, Ledger, mark
+from common.model.ledger import Ledger, mark
 from common.model.records import Claim, Walk
-from common.wire.messages import CrossReq
 
 MAX_PROPOSERS = 32
 MAX_MARKS = 1024
@@ -26,11 +25,13 @@ class Awareness:
         self._ledger = ledger
         self._marks: dict[Life, set[bytes]] = {}
 
-    def on_request(self, now_s: float, opener: Life, request: CrossReq) -> list[Claim | Walk]:
-        """Returns the live claims that the opener lacks."""
-        known = request.known
-        self._note(opener, {known[at : at + MARK_BYTES] for at in range(0, len(known), MARK_BYTES)})
+    def on_marks(self, now_s: float, opener: Life, marks: set[bytes]) -> list[Claim | Walk]:
+        """Takes the marks of the claims that the opener of a round knows, and returns those that it lacks."""
+        self._note(opener, marks)
         return self._unknown(now_s, opener)
+
+    def on_claims(self, now_s: float, opener: Life, claims: Iterable[Claim | Walk]) -> list[Claim | Walk]:
+        return self.on_marks(now_s, opener, set(map(mark, claims)))
 
     def uncounted(self, now_s: float, proposer: Life, claims: Sequence[Claim | Walk]) -> list[Claim | Walk]:
         """This witness's other promises on the same exits, but for those that the proposer surely knows."""

@@ -4,46 +4,58 @@ from math import inf
 from random import Random
 
 from agents.policies.loading import find
-from common.errors import Refused
+from common.errors import Lie, Refused
 from common.model.claims import Crossing, Rules
 from common.model.junction import Junction
 from common.model.ledger import Standing
+from common.model.quorum import quorum_of
 from common.model.settings import ALL_GUARDS, Guards, Settings
 from common.port.records import Reading, RoadsideReading, WalkSignal
 from common.runtime.core import Status
-from common.wire import bitset
 from common.wire.messages import (
     EVERYONE,
     LEADERS,
-    ROWS_PER_MESSAGE,
     RSUS,
     Beacon,
     Clearing,
     CrossReq,
     CrosswalkView,
     Envelope,
+    LeadReq,
+    Message,
     PedsReq,
+    ProofReq,
     Release,
-    RoadsideAck,
     Round,
     Sched,
     SchedAck,
     SessionAck,
     SessionReq,
+    Witnessed,
     inbox_topic,
+    lane_topic,
+    proof_topic,
 )
-from common.wire.outbox import BEACON_PERIOD_S, CALM_BEACON_PERIOD_S, Journal, Outbox, Output
+from common.wire.outbox import (
+    BEACON_PERIOD_S,
+    CALM_BEACON_PERIOD_S,
+    CALM_LOSS,
+    SILENT_AFTER_S,
+    Journal,
+    Outbox,
+    Output,
+)
+from common.wire.proof import Proof, Verdicts
 from common.wire.proposal import Proposer, holds_of
+from common.wire.styles import HEARD_BY_ALL_RSUS
 from rsu.asking import Asking
-from rsu.awareness import Awareness, Life
+from rsu.awareness import Life
 from rsu.crosswalk import SEEN_AFTER_S, Keeper
-from rsu.occupancy import closed_movements
+from rsu.testimony import Testimony
 from rsu.tracking import MEMORY_S, Tracker
+from rsu.vetting.usher import Usher
 from rsu.views import BEFORE_S, VIEW_PERIOD_S, helpers_of, others_windows, view_of
-from rsu.witness import Street, Witness
-
-MISSING_PER_ANSWER = 3
-CALM_LOSS = 0.01
+from rsu.witness import Witness
 
 
 class Unit:
@@ -59,62 +71,95 @@ class Unit:
         require_proof: bool = False,
     ) -> None:
         self.name = name
-        self.topics = frozenset({EVERYONE, LEADERS, RSUS, inbox_topic(name)})
         self._junction, self._settings, self._rng = junction, settings, rng
         self._rules = Rules(junction, settings, guards.guard_time)
         self._witness = Witness(self._rules, settings, now_s, journal if guards.restart else Journal())
-        self._ledger = self._witness.ledger
-        self._awareness = Awareness(self._ledger)
-        self._outbox = Outbox(settings.hop_latency_s)
-        self._needed = junction.majority * guards.majority
+        self._ledger = ledger = self._witness.ledger
+        self._outbox = outbox = Outbox(settings.hop_latency_s)
+        self._strict = require_proof and guards.majority
+        self._needed = quorum_of(junction, self._strict).needed
+        self._majority = junction.majority * guards.majority
         policy = find(settings.policy)
         self._style, self._coordinates = policy.style, policy.coordinates
-        self._proposer = Proposer(name, junction, self._style, self._outbox, now_s, self._needed)
+        self._proposer = Proposer(name, junction, self._style, outbox, now_s, self._needed * guards.majority)
+        self._usher = usher = Usher(name, ledger, settings, self._style, outbox, self._strict)
+        self._sure_from_s = now_s + settings.max_message_age_s + SILENT_AFTER_S
+        self._testimony = Testimony(name, self._witness, usher, now_s + settings.max_message_age_s)
         own = next((index for index, walk in enumerate(junction.crosswalks) if name in walk.rsus), None)
         self._asking: Asking | None = None
+        self._verdicts: Verdicts | None = None
         if own is not None:
             keeper = Keeper(name, own, junction, settings, now_s)
-            self._asking = Asking(keeper, settings, self._style, self._ledger, self._outbox, now_s)
+            self._asking = asking = Asking(
+                keeper, settings, self._style, ledger, outbox, usher.may_hold, now_s
+            )
+            self._verdicts = Proof(asking, self._needed, outbox) if self._strict else Verdicts(asking)
+        self._inbox = inbox_topic(name)
+        self._own_topics = frozenset({EVERYONE, LEADERS, RSUS, self._inbox, proof_topic(name)})
+        self._all_topics = self._own_topics.union(map(lane_topic, range(len(junction.lanes))))
+        self.topics = self._own_topics
         self._tracker = Tracker(junction)
         self._viewed_s = -inf
         self._answered: Round | None = None
-        self._peers: dict[str, int] = {}
-        """The count in each one's last beacon."""
+        self._peers: dict[str, tuple[int, float]] = {}
+        """The count in each one's last beacon, and when that came."""
         self._beacons = self._counted = 0
         self._beacon_s = self.deadline_s = now_s + rng.uniform(0, 0.2)
 
     def status(self, now_s: float) -> Status:
         state = "witnessing" if self._is_witnessing(now_s) else "abstaining"
-        reachable = self._live_witnesses(now_s) >= self._junction.majority
-        return Status(state, reachable, self._witness.acknowledged, [])
+        times_s = [] if self._verdicts is None else self._verdicts.take_round_times_s()
+        return Status(state, self._live_witnesses(now_s) >= self._needed, self._witness.acknowledged, times_s)
 
     def on_message(self, now_s: float, envelope: Envelope) -> Output | None:
-        journal = None
-        message = envelope.message
-        if isinstance(message, Beacon):
+        message, sender, journal = envelope.message, envelope.sender, None
+        if type(message) is Beacon:
             self._on_beacon(now_s, envelope, message)
             return None
-        if isinstance(message, Sched):
-            journal = self._on_sched(now_s, (envelope.sender, envelope.incarnation), message)
-        elif isinstance(message, CrossReq):
-            self._on_cross_req(now_s, (envelope.sender, envelope.incarnation), message)
-        elif isinstance(message, Release):
-            self._ledger.note_ticket(now_s, envelope.sender, message.ticket)
-        elif isinstance(message, PedsReq):
-            self._ledger.note_ticket(now_s, envelope.sender, message.request.ticket)
-            if self._asking is not None:
-                self._asking.on_request(now_s, message.request)
-        elif isinstance(message, Clearing):
-            self._ledger.narrow(envelope.sender, message.ticket, message.ends_s)
-        elif isinstance(message, CrosswalkView):
-            if self._asking is not None and message.crosswalk == self._asking.keeper.index:
-                self._asking.keeper.opinions.hear(now_s, envelope.sender, message)
-        elif isinstance(message, SessionReq):
-            busy_until_ms = round(self._ledger.busy_until_s() * 1000)
-            self._outbox.send(inbox_topic(envelope.sender), SessionAck(busy_until_ms=busy_until_ms))
-        elif isinstance(message, SchedAck):
-            self._on_settled(now_s, self._proposer.on_ack(envelope.sender, message))
-        return self._finish(journal=journal)
+        if envelope.topic in HEARD_BY_ALL_RSUS:
+            journal = self._on_broadcast(now_s, (sender, envelope.incarnation), message)
+        elif envelope.topic not in self._own_topics:  # a lane's
+            if type(message) is LeadReq and not message.entry.granted:
+                self._usher.on_asker(now_s, message.entry)
+            return None
+        match message:
+            case Witnessed() if self._verdicts is not None:
+                self._verdicts.on_witnessed(now_s, sender, message)
+            case CrosswalkView() if (
+                self._asking is not None and message.crosswalk == self._asking.keeper.index
+            ):
+                self._asking.keeper.opinions.hear(now_s, sender, message)
+            case SessionReq():
+                busy_until_ms = round(self._ledger.busy_until_s() * 1000)
+                self._outbox.send(inbox_topic(sender), SessionAck(busy_until_ms=busy_until_ms))
+            case SchedAck():
+                self._on_settled(now_s, self.name, self._proposer.on_ack(sender, message))
+        return self._finish(now_s, journal=journal)
+
+    def _on_broadcast(self, now_s: float, life: Life, message: Message) -> Journal | None:
+        """What a sender could use to set the RSUs at odds counts only if all of them could hear it."""
+        sender, usher = life[0], self._usher
+        match message:
+            case Sched():
+                usher.on_sched(now_s, sender)
+                if message.state == "proposed":
+                    return self._on_proposal(now_s, life, message)
+                self._on_settled(now_s, sender, [message])
+            case CrossReq():
+                self._on_cross_req(now_s, life, message)
+            case LeadReq():
+                usher.on_asker(now_s, message.entry)
+            case Release():
+                usher.on_ticket(now_s, sender, message.ticket)
+            case PedsReq() if self._junction.keeps(sender, message.request.crosswalk):
+                usher.on_asker(now_s, message.request)
+                if self._asking is not None:
+                    self._asking.on_request(now_s, message.request)
+            case Clearing():
+                self._ledger.narrow(sender, message.ticket, message.ends_s)
+            case ProofReq() if (word := self._testimony.word_for(sender)) is not None:
+                self._outbox.send(proof_topic(sender), word)
+        return None
 
     def on_reading(self, now_s: float, reading: Reading) -> Output | None:
         if not isinstance(reading, RoadsideReading) or len(reading.exits) != len(self._junction.exits):
@@ -128,7 +173,10 @@ class Unit:
             self._tracker.take(now_s, reading)
         except Refused as refusal:
             self._outbox.complain(refusal)
-            return self._finish(WalkSignal(reading.at_s, 0.0) if asking and asking.keeper.window else None)
+            return self._finish(
+                now_s, WalkSignal(reading.at_s, 0.0) if asking and asking.keeper.window else None
+            )
+        self._usher.on_reading(now_s, reading)
         if abs(now_s - self._viewed_s) >= VIEW_PERIOD_S:
             self._viewed_s = now_s
             self._send_views(now_s)
@@ -152,12 +200,20 @@ class Unit:
             )
             self._outbox.send_once(EVERYONE, beacon)
             self._ledger.prune(now_s)
+            self._usher.has_quorum = self._live_witnesses(now_s) >= self._needed
+            self._usher.on_beacon(now_s)
         if now_s >= self._proposer.deadline_s:
-            self._on_settled(now_s, self._proposer.on_deadline(now_s))
-        return self._finish()
+            self._on_settled(now_s, self.name, self._proposer.on_deadline(now_s))
+        if self._verdicts is not None and now_s >= self._verdicts.deadline_s:
+            self._verdicts.on_deadline(now_s)
+        return self._finish(now_s)
 
-    def _finish(self, command: WalkSignal | None = None, journal: Journal | None = None) -> Output | None:
-        self.deadline_s = min(self._beacon_s, self._proposer.deadline_s)
+    def _finish(
+        self, now_s: float, command: WalkSignal | None = None, journal: Journal | None = None
+    ) -> Output | None:
+        proof_s = inf if self._verdicts is None else self._verdicts.deadline_s
+        self.deadline_s = min(self._beacon_s, self._proposer.deadline_s, proof_s)
+        self.topics = self._all_topics if self._usher.listens_to_lanes(now_s) else self._own_topics
         return self._outbox.take(command, journal)
 
     def _is_witnessing(self, now_s: float) -> bool:
@@ -175,68 +231,68 @@ class Unit:
     def _on_beacon(self, now_s: float, envelope: Envelope, beacon: Beacon) -> None:
         outbox = self._outbox
         outbox.hear(now_s, envelope, beacon)
-        last = self._peers.get(envelope.sender)
-        self._peers[envelope.sender] = beacon.count
         if self._asking is not None:
             self._asking.on_beacon(now_s, envelope.sender)
-        if last is not None and beacon.count > last:
-            for lost in [1] * min(beacon.count - last - 1, 4) + [0]:
+        count, heard_s = self._peers.get(envelope.sender, (beacon.count, -inf))
+        if 0 <= (passed_s := now_s - heard_s) < BEACON_PERIOD_S / 2:
+            return
+        self._peers[envelope.sender] = beacon.count, now_s
+        if beacon.count > count:  # no more are missing than it had time to send
+            missed = min(beacon.count - count - 1, 4, int(passed_s / BEACON_PERIOD_S / 0.9 - 0.7))
+            for lost in [1] * missed + [0]:
                 outbox.loss += 0.015 * (lost - outbox.loss)
 
-    def _on_sched(self, now_s: float, sender: Life, sched: Sched) -> Journal | None:
-        if sched.state != "proposed":
-            self._on_settled(now_s, [sched])
+    def _on_proposal(self, now_s: float, proposer: Life, sched: Sched) -> Journal | None:
+        name, asking, outbox = proposer[0], self._asking, self._outbox
+        if asking and now_s > self._sure_from_s and any(map(asking.never_asked_for, sched.claims)):
+            self._accuse(now_s, Lie(name, "walk", f"{name} proposes a walk that {self.name} never asked for"))
+        if (reading := self._tracker.view(now_s)) is None:
             return None
-        ack, journal = self._judge(now_s, sched)
-        if ack is not None:
-            if ack.accepted and (uncounted := self._awareness.uncounted(now_s, sender, sched.claims)):
-                told = tuple(uncounted[:ROWS_PER_MESSAGE])
-                ack = ack.model_copy(update={"accepted": len(told) == len(uncounted), "blockers": told})
-            self._outbox.send(inbox_topic(sched.proposer), ack)
+        ack, words, journal = self._testimony.judge(now_s, proposer, sched, reading)
+        # It does not hear its own packets, so it counts its own words here. They go on the air too.
+        for word in words:
+            outbox.send(proof_topic(word.claim.holder), word)
+            if self._verdicts is not None:
+                self._verdicts.on_witnessed(now_s, self.name, word)
+        outbox.send(inbox_topic(name), ack)
+        if name == self.name:
+            self._on_settled(now_s, name, self._proposer.on_ack(name, ack))
         return journal
 
-    def _judge(self, now_s: float, sched: Sched) -> tuple[SchedAck | None, Journal | None]:
-        if (reading := self._tracker.view(now_s)) is None:
-            return None, None
-        street = Street(reading.at_s, reading.exits, closed_movements(self._junction, reading, self._ledger))
-        accepted, blockers, journal = self._witness.judge(now_s, sched.claims, street)
-        return SchedAck(
-            proposer=sched.proposer, number=sched.number, accepted=accepted, blockers=blockers
-        ), journal
-
-    def _on_settled(self, now_s: float, scheds: list[Sched]) -> None:
-        asking = self._asking
+    def _on_settled(self, now_s: float, sender: str, scheds: list[Sched]) -> None:
+        asking, ledger = self._asking, self._ledger
         for sched in scheds:
-            holds = holds_of(sched, self._rules, now_s + self._settings.max_claim_s + 1, self._needed)
+            holds = holds_of(sched, self._rules, now_s + self._settings.max_claim_s + 1, self._majority)
             if sched.state == "in_force":
+                if (lie := self._testimony.false_witness(now_s, sender, sched, holds)) is not None:
+                    self._accuse(now_s, lie)
+                if self._strict:
+                    holds = [hold for hold in holds if ledger.is_promised(hold.claim)]
+                else:
+                    ledger.add(now_s, holds, Standing.IN_FORCE)
                 for hold in holds:
                     if asking and isinstance(hold, Crossing) and sched.number != self._counted:
                         asking.keeper.count_vehicle(now_s, hold.sweep)
                 self._counted = sched.number
-                self._ledger.add(now_s, holds, Standing.IN_FORCE)
-            if asking is not None:
-                asking.on_settled(now_s, sched)
+            if self._verdicts is not None:
+                self._verdicts.on_sched(now_s, sender, sched)
+
+    def _accuse(self, now_s: float, lie: Lie) -> None:
+        self._outbox.complain(lie)
+        self._usher.on_lie(now_s, lie.liar)
 
     def _on_cross_req(self, now_s: float, opener: Life, request: CrossReq) -> None:
-        if (asking := self._asking) is not None:
-            asking.on_answer()
-        reading = self._tracker.view(now_s)
-        if reading is None or request.round == self._answered:
+        if request.round == self._answered:
             return
-        self._answered = request.round
-        missing = self._awareness.on_request(now_s, opener, request)
-        # Each RSU starts at another place in the list, so that together they cover a long one.
-        start = self._junction.witnesses.index(self.name) * MISSING_PER_ANSWER % max(len(missing), 1)
-        answer = RoadsideAck(
-            round=request.round,
-            sensed_ms=round(reading.at_s * 1000),
-            exits=reading.exits,
-            closed=bitset.pack(closed_movements(self._junction, reading, self._ledger)),
-            occupied=bitset.pack(reading.occupied_lanes),
-            request=None if asking is None else asking.request(now_s, reading),
-            missing=tuple((missing[start:] + missing[:start])[:MISSING_PER_ANSWER]),
-        )
-        self._outbox.send(self._style.answer_topic(request.round), answer)
+        self._answered, asking = request.round, self._asking
+        if not self._usher.on_round(now_s, request):
+            return
+        if asking is not None and self._usher.has_floor(now_s, opener[0]):
+            asking.on_answer()
+        if (reading := self._tracker.view(now_s)) is not None:
+            wish = None if asking is None else asking.request(now_s, reading)
+            answer = self._testimony.answer(now_s, opener, request, reading, wish)
+            self._outbox.send(self._style.answer_topic(request.round), answer)
 
     # Crosswalks
 
@@ -246,12 +302,8 @@ class Unit:
         if not self._proposer.busy and (window := asking.ask(now_s, view)) is not None:
             self._proposer.propose(now_s, [window])
             for sched in self._proposer.pending():
-                # It does not hear its own packets, so it gives its own vote here, on the air like any other.
-                ack, journal = self._judge(now_s, sched)
-                if ack is not None:
-                    self._outbox.send_once(inbox_topic(self.name), ack)
-                    self._on_settled(now_s, self._proposer.on_ack(self.name, ack))
-        return self._finish(WalkSignal(view.at_s, asking.keeper.walk_until_s(now_s, view)), journal)
+                journal = self._on_proposal(now_s, (self.name, 0), sched)
+        return self._finish(now_s, WalkSignal(view.at_s, asking.keeper.walk_until_s(now_s, view)), journal)
 
     def _send_views(self, now_s: float) -> None:
         for window in others_windows(self._ledger, self.name, now_s):

@@ -101,6 +101,7 @@ class Run:
         readings = world.readings(lambda name: true_s + director.clock_offset_s(name, now_s))
         world.apply(fleet.exchange(now_s, now_s + world.step_s, readings))
         sent = fleet.take_sent()
+        director.overhear(sent, now_s + world.step_s)
         self.checkers.step(scene, sent)
         for kind, who, detail in world.mishaps:
             self.checkers.report(kind, now_s, who, detail)

@@ -45,9 +45,9 @@ class Box(NamedTuple):
 
 
 class Stage:
-    def __init__(self, policy="pipelined", rsus=3, **settings):
+    def __init__(self, policy="pipelined", rsus=3, require_proof=False, **settings):
         self.junction, self.settings = crossroads(rsus), Settings(policy=policy, **settings)
-        self.now_s = EPOCH_S
+        self.now_s, self.require_proof, self.complaints = EPOCH_S, require_proof, []
         self.boxes, self.cars, self.disks = {}, {}, {}
         self.log: list[Envelope] = []
         self.drop = lambda envelope, receiver: False
@@ -67,12 +67,11 @@ class Stage:
         shared = (self.junction, self.settings, Random(f"{name} {self._lives}"), self.now_s)
         if name in self.cars:
             priority = self.cars[name].priority
-            core, identity = Cav(name, priority, *shared), Identity.unsigned(name, "cav", priority)
+            core = Cav(name, priority, *shared, require_proof=self.require_proof)
+            identity = Identity.unsigned(name, "cav", priority)
         else:
-            core, identity = (
-                Unit(name, *shared, journal.decode(self.disks[name])),
-                Identity.unsigned(name, "rsu"),
-            )
+            core = Unit(name, *shared, journal.decode(self.disks[name]), require_proof=self.require_proof)
+            identity = Identity.unsigned(name, "rsu")
         encoder = Encoder(self._codec, identity, self._lives)
         self.boxes[name] = Box(core, encoder, Gate(self.junction, self.settings))
 
@@ -149,6 +148,8 @@ class Stage:
     def _emit(self, name, output):
         if output is None:
             return None
+        if output.complaint is not None:
+            self.complaints.append(output.complaint)
         if output.journal is not None:
             self.disks[name] = journal.encode(output.journal)
         for topic, message in output.sends:

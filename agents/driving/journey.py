@@ -10,7 +10,7 @@ from common.errors import Refused
 from common.model.claims import misfit
 from common.model.fields import single
 from common.model.kinematics import LINE_MARGIN_M, comfort_decel
-from common.model.records import Body, Claim, Entry
+from common.model.records import Body, Claim, Entry, Walk
 from common.model.settings import Guards
 from common.port.freshness import VEHICLE_AGE_S
 from common.port.records import QUIET_AFTER_S, Ahead, Drive, VehicleReading
@@ -45,16 +45,16 @@ class Journey:
         self._has_majority = True
         self._zone_m = context.style.queue_zone_m(context.settings)
 
-    def offer(self, now_s: float, claim: Claim) -> None:
-        """A claim of this vehicle's has come into force. The next reading shows whether it can be met."""
-        if claim.ticket == self.ticket and self._driver is None:
-            self._driver = Driver(self._context.junction, self._context.rules.crossing(claim))
-            self._ahead_going_s = now_s
-            self.grants += 1
+    def awaits(self, claim: Claim | Walk) -> bool:
+        is_own = claim.holder == self._context.name and claim.ticket == self.ticket
+        return is_own and self._driver is None and isinstance(claim, Claim)
 
-    def withdraw(self, now_s: float, claim: Claim) -> None:
-        if claim.ticket == self.ticket and self._driver is None:
-            self._give_back(now_s)
+    def offer(self, now_s: float, claim: Claim | Walk) -> None:
+        """A claim that it awaits has come into force. The next reading shows whether it can be met."""
+        assert isinstance(claim, Claim)
+        self._driver = Driver(self._context.junction, self._context.rules.crossing(claim))
+        self._ahead_going_s = now_s
+        self.grants += 1
 
     def note_overrun(self, now_s: float, claim: Claim) -> None:
         self._naming.note_overrun(now_s, claim)
@@ -157,7 +157,7 @@ class Journey:
             context.misplanned = driver.spare_s(reading) < 0
             excused = context.misplanned or reading.broken or reading.hazards or reading.crosswalks
             self._misses += ahead_is_going and not excused
-            self._give_back(now_s)
+            self.give_back(now_s)
             return None
         if reading.crossing is None:
             self._handed_s = reading.at_s
@@ -191,7 +191,7 @@ class Journey:
         early_s = self._context.rules.too_early_s
         return early_s(self._driver.crossing, other) < early_s(other, self._driver.crossing)
 
-    def _give_back(self, now_s: float) -> None:
+    def give_back(self, now_s: float) -> None:
         self._driver, self._letting_go = None, False
         self.ticket = max(self.ticket + 1, round(now_s * 1000))
         self._context.ledger.note_ticket(now_s, self._context.name, self.ticket)
@@ -223,7 +223,7 @@ class Journey:
         context = self._context
         if now_s > self._started_s + 3 and abs(now_s - self._majority_s) > 0.5:
             self._majority_s = now_s
-            self._has_majority = len(context.outbox.live_witnesses(now_s)) >= context.junction.majority
+            self._has_majority = len(context.outbox.live_witnesses(now_s)) >= context.quorum.needed
         return self._has_majority
 
     def _advice(self, now_s: float, reading: VehicleReading, line_m: float) -> float:

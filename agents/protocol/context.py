@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from random import Random
 
 from agents.policies.interface import Policy
+from agents.protocol.belief.trusting import Belief
 from agents.protocol.roster import Roster
 from common.model.claims import Rules
 from common.model.junction import Junction
 from common.model.ledger import Ledger
 from common.model.precision import EXACT, Precision
+from common.model.quorum import Quorum
 from common.model.records import Entry
 from common.model.settings import Settings
 from common.wire.messages import PrecisionRow
@@ -29,6 +31,8 @@ class Context:
     ledger: Ledger
     """Claims heard of, in force or not. A planner keeps clear of them all."""
     roster: Roster
+    belief: Belief
+    quorum: Quorum
     entry: Entry | None = None
     """This vehicle's own, while it queues in a lane and has not passed the line."""
     precision: Precision = EXACT

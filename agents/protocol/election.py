@@ -11,10 +11,11 @@ from agents.protocol.context import Context
 from common.model.kinematics import coast
 from common.model.precision import EXACT
 from common.model.records import Entry
-from common.wire.messages import LeadAck, LeadReq, PrecisionRow, Precisions, inbox_topic, lane_topic
+from common.wire.messages import RSUS, LeadAck, LeadReq, PrecisionRow, Precisions, inbox_topic, lane_topic
 
 MIN_REPORT_GAP_S = 0.25
 PRECISION_PERIOD_S = 2.5
+PRESENCE_PERIOD_S = 1.7
 DRIFT_M = 1.0
 DRIFT_MPS = 0.8
 _place = attrgetter("ticket", "lane", "movement", "ahead")
@@ -30,6 +31,7 @@ class Election:
         self._told: Entry | None = None
         self._ask_s = -inf
         self._precision_told = (EXACT, -inf)
+        self._rsus_told = ((0, 0), -inf)
 
     def leave(self) -> None:
         self.is_leader, self.deadline_s, self._told = False, inf, None
@@ -44,11 +46,20 @@ class Election:
         self._tell_precision(now_s, entry)
         self._told, self._ask_s = entry, now_s + timers.period_s(context.settings, context.rng)
         context.outbox.send(lane_topic(entry.lane), LeadReq(entry=entry))
+        if context.belief.requires_proof and not entry.granted:
+            self._tell_rsus(now_s, entry)
         if not entry.ahead:  # its own sensor sees nobody who could answer
             self.is_leader, self.deadline_s = True, inf
         else:
             wait_s = timers.lead_s(context.settings, -entry.position_m, context.outbox.hop_s)
             self.deadline_s = min(self.deadline_s, now_s + wait_s)
+
+    def _tell_rsus(self, now_s: float, entry: Entry) -> None:
+        """They acknowledge a claim only for a vehicle that has itself asked for one."""
+        told, told_s = self._rsus_told
+        if told != (entry.ticket, entry.lane) or abs(now_s - told_s) > PRESENCE_PERIOD_S:
+            self._rsus_told = (entry.ticket, entry.lane), now_s
+            self._context.outbox.send(RSUS, LeadReq(entry=entry))
 
     def _tell_precision(self, now_s: float, entry: Entry) -> None:
         """To its lane, whose leader passes it on. An exact vehicle has nothing to tell."""

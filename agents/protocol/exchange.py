@@ -8,19 +8,20 @@ from types import MappingProxyType
 
 from agents.policies.picture import Picture, Snapshot
 from agents.protocol.context import Context
-from common.errors import Refused
+from common.errors import Lie, Refused
 from common.model.ledger import Standing
 from common.model.records import ExitRoom, WalkRequest
 from common.wire import bitset
-from common.wire.messages import RoadsideAck, Round
+from common.wire.messages import CrossReq, RoadsideAck
 
 RANDOM_ROOM_M = 200.0
+DOUBTING_SHARE = 0.4
 
 
 class Exchange:
-    def __init__(self, context: Context, round: Round, now_s: float) -> None:
+    def __init__(self, context: Context, request: CrossReq, now_s: float) -> None:
         self._context = context
-        self.round, self.opened_s = round, now_s
+        self._request, self.round, self.opened_s = request, request.round, now_s
         self.lanes_heard: set[int] = set()
         self._roadside: dict[str, RoadsideAck] = {}
         self._occupied: Counter[int] = Counter()
@@ -32,10 +33,12 @@ class Exchange:
             request is not None and request.crosswalk >= len(context.junction.crosswalks)
         ):
             raise Refused("absurd", "exits or a crosswalk that this junction lacks")
+        if request is not None and not context.junction.keeps(sender, request.crosswalk):
+            raise Lie(sender, "walk", f"{sender} asks for a crosswalk that it does not keep")
         holds = [context.rules.hold(claim) for claim in ack.missing]
         if request is not None:
             context.ledger.note_ticket(now_s, request.holder, request.ticket)
-        context.ledger.add(now_s, holds, Standing.REPORTED)
+        context.belief.hear_claims(now_s, sender, holds, Standing.REPORTED)
         if sender not in self._roadside:
             self._occupied.update(bitset.unpack(ack.occupied))
         self._roadside[sender] = ack
@@ -47,16 +50,25 @@ class Exchange:
     def is_complete(self, now_s: float) -> bool:
         """Whether every occupied lane and every live RSU has answered."""
         heard = self._roadside
-        if len(heard) < self._context.junction.majority or any(
+        if len(heard) < self._context.quorum.needed or any(
             2 * votes >= len(heard) and lane not in self.lanes_heard for lane, votes in self._occupied.items()
         ):
             return False
         return all(rsu in heard for rsu in self._context.outbox.live_witnesses(now_s))
 
     def requests(self) -> list[WalkRequest]:
+        return [ack.request for _, ack in sorted(self._roadside.items(), reverse=True) if ack.request]
+
+    def _open_requests(self) -> list[WalkRequest]:
         """One for each crosswalk."""
-        found = (ack.request for _, ack in sorted(self._roadside.items(), reverse=True))
-        return list({request.crosswalk: request for request in found if request is not None}.values())
+        belief, ledger = self._context.belief, self._context.ledger
+        found = {
+            one.crosswalk: one for one in self.requests() if ledger.of(one.holder) or belief.plans_for(one)
+        }
+        return [one for one in found.values() if ledger.of(one.holder) is None]
+
+    def sift(self, now_s: float) -> None:
+        self._context.belief.sift(now_s, self._request, self._roadside)
 
     def overfull_exits(self) -> set[int]:
         """Those with less room than the claims that this leader knows of would take."""
@@ -90,11 +102,15 @@ class Exchange:
         # An RSU that missed a window takes its walkers for strays, so one voice does not close a movement.
         votes = [bitset.unpack(ack.closed) for ack in self._roadside.values() if ack.closed]
         closed = {m for vote in votes for m in vote if 2 * sum(m in v for v in votes) >= len(self._roadside)}
+        belief = context.belief
+        queues = context.roster.waiting_queues(
+            belief.plans_for, belief.requires_proof and context.rng.random() < DOUBTING_SHARE
+        )
         return Picture(
             now_s=now_s,
             usable_s=usable_s,
-            queues=tuple(map(tuple, context.roster.waiting_queues())),
-            requests=tuple(asked for asked in self.requests() if context.ledger.of(asked.holder) is None),
+            queues=tuple(map(tuple, queues)),
+            requests=tuple(self._open_requests()),
             exits=exits,
             sensed_s=sensed_s,
             closed=frozenset(closed),

@@ -7,7 +7,7 @@ from what their lane last told them, and only the opener schedules.
 from agents.protocol.exchange import Exchange
 from agents.protocol.rounds import Rounds
 from common.model.records import Entry
-from common.wire.messages import EVERYONE, Round, Sched
+from common.wire.messages import EVERYONE, CrossReq, Sched
 
 
 class OverlappingRounds(Rounds):
@@ -37,14 +37,14 @@ class OverlappingRounds(Rounds):
     def _is_under_way(self, since_last_s: float) -> bool:
         return since_last_s < self._round_s()
 
-    def _take_part(self, now_s: float, round: Round, own: Entry) -> None:
-        context = self._context
+    def _take_part(self, now_s: float, request: CrossReq, own: Entry) -> None:
+        context, round = self._context, request.round
         followers = context.roster.behind(own.name, own.lane)
         stale_ms = (now_s - context.settings.period_max_s + 0.1) * 1000
         if not self._collection.busy and any(not e.granted and e.at_ms < stale_ms for e in followers):
             self._collection.start(now_s, round, own)
         if round.opener == own.name:
-            self._exchange = Exchange(context, round, now_s)
+            self._exchange = Exchange(context, request, now_s)
             self._await_others(now_s, self._exchange, own)
         else:
             self._send_queue(round, own)
@@ -52,7 +52,7 @@ class OverlappingRounds(Rounds):
     def _competing_s(self, now_s: float, exchange: Exchange) -> float:
         return now_s
 
-    def on_sched(self, now_s: float, topic: str, sched: Sched) -> None:
+    def _on_sched(self, now_s: float, topic: str, sched: Sched) -> None:
         # Proposals go to the RSUs alone, so its verdict is the first that a leader hears of a schedule.
         if sched.state == "proposed" or topic == EVERYONE:
             self._note_rival(now_s)

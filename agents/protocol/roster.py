@@ -1,6 +1,6 @@
 """The newest entry heard for each vehicle, and the queues that they form."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from common.errors import Refused
 from common.model.junction import Junction
@@ -11,6 +11,7 @@ from common.wire.messages import PrecisionRow
 
 REMEMBER_S = 10.0
 """A precision is told seldom, so it is kept for longer than an entry."""
+STUCK_S = 3.0
 
 
 class Roster:
@@ -30,12 +31,12 @@ class Roster:
             known = self.entries.get(entry.name)
             if known is not None and entry.at_ms <= known.at_ms and entry.ticket <= known.ticket:
                 continue
-            self._check(now_s, entry)
+            self.check(now_s, entry)
             self.entries[entry.name] = entry
             if known is None or entry.ticket != known.ticket:
                 self._ledger.note_ticket(now_s, entry.name, entry.ticket)
 
-    def _check(self, now_s: float, entry: Entry) -> None:
+    def check(self, now_s: float, entry: Entry) -> None:
         junction, movement = self._junction, entry.movement
         if (
             entry.lane >= len(junction.lanes)
@@ -67,14 +68,20 @@ class Roster:
     def _says_granted(self, entry: Entry | None) -> bool:
         return entry is not None and entry.granted and not self._ledger.is_void(entry)
 
-    def waiting_queues(self) -> list[list[Entry]]:
-        """For each lane, those without a claim who have only holders of claims in front (Eq. 10)."""
+    def waiting_queues(
+        self, plans_for: Callable[[Entry], bool] = lambda _: True, doubts_heads: bool = False
+    ) -> list[list[Entry]]:
+        """For each lane, those without a claim who have only holders of claims in front (Eq. 10).
+
+        Of several that each see nobody waiting in front, the first counts. With `doubts_heads` it is one
+        that stands further back, since the first may be a lie that keeps the lane shut.
+        """
         ledger = self._ledger
         going = {claim.holder for claim in ledger.holds}
         going.update(name for name, entry in self.entries.items() if self._says_granted(entry))
         lanes: dict[int, list[Entry]] = {}
         for entry in self.entries.values():
-            if entry.name not in going:
+            if entry.name not in going and plans_for(entry):
                 lanes.setdefault(entry.lane, []).append(entry)
         queues = []
         for _, entries in sorted(lanes.items()):
@@ -82,6 +89,9 @@ class Roster:
             if not heads:
                 continue
             head = max(heads, key=lambda entry: entry.position_m)
+            if doubts_heads:
+                stuck = (e for e in heads if e is not head and not e.speed_mps and e.waited_s > STUCK_S)
+                head = max(stuck, key=lambda entry: entry.waited_s, default=head)
             queue = []
             for entry in (head, *_chain(head.name, self._by_ahead(entries))):
                 if not entry.is_ready or ledger.is_void(entry):

@@ -16,7 +16,8 @@ from agents.protocol import timers
 from agents.protocol.collection import Collection
 from agents.protocol.context import Context
 from agents.protocol.exchange import Exchange
-from common.model.ledger import mark
+from common.model.allowance import ROUNDS, Allowance
+from common.model.ledger import Standing
 from common.model.precision import Precision
 from common.model.records import Claim, Entry, Walk
 from common.wire.messages import (
@@ -32,13 +33,16 @@ from common.wire.messages import (
     Sched,
 )
 from common.wire.proposal import Proposer
+from common.wire.styles import HEARD_BY_ALL_RSUS
 
 Phase = Literal["idle", "checking", "collecting", "exchanging", "competing"]
 
 PLANNING_S = 0.12
 """Allowed for the search, the witnesses' disks and the holder's next control step."""
-MAX_KNOWN_CLAIMS = 150
-MAX_ROUND_TIMES = 64
+SPARE_ROUNDS = 8
+"""With no more than these left of its allowance, a leader lets the others open first."""
+RIVAL_PERIOD_S = 0.5
+"""One sender's schedules hold this leader back no more often."""
 
 
 class Rounds(ABC):
@@ -56,7 +60,8 @@ class Rounds(ABC):
         self._withdrawn: list[Sched] = []
         self._precisions_sent: set[tuple[str, str, int, Precision]] = set()
         self.deadline_s = inf
-        self.round_times_s: list[float] = []
+        self._allowance = Allowance(ROUNDS)
+        self._heeded_s: dict[str, float] = {}
 
     @property
     def is_active(self) -> bool:
@@ -77,23 +82,24 @@ class Rounds(ABC):
         """Whether a round opened this long after the last one is its rival, and goes unanswered."""
 
     @abstractmethod
-    def _take_part(self, now_s: float, round: Round, own: Entry) -> None: ...
+    def _take_part(self, now_s: float, request: CrossReq, own: Entry) -> None: ...
 
     @abstractmethod
     def _competing_s(self, now_s: float, exchange: Exchange) -> float:
         """When t_sched ends."""
 
     @abstractmethod
-    def on_sched(self, now_s: float, topic: str, sched: Sched) -> None:
+    def _on_sched(self, now_s: float, topic: str, sched: Sched) -> None:
         """Another leader's schedule, in any state."""
 
-    def on_session_ack(self, now_s: float, busy_until_s: float) -> None:  # noqa: B027
+    def on_session_ack(self, now_s: float, rsu: str, busy_until_s: float) -> None:  # noqa: B027
         """Only a style that asks gets an answer."""
 
     def on_collected(self, now_s: float) -> None:  # noqa: B027
         """The lane's queue may be in."""
 
     def _free_s(self) -> float:
+        """When a round may open."""
         return self._context.style.next_round_s(self._context.ledger)
 
     # Opening a round
@@ -111,6 +117,8 @@ class Rounds(ABC):
         if free_s <= now_s + 0.35 and self._wants_round(now_s, own):
             wait_s = context.rng.random() * context.settings.competition_spread_s
             self.deadline_s = self._opening_s(now_s, free_s, wait_s)
+            if context.belief.requires_proof and self._allowance.left(now_s) < SPARE_ROUNDS:
+                self.deadline_s += context.settings.competition_spread_s + 2 * context.outbox.hop_s
 
     def on_walkers(self, now_s: float) -> None:
         self._walkers_s = now_s
@@ -142,30 +150,49 @@ class Rounds(ABC):
     def _open(self, now_s: float) -> None:
         context = self._context
         context.ledger.prune(now_s)
-        request = CrossReq(
-            round=Round(round(now_s * 1000), context.name),
-            known=b"".join(map(mark, list(context.ledger.holds)[-MAX_KNOWN_CLAIMS:])),
-        )
+        opened = Round(round(now_s * 1000), context.name)
+        request = CrossReq(round=opened, known=context.belief.known(opened))
+        self._allowance.spend(now_s, 1, least=0)
         context.outbox.send(LEADERS, request)
         context.misplanned = False
-        self._join(now_s, request.round)
+        self._join(now_s, request)
 
     # Taking part
 
     def on_cross_req(self, now_s: float, request: CrossReq) -> None:
-        rival = self._last_round
+        rival, belief, own = self._last_round, self._context.belief, self._context.entry
+        if not belief.has_floor(opener := request.round.opener):
+            if own is not None and belief.believes(opener) and self._heeds(now_s, opener):
+                self._send_queue(request.round, own)
+            return
         if request.round == rival:
             return
         if request.round > rival and self._is_under_way((request.round.at_ms - rival.at_ms) / 1000):
             return  # opened before its sender heard of the one under way
-        self._join(now_s, request.round)
+        self._join(now_s, request)
 
-    def _join(self, now_s: float, round: Round) -> None:
-        self._last_round, self._heard_round_s = round, now_s
+    def on_sched(self, now_s: float, sender: str, topic: str, sched: Sched) -> None:
+        belief = self._context.belief
+        if not belief.requires_proof or (
+            topic in HEARD_BY_ALL_RSUS and belief.has_floor(sender) and self._heeds(now_s, sender)
+        ):
+            self._on_sched(now_s, topic, sched)
+
+    def _heeds(self, now_s: float, sender: str) -> bool:
+        self._heeded_s = {
+            name: at_s for name, at_s in self._heeded_s.items() if 0 <= now_s - at_s < RIVAL_PERIOD_S
+        }
+        if sender in self._heeded_s:
+            return False
+        self._heeded_s[sender] = now_s
+        return True
+
+    def _join(self, now_s: float, request: CrossReq) -> None:
+        self._last_round, self._heard_round_s = request.round, now_s
         self._rest()
         if (own := self._context.entry) is not None:
             self._context.freshen_roster(now_s)
-            self._take_part(now_s, round, own)
+            self._take_part(now_s, request, own)
 
     def _send_queue(self, round: Round, own: Entry) -> None:
         context = self._context
@@ -206,10 +233,13 @@ class Rounds(ABC):
     def _note_rival(self, now_s: float) -> None:
         self._heard_round_s = max(self._heard_round_s, now_s - self._gap_s() / 2)
 
-    def on_settled(self, now_s: float, sched: Sched) -> None:
-        if sched.state == "in_force" and self._proposed_for_s is not None:
-            self.round_times_s = [*self.round_times_s[-MAX_ROUND_TIMES:], now_s - self._proposed_for_s]
-            self._proposed_for_s = None
+    def on_settled(self, now_s: float, sched: Sched) -> float | None:
+        """How long the round took, if this schedule of its own ends it."""
+        opened_s = self._proposed_for_s
+        if sched.state != "in_force" or opened_s is None:
+            return None
+        self._proposed_for_s = None
+        return now_s - opened_s
 
     def on_deadline(self, now_s: float, is_leader: bool) -> None:
         own, exchange = self._context.entry, self._exchange
@@ -235,9 +265,10 @@ class Rounds(ABC):
     def _plan(self, now_s: float, exchange: Exchange) -> list[Claim | Walk]:
         context = self._context
         outbox = context.outbox
-        if self._free_s() > now_s:
-            return []
         context.freshen_roster(now_s)
+        exchange.sift(now_s)
+        if max(self._free_s(), context.style.next_round_s(context.ledger)) > now_s:
+            return []
         usable_s = now_s + PLANNING_S + (3 + 3 * outbox.loss) * outbox.hop_s
         return list(context.policy.schedule(exchange.picture(now_s, usable_s)))
 
@@ -251,7 +282,7 @@ class Rounds(ABC):
             r.holder for r in exchange.requests() if now_s > context.ledger.heard_s(r.holder) + self._gap_s()
         )
         again = [hold.claim for hold in filter(None, map(context.ledger.of, unaware))]
-        context.ledger.add(now_s, map(context.rules.hold, claims))
+        context.belief.hear_claims(now_s, context.name, [*map(context.rules.hold, claims)], Standing.PROPOSED)
         counted, overfull = frozenset(context.ledger.holds), exchange.overfull_exits()
         movements = context.junction.movements
         for batch in (*([claim] for claim in again), claims):

@@ -175,6 +175,9 @@ class Junction(Part):
     def majority(self) -> int:
         return len(self.rsus) // 2 + 1
 
+    def keeps(self, rsu: str, crosswalk: int) -> bool:
+        return crosswalk < len(self.crosswalks) and rsu in self.crosswalks[crosswalk].rsus
+
     def size_of(self, length_m: float, width_m: float, movement: int | None = None) -> int | None:
         """The first class that holds a body, of those surveyed on the movement if one is given."""
         for index in range(len(self.sizes)) if movement is None else self.surveyed[movement]:

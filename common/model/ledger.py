@@ -31,7 +31,7 @@ class Standing(Flag):
     PROMISED = auto()
     """This RSU has acknowledged it, and has it on disk."""
     IN_FORCE = auto()
-    """A majority of the RSUs has acknowledged it."""
+    """A quorum of the RSUs has acknowledged it."""
 
 
 class Ledger:
@@ -41,14 +41,18 @@ class Ledger:
         self.holds: dict[Claim | Walk, Hold] = {}
         """Whatever their standing: to keep clear of them all is always safe."""
         self.standings: dict[Claim | Walk, Standing] = {}
-        self._newest: dict[str, tuple[Hold, float]] = {}
-        """Each holder's newest claim, and when it was learnt of."""
+        self._held: dict[str, dict[Claim | Walk, float]] = {}
+        """Each holder's claims, and when each was learnt of."""
         self._busy_until_s: float | None = None
         self._tickets: dict[str, tuple[int, float]] = {}
 
     def is_void(self, row: Claim | Walk | Entry) -> bool:
         known = self._tickets.get(row.holder)
         return known is not None and row.ticket < known[0]
+
+    def ticket_of(self, holder: str) -> int:
+        known = self._tickets.get(holder)
+        return -1 if known is None else known[0]
 
     def add(self, now_s: float, holds: Iterable[Hold], standing: Standing = Standing.PROPOSED) -> None:
         for hold in holds:
@@ -59,7 +63,7 @@ class Ledger:
                 if self._takes_hearsay:
                     self.note_ticket(now_s, claim.holder, claim.ticket)
                 self.holds[claim], self.standings[claim] = hold, standing
-                self._newest[claim.holder] = (hold, now_s)
+                self._held.setdefault(claim.holder, {})[claim] = now_s
                 self._busy_until_s = None
 
     def note_ticket(self, now_s: float, holder: str, ticket: int) -> None:
@@ -67,24 +71,23 @@ class Ledger:
         if known is not None and ticket <= known[0]:
             return
         self._tickets[holder] = (ticket, now_s)
-        if holder in self._newest:
-            self._drop([claim for claim in self.holds if claim.holder == holder and claim.ticket < ticket])
+        if holder in self._held:
+            self.drop([claim for claim in self._held[holder] if claim.ticket < ticket])
 
     def narrow(self, holder: str, ticket: int, ends_s: Sequence[float]) -> None:
         """The holder of a window gives back each part of its crosswalk from these times."""
-        hold, heard_s = self._newest.get(holder, (None, 0.0))
-        if isinstance(hold, Closure) and hold.claim.ticket == ticket:
-            self.holds[hold.claim] = hold = hold.narrowed(ends_s)
-            self._newest[holder], self._busy_until_s = (hold, heard_s), None
+        for claim in self._held.get(holder, ()):
+            if isinstance(hold := self.holds[claim], Closure) and claim.ticket == ticket:
+                self.holds[claim], self._busy_until_s = hold.narrowed(ends_s), None
 
-    def _drop(self, claims: list[Claim | Walk]) -> None:
+    def drop(self, claims: Sequence[Claim | Walk]) -> None:
+        """A witness may drop only what has ended or is void."""
         for claim in claims:
-            del self.holds[claim], self.standings[claim]
+            held = self._held[claim.holder]
+            del self.holds[claim], self.standings[claim], held[claim]
             self._busy_until_s = None
-            _, heard_s = self._newest.pop(claim.holder)
-            for other, hold in self.holds.items():
-                if other.holder == claim.holder:
-                    self._newest[claim.holder] = (hold, heard_s)
+            if not held:
+                del self._held[claim.holder]
 
     def raise_standing(self, claims: Iterable[Claim | Walk], standing: Standing) -> None:
         """For those of the claims that it still holds."""
@@ -95,17 +98,21 @@ class Ledger:
         return Standing.PROMISED in self.standings.get(claim, Standing.PROPOSED)
 
     def of(self, holder: str) -> Hold | None:
-        newest = self._newest.get(holder)
-        return None if newest is None else newest[0]
+        """Of several, the one that ends last."""
+        if (held := self._held.get(holder)) is None:
+            return None
+        if len(held) == 1:
+            return self.holds[next(iter(held))]
+        return max((self.holds[claim] for claim in held), key=lambda hold: hold.end_s)
 
     def heard_s(self, holder: str) -> float:
-        """When it learnt of a holder's newest claim."""
-        newest = self._newest.get(holder)
-        return inf if newest is None else newest[1]
+        """Since when it has known of a claim of this holder's."""
+        held = self._held.get(holder)
+        return inf if held is None else min(held.values())
 
     def prune(self, now_s: float) -> None:
         ended_s = now_s - LINGER_S - self.rules.guard_s
-        self._drop([claim for claim, hold in self.holds.items() if hold.end_s <= ended_s])
+        self.drop([claim for claim, hold in self.holds.items() if hold.end_s <= ended_s])
         self._tickets = {
             holder: known for holder, known in self._tickets.items() if known[1] > now_s - TICKET_MEMORY_S
         }

@@ -1,6 +1,8 @@
 """What a core is about to send, and what it has learnt of the radio from the RSUs' beacons."""
 
 from dataclasses import dataclass, field
+from math import inf
+from typing import NamedTuple
 
 from common.errors import Refused
 from common.model.records import Claim, Walk
@@ -10,6 +12,7 @@ from common.wire.messages import Beacon, Envelope, Message
 BEACON_PERIOD_S = 1.0
 CALM_BEACON_PERIOD_S = 2.0
 """While nothing is amiss. Every daemon checks every beacon's signature, which is much of its work."""
+CALM_LOSS = 0.01
 SILENT_AFTER_S = 3.5 * BEACON_PERIOD_S
 
 Promises = tuple[Claim | Walk, ...]
@@ -33,6 +36,13 @@ class Output:
     """What a user's policy did wrong, or why a reading was not believed. The core has gone on without it."""
 
 
+class _Said(NamedTuple):
+    sender: str
+    at_s: float
+    age_s: float
+    loss: float
+
+
 class Outbox:
     """Sends each message as often as the loss calls for. Nothing here bears on safety."""
 
@@ -44,6 +54,8 @@ class Outbox:
         self._sends: list[tuple[str, Message]] = []
         self._complaint: Refused | None = None
         self._heard_s: dict[str, float] = {}
+        self._last = self._other = _Said("", -inf, 0.0, 0.0)
+        """The last beacon, and the last from another RSU than that one's."""
 
     def send(self, topic: str, message: Message) -> None:
         loss = self.loss
@@ -62,13 +74,23 @@ class Outbox:
         self._sends, self._complaint = [], None
         return output
 
-    def hear(self, now_s: float, envelope: Envelope, beacon: Beacon) -> None:
-        age_s = now_s - envelope.sent_s
+    def hear(self, now_s: float, envelope: Envelope, beacon: Beacon) -> float:
+        """Returns the loss that it tells of. No one RSU can make the radio seem much worse than it is."""
+        age_s, loss = now_s - envelope.sent_s, beacon.loss
+        if envelope.sender != self._last.sender:
+            self._other = self._last
+        other, self._last = self._other, _Said(envelope.sender, now_s, age_s, loss)
+        if now_s - other.at_s < SILENT_AFTER_S:
+            age_s, loss = (
+                min(age_s, 2 * other.age_s + self._hop_floor_s / 2),
+                min(loss, 2 * other.loss + 0.01),
+            )
         self.hop_s = max(self._hop_floor_s, min(age_s * 1.1, self.hop_s * 2), self.hop_s * 0.97)
         if beacon.witnessing:
             self._heard_s[envelope.sender] = now_s
         else:
             self._heard_s.pop(envelope.sender, None)
+        return loss
 
     def live_witnesses(self, now_s: float) -> list[str]:
         return [name for name, heard_s in self._heard_s.items() if now_s - heard_s < SILENT_AFTER_S]

@@ -1,4 +1,4 @@
-"""Putting claims in force: a SCHED is proposed until a majority of the RSUs has acknowledged it."""
+"""Putting claims in force: a SCHED is proposed until a quorum of the RSUs has acknowledged it."""
 
 from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, field
@@ -27,6 +27,10 @@ class Tally:
     tries: int = 1
     accepted: set[int] = field(default_factory=set)
     refused: set[int] = field(default_factory=set)
+
+
+def retry_after_s(outbox: Outbox) -> float:
+    return 2 * outbox.hop_s + WITNESS_S
 
 
 def holds_of(sched: Sched, rules: Rules, latest_s: float, needed: int) -> list[Hold]:
@@ -104,7 +108,7 @@ class Proposer:
         return self._settle()
 
     def _retry_s(self, now_s: float) -> float:
-        return now_s + 2 * self._outbox.hop_s + WITNESS_S
+        return now_s + retry_after_s(self._outbox)
 
     def _settle(self) -> list[Sched]:
         settled = []

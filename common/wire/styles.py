@@ -5,12 +5,16 @@ from math import inf
 
 from common.model.ledger import Ledger
 from common.model.settings import Settings
-from common.wire.messages import LEADERS, RSUS, Round, inbox_topic
+from common.wire.messages import EVERYONE, LEADERS, RSUS, Round, inbox_topic
+
+HEARD_BY_ALL_RSUS = frozenset({EVERYONE, LEADERS, RSUS})
 
 
 class RoundStyle(ABC):
     proposal_topic: str
     """Where a SCHED is proposed."""
+    most_planned_s: float
+    """With `require_proof`, the seconds of claims for others that one leader may have outstanding."""
 
     @abstractmethod
     def answer_topic(self, round: Round) -> str:
@@ -29,6 +33,7 @@ class _Sessions(RoundStyle):
     """One session at a time. Every leader works out a schedule, and the first one heard stops the rest."""
 
     proposal_topic = LEADERS
+    most_planned_s = 1000.0
 
     def answer_topic(self, round: Round) -> str:
         return LEADERS
@@ -44,6 +49,7 @@ class _Overlapping(RoundStyle):
     """Frequent rounds, whatever is under way. Only the leader that opened one schedules."""
 
     proposal_topic = RSUS
+    most_planned_s = 200.0
 
     def answer_topic(self, round: Round) -> str:
         return inbox_topic(round.opener)

@@ -5,6 +5,7 @@ from random import Random
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
+from common.model.junction import MIN_RSUS
 from testbed.chaos.odd_network import Leg, OddNetwork, write_network
 from testbed.scenario.paper_junction import NOTHING_HIDDEN
 from testbed.scenario.sumo_xml import add, save
@@ -34,6 +35,7 @@ class OddScenario(NamedTuple):
     sumocfg: Path
     approaches: list[str]
     traits: list[str]
+    rsus: int
 
 
 def write(seed: int, folder: Path, demand_s: float) -> OddScenario:
@@ -60,7 +62,8 @@ def write(seed: int, folder: Path, demand_s: float) -> OddScenario:
     for name, value in options.items():
         add(config, name, value=value)
     save(config, folder / "odd.sumocfg")
-    return OddScenario(folder / "odd.sumocfg", [leg.near_in for leg in network.legs], traits)
+    rsus = max(2 * sum(leg.has_crosswalk for leg in network.legs) or len(network.legs), MIN_RSUS)
+    return OddScenario(folder / "odd.sumocfg", [leg.near_in for leg in network.legs], traits, rsus)
 
 
 class _Demand:

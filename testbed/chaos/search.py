@@ -20,13 +20,14 @@ from typing import TextIO
 
 from agents.policies.loading import find
 from common.errors import READING_CAUSES, InputError
+from common.model.quorum import FEWEST_FOR_A_LIAR
 from common.model.settings import Policy, Settings
 from common.wire.styles import OVERLAPPING, SESSIONS
 from testbed.chaos import odd_scenario
 from testbed.chaos.odd_network import JUNCTION_ID
 from testbed.checkers import Violation
 from testbed.faults import BaseRadio, Fault
-from testbed.faults.mix import draw_faults, draw_sensor_faults
+from testbed.faults.mix import draw_faults, draw_liar, draw_sensor_faults
 from testbed.fleets.fleet import Sent
 from testbed.loop import Run, RunOptions, Watcher
 from testbed.realism.file import PRESETS, preset
@@ -45,6 +46,7 @@ ODD_POLICIES: tuple[Policy, ...] = ("pipelined", "pipelined", "pipelined", "pape
 ODD_FAULTS_EVERY = 4
 EXPECTED_DROPS = frozenset({"backlog", "replay", "signature", "stale", *READING_CAUSES})
 """Faults cause these. Any other means that one honest daemon could not understand another."""
+LIARS_DROPS = frozenset({"absurd", "lie", "rate"})
 
 
 @dataclass
@@ -66,16 +68,33 @@ def draw_world(seed: int) -> NamedWorld:
     return preset(Random(f"chaos/world/{seed}").choice(PRESETS))
 
 
-def _with_sensor_faults(seed: int, faults: list[Fault]) -> tuple[Fault, ...]:
+@dataclass(frozen=True)
+class Trial:
+    """What is asked of every seed."""
+
+    policy: str | None = None
+    """Takes the place of the one that the seed picks."""
+    liars: bool = True
+    require_proof: bool = True
+
+
+USUAL = Trial()
+
+
+def _with_boxes_gone_wrong(
+    seed: int, faults: list[Fault], trial: Trial, rsus_may_lie: bool
+) -> tuple[Fault, ...]:
+    """An RSU that lies is the one whose sensors fail, since a junction survives one bad RSU."""
     sensors = draw_sensor_faults(Random(f"chaos/sensors/{seed}"), DEMAND_S)
-    return tuple(sorted(faults + sensors, key=lambda fault: fault.at_s))
+    rsu = sensors[0].targets[0] if rsus_may_lie else None
+    liars = [draw_liar(Random(f"chaos/liar/{seed}"), DEMAND_S, rsu)] if trial.liars else []
+    return tuple(sorted(faults + sensors + liars, key=lambda fault: fault.at_s))
 
 
-def plan(seed: int, policy: str | None = None, world: NamedWorld = IDEAL_WORLD) -> RunOptions:
-    """`policy` takes the place of the one that the seed picks."""
+def plan(seed: int, trial: Trial = USUAL, world: NamedWorld = IDEAL_WORLD) -> RunOptions:
     rng = Random(f"chaos/{seed}")
     picked = rng.choice(POLICIES)
-    settings = Settings(policy=policy or picked)
+    settings = Settings(policy=trial.policy or picked)
     # Long queues cost the most time to run, and faults make them at any demand, so light demand is commoner.
     alpha = round(rng.triangular(MIN_ALPHA, MAX_ALPHA[find(settings.policy).style], MIN_ALPHA), 2)
     faults = draw_faults(rng, [f"{leg.name}_in" for leg in LEGS], DEMAND_S, settings.clock_error_s)
@@ -84,7 +103,8 @@ def plan(seed: int, policy: str | None = None, world: NamedWorld = IDEAL_WORLD) 
         seed=seed,
         alpha=alpha,
         duration_s=DEMAND_S,
-        faults=_with_sensor_faults(seed, faults),
+        faults=_with_boxes_gone_wrong(seed, faults, trial, rsus_may_lie=True),
+        require_proof=trial.require_proof,
         realism=world.quantities,
         world_name=world.name,
     )
@@ -95,21 +115,23 @@ class OddPlan:
     """A run at a junction that is written only when its turn comes."""
 
     seed: int
-    policy: str | None = None
+    trial: Trial = USUAL
     world: NamedWorld = IDEAL_WORLD
 
     def write(self, folder: Path) -> tuple[RunOptions, list[str]]:
         """Returns the run, and what is odd about it."""
         scenario, rng = odd_scenario.write(self.seed, folder, DEMAND_S), Random(f"chaos/odd/{self.seed}")
-        settings = Settings(policy=rng.choice(ODD_POLICIES) if self.policy is None else self.policy)
+        settings = Settings(policy=self.trial.policy or rng.choice(ODD_POLICIES))
         faults = draw_faults(rng, scenario.approaches, DEMAND_S, settings.clock_error_s)
+        faults = faults if self.seed % ODD_FAULTS_EVERY == 0 else []
         options = RunOptions(
             sumocfg=scenario.sumocfg,
             junction=JUNCTION_ID,
             settings=settings,
             seed=self.seed,
             radio=rng.choice((BaseRadio(), BaseRadio(20, 10))),
-            faults=_with_sensor_faults(self.seed, faults if self.seed % ODD_FAULTS_EVERY == 0 else []),
+            faults=_with_boxes_gone_wrong(self.seed, faults, self.trial, scenario.rsus >= FEWEST_FOR_A_LIAR),
+            require_proof=self.trial.require_proof,
             realism=self.world.quantities,
             world_name=self.world.name,
         )
@@ -173,10 +195,10 @@ def judge(options: RunOptions, watchers: Sequence[Watcher] = ()) -> Outcome:
     problems = [str(Violation(**case)) for case in summary["violations"]]
     if left := arrivals.left_behind():
         problems.append(f"not across after {summary['simulated_s']:.0f} s: {', '.join(left)}")
-    for cause, count in summary["messages"]["dropped"].items():
-        if cause not in EXPECTED_DROPS:
-            problems.append(f"{count} honest packets were refused as {cause}")
     began = Counter(event["kind"] for event in summary["faults"] if event["event"] == "began")
+    for cause, count in summary["messages"]["dropped"].items():
+        if cause not in EXPECTED_DROPS and not (began["lie"] and cause in LIARS_DROPS):
+            problems.append(f"{count} honest packets were refused as {cause}")
     return Outcome(options.seed, problems, summary["simulated_s"], Counter(summary["served"]), began)
 
 

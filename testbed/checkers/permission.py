@@ -47,7 +47,7 @@ class PermissionChecker:
         self._at_s = scene.at_s
         self._watch_lines(scene)
         self._watch_kerbs(scene)
-        for at_s, _, envelope in sent:
+        for at_s, _, envelope, _ in sent:
             if type(envelope.message) not in _NO_NEWS:
                 heappush(self._events, (at_s, next(self._order), envelope))
         self._judge(scene.at_s - LAG_S)

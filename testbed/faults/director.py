@@ -11,8 +11,9 @@ from typing import Any, Literal, NamedTuple, Protocol, get_args
 from common.model.impairment import Conditions, Rule, Skew
 from common.model.junction import Junction
 from testbed.faults.fault import Fault
+from testbed.faults.lying.thieves import Thieves
 from testbed.faults.targets import Selection, States, check_targets
-from testbed.fleets.fleet import Fleet, JournalFate
+from testbed.fleets.fleet import Fleet, JournalFate, Sent
 from testbed.realism.air import Air
 from testbed.realism.model import IDEAL, Radio
 from testbed.world.scene import Scene
@@ -104,6 +105,7 @@ class Director:
         self._slowed: dict[str, float] = {}
         self._flaws: dict[str, Flaws] = {}
         self._conditions = Conditions()
+        self._thieves = Thieves(junction, fleet, seed)
         for fault in faults:
             self.inject(fault)
         self._broadcast()
@@ -146,6 +148,15 @@ class Director:
             self._strike_street()
             self._strike_sensors()
         self._strike_daemons()
+
+    def overhear(self, sent: list[Sent], run_s: float) -> None:
+        """Call it with each step's packets. Liars answer them as the next step begins."""
+        lies: dict[str, tuple[str, ...]] = {}
+        for name, fault in self._struck("lie"):
+            lies[name] = (*lies.get(name, ()), *fault.lies)
+        if lies:
+            self._thieves.hear(run_s, sent)
+        self._thieves.speak(run_s, lies)
 
     def finish(self) -> None:
         """Logs the faults that never began."""

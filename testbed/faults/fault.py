@@ -17,11 +17,12 @@ from pydantic import (
 from common.files import suggestion
 from common.model.impairment import Direction
 from common.wire.messages import MESSAGES
+from testbed.faults.lying.lies import LIES
 from testbed.fleets.fleet import JournalFate
 
 
 class Kind(NamedTuple):
-    family: Literal["network", "process", "clock", "street", "sensor"]
+    family: Literal["network", "process", "clock", "street", "sensor", "lie"]
     defaults: dict[str, Any]
     """Its own parameters. A kind with no default for `targets` needs them named."""
 
@@ -52,12 +53,14 @@ KINDS = {
     "sensor_blind": Kind("sensor", {}),
     "sensor_offset": Kind("sensor", {"offset_m": 4, "offset_ms": 0}),
     "sensor_late": Kind("sensor", {"delay_ms": 600}),
+    "lie": Kind("lie", {"targets": ("cav:any",), "lies": tuple(LIES)}),
 }
 SHARED_KEYS = ("kind", "at_s", "for_s", "wait_s", "targets")
 
 _VEHICLES = r"leaders?|(cav|edge):.+"
 _TARGET_FORMS = {
     "breakdown": (_VEHICLES, "cav:ID, cav:*, edge:ID, leader or leaders"),
+    "lie": (r"leader|cav:[^*].*|rsu:(\d+|any)", "cav:ID, cav:any, leader, rsu:N or rsu:any"),
     "slow_vru": (r"(vru|crosswalk):.+", "vru:ID, vru:* or crosswalk:ID"),
 }
 _DAEMON_FORMS = (
@@ -97,6 +100,7 @@ class Fault(BaseModel):
     scatter: bool = False
     where: Literal["lane", "junction"] = "lane"
     speed_mps: Number = Field(default=0.3, ge=0.05, le=5)
+    lies: tuple[str, ...] = ()
 
     _origin: str = PrivateAttr("")
 
@@ -125,8 +129,10 @@ class Fault(BaseModel):
         for key in entry:
             if key not in keys:
                 raise ValueError(f"{kind} takes no {key!r}{choices(str(key), keys)}")
-        if isinstance(entry.get("targets"), str):
-            entry = {**entry, "targets": (entry["targets"],)}
+        entry = {
+            **entry,
+            **{key: (entry[key],) for key in ("targets", "lies") if isinstance(entry.get(key), str)},
+        }
         return {**KINDS[kind].defaults, **entry}
 
     @model_validator(mode="after")
@@ -139,11 +145,23 @@ class Fault(BaseModel):
                 raise ValueError(f"{target!r} is no target for {self.kind}; write {forms}")
         if self.message is not None and self.message not in MESSAGES:
             raise ValueError(f"no such message as {self.message!r}{choices(self.message, MESSAGES)}")
+        if self.kind == "lie":
+            self._check_lies()
         if self.kind == "burst_loss" and self.probability == 1:
             raise ValueError("a burst_loss with probability 1 never ends; use a blackout")
         if self.kind == "partition" and "all" in self.targets:
             raise ValueError("a partition of all cuts nobody off; use a blackout")
         return self
+
+    def _check_lies(self) -> None:
+        for lie in self.lies:
+            if lie not in LIES:
+                raise ValueError(f"no such lie as {lie!r}{choices(lie, LIES)}")
+        for target in self.targets:
+            role = "rsu" if target.startswith("rsu:") else "cav"
+            if not any(role in LIES[lie].roles for lie in self.lies):
+                own = [name for name, lie in LIES.items() if role in lie.roles]
+                raise ValueError(f"{target} can tell none of these lies (choose from {', '.join(own)})")
 
     @model_serializer(mode="wrap")
     def _own_keys_only(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:

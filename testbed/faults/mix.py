@@ -7,6 +7,7 @@ from typing import Any
 from common.model.junction import MIN_RSUS
 from common.wire.messages import MESSAGES
 from testbed.faults.fault import KINDS, Fault
+from testbed.faults.lying.lies import LIES
 
 MAX_FAULTS = 10
 MAX_FOR_S = 20.0
@@ -21,7 +22,7 @@ _VEHICLES = ("leader", "leaders", "cav:any", "cav:*")
 def draw_faults(rng: Random, edges: Sequence[str], last_start_s: float, clock_error_s: float) -> list[Fault]:
     """Each has ended by `last_start_s + MAX_WAIT_S + MAX_FOR_S`."""
     # Crashes have the most variants, partitions are what a majority is for, and VRUs are few.
-    common = [kind for kind in KINDS if KINDS[kind].family != "sensor"]
+    common = [kind for kind in KINDS if KINDS[kind].family not in ("sensor", "lie")]
     kinds = rng.choices([*common, "crash", "crash", "partition", "slow_vru"], k=rng.randint(3, MAX_FAULTS))
     clock_kinds = [kind for kind in kinds if KINDS[kind].family == "clock"][:MAX_CLOCK_FAULTS]
     kinds = [kind for kind in kinds if KINDS[kind].family != "clock"] + clock_kinds
@@ -48,6 +49,16 @@ def draw_sensor_faults(rng: Random, last_start_s: float) -> list[Fault]:
         )
         entries.append(_timed(rng, kind, last_start_s, True) | {"targets": ["cav:any"]} | _own(kind, drawn))
     return list(map(Fault.model_validate, entries))
+
+
+def draw_liar(rng: Random, last_start_s: float, rsu: str | None) -> Fault:
+    """A car, or as often this RSU, tells some of its lies for most of the run."""
+    role, target = rng.choice([("cav", "cav:any"), *[("rsu", rsu)] * bool(rsu)])
+    own = [name for name, lie in LIES.items() if role in lie.roles]
+    lies = rng.sample(own, rng.choice((1, 2, 3, len(own))))
+    at_s = round(rng.uniform(0, last_start_s / 3), 1)
+    times = {"at_s": at_s, "for_s": round(rng.uniform(0.5, 1) * last_start_s, 1), "wait_s": MAX_WAIT_S}
+    return Fault.model_validate({"kind": "lie", "targets": [target], "lies": lies} | times)
 
 
 def _timed(rng: Random, kind: str, last_start_s: float, may_be_brief: bool) -> dict[str, Any]:

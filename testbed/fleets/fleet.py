@@ -29,6 +29,8 @@ class Sent(NamedTuple):
     at_s: float
     size_bytes: int
     envelope: Envelope
+    forged: bool = False
+    """A fault sent it, with its sender's key."""
 
 
 @dataclass

@@ -117,7 +117,7 @@ class VirtualFleet:
             )
             self._thieves[name] = Encoder(self._codec, identity, next(self._lives))
         packet = self._thieves[name].encode(EPOCH_S + self._now_s, topic, message)
-        self._send(self._daemons.get(name), packet)
+        self._send(self._daemons.get(name), packet, forged=True)
 
     def exchange(self, now_s: float, until_s: float, readings: dict[str, Reading]) -> dict[str, Command]:
         self._run_until(now_s)
@@ -315,14 +315,14 @@ class VirtualFleet:
             self._listeners.setdefault(topic, []).append(daemon)
         daemon.topics = topics
 
-    def _send(self, sender: _Daemon | None, packet: bytes) -> None:
+    def _send(self, sender: _Daemon | None, packet: bytes, forged: bool = False) -> None:
         now_s = self._now_s
         try:
             envelope = self._codec.decode(packet)
         except Refused as refusal:
             self._drops[refusal.cause] += 1
             return
-        self._sent.append(Sent(now_s, len(packet), envelope))
+        self._sent.append(Sent(now_s, len(packet), envelope, forged))
         if not self._relays:
             return
         events, order, soonest_s = self._events, self._order, now_s + MIN_DELAY_S

@@ -45,13 +45,19 @@ class Cut(_Order):
     for_s: Length
 
 
+class Lie(_Order):
+    do: Literal["lie"]
+    which: Literal["car", "rsu"]
+    for_s: Length
+
+
 class Visit(_Order):
     do: Literal["ambulance", "cross"]
     which: Index
     """An approach, or a crosswalk."""
 
 
-Order = SetRadio | KillLeader | KillRsu | Cut | Visit
+Order = SetRadio | KillLeader | KillRsu | Cut | Lie | Visit
 ORDERS: TypeAdapter[Order] = TypeAdapter(Annotated[Order, Field(discriminator="do")])
 
 
@@ -80,9 +86,11 @@ class Controls:
         director.inject(Fault(kind=kind, targets=targets, for_s=order.for_s, wait_s=WAIT_FOR_LEADER_S))
         return ""
 
-    def _fault(self, order: KillLeader | KillRsu | Cut) -> tuple[str, tuple[str, ...]]:
+    def _fault(self, order: KillLeader | KillRsu | Cut | Lie) -> tuple[str, tuple[str, ...]]:
         if isinstance(order, KillLeader):
             return "crash", ("leader",)
+        if isinstance(order, Lie):
+            return "lie", ("cav:any" if order.which == "car" else "rsu:any",)
         if isinstance(order, KillRsu):
             return "crash", (f"rsu:{order.which}",)
         if order.which == "all":

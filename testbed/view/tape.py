@@ -46,13 +46,15 @@ class Tape:
         self._frames.append((round(scene.at_s * 1000), vehicles, walkers, list(scene.walk_signals), rsus))
 
     def hear(self, sent: Iterable[Sent]) -> None:
-        for at_s, _, envelope in sent:
+        for at_s, _, envelope, forged in sent:
             message = envelope.message
             if type(message) is Beacon:
                 continue
             at_ms, detail = round(at_s * 1000), ""
             about: tuple[str, ...] = ()
-            if type(message) is Sched:
+            if forged:
+                detail = "forged"
+            elif type(message) is Sched:
                 detail, about = message.state, tuple(claim.holder for claim in message.claims)
                 if message.state == "in_force":
                     self._claims += [self._claim(at_ms, claim) for claim in message.claims]

@@ -34,7 +34,7 @@ def propose(name, units, knowing=()):
     proposer.propose(EPOCH_S, [CLAIMS[name]], {CLAIMS[other] for other in knowing})
     (sched,), settled = proposer.pending(), []
     for unit in units:
-        ((_, ack),) = unit.on_message(EPOCH_S, packet(0, name, sched).envelope).sends
+        *_, (_, ack) = unit.on_message(EPOCH_S, packet(0, name, sched).envelope).sends
         settled += proposer.on_ack(unit.name, ack)
     return [one.state for one in settled] == ["in_force"]
 
@@ -55,5 +55,7 @@ def test_a_witness_lists_only_what_the_opener_did_not_say_it_knew():
     unit, *_ = units = witnesses(100)
     assert propose("a", units) and propose("b", units, "a")
     unit.on_message(EPOCH_S, packet(0, "c", CrossReq(round=Round(1, "c"), known=mark(CLAIMS["a"]))).envelope)
-    assert unit._awareness.uncounted(EPOCH_S, ("c", 1), [CLAIMS["c"]]) == [CLAIMS["b"]]
-    assert len(unit._awareness.uncounted(EPOCH_S, ("c", 2), [CLAIMS["c"]])) == 2, "it has restarted since"
+    assert unit._testimony._awareness.uncounted(EPOCH_S, ("c", 1), [CLAIMS["c"]]) == [CLAIMS["b"]]
+    assert len(unit._testimony._awareness.uncounted(EPOCH_S, ("c", 2), [CLAIMS["c"]])) == 2, (
+        "it has restarted since"
+    )

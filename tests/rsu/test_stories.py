@@ -21,7 +21,7 @@ def stage(request):
 
 
 def verdict(stage, *claims, rsu="rsu:0"):
-    (ack,) = stage.tell(rsu, "x", Sched(proposer="x", number=1, state="proposed", claims=claims))
+    *_, ack = stage.tell(rsu, "x", Sched(proposer="x", number=1, state="proposed", claims=claims))
     return ack
 
 

@@ -19,6 +19,7 @@ from testbed.chaos import search as chaos
 from testbed.loop import RunOptions
 from testbed.realism import file as worlds
 from testbed.realism.named import NamedWorld
+from uicp.options import NO_PROOF_HELP, requires_proof
 
 SHOWN_PROBLEMS = 5
 PLAIN_PROGRESS_S = 10
@@ -36,6 +37,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="WORLD",
         help=f"{worlds.HELP}; {MIXED} lets each seed pick one of the three (default: ideal)",
     )
+    add("--no-liars", action="store_true", help="leave out the lying car or RSU that each seed has")
+    add("--no-proof", action="store_true", help=NO_PROOF_HELP)
     add("--jobs", type=int, default=cores(), metavar="J", help="runs at once (default: one for each core)")
     add(
         "--out",
@@ -59,6 +62,7 @@ def execute(args: argparse.Namespace) -> int:
     policy = None if args.policy is None else anchored(args.policy, Path.cwd())
     if policy is not None:
         loading.load(policy)
+    trial = chaos.Trial(policy, not args.no_liars, requires_proof(args))
     is_mixed = args.world == MIXED and not os.path.isfile(MIXED)
     only = None if is_mixed else worlds.load(args.world, (*worlds.PRESETS, MIXED))
 
@@ -70,12 +74,15 @@ def execute(args: argparse.Namespace) -> int:
         return name if is_mixed and not os.path.isfile(name) else args.world
 
     def plan(seed: int) -> RunOptions | chaos.OddPlan:
-        return (chaos.OddPlan if args.odd else chaos.plan)(seed, policy, world_of(seed))
+        return (chaos.OddPlan if args.odd else chaos.plan)(seed, trial, world_of(seed))
 
     seeds = range(args.first_seed, args.first_seed + args.seeds)
     if args.seeds == 1:
         print(_description(plan(args.first_seed)), flush=True)
-    tally = Tally(args.seeds, ["--odd"] * args.odd + _flag("--policy", args.policy))
+    switches = {"--odd": args.odd, "--no-liars": not trial.liars, "--no-proof": not trial.require_proof}
+    tally = Tally(
+        args.seeds, [flag for flag, is_on in switches.items() if is_on] + _flag("--policy", args.policy)
+    )
     for outcome in chaos.search(map(plan, seeds), min(args.jobs, args.seeds), args.out, stop_on_signal()):
         tally.add(outcome, replayed_in(outcome.seed))
     tally.report()

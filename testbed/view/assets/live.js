@@ -114,6 +114,7 @@ function setUpControls() {
     ambulance: numbered(APPROACH_NAMES),
     cross: numbered(CROSSWALK_NAMES),
     kill_rsu: [...numbered(LAYOUT.rsus.map((rsu) => rsu.id)), ["minority", "all that can be spared"], ["majority", "a majority"]],
+    lie: [["car", "a car's"], ["rsu", "an RSU's"]],
     cut: [["all", "for everyone"], ["split", "in two"], ...numbered(APPROACH_NAMES.map((name) => `for those ${name}`))],
   };
   const lasting = () => ({ for_s: Number(byId("for").value) });

@@ -57,12 +57,13 @@ class JunctionMap {
     for (const vehicle of scene.vehicles) drawVehicle(view, vehicle);
     LAYOUT.rsus.forEach((rsu, index) => drawRsu(view, rsu, scene.rsus[index]));
     for (const walker of scene.walkers) disc(pen, place([walker.x, walker.y]), Math.max(scale * 0.4, 5), WALK, "#fff");
-    this.#drawLabels(view, spots, new Set(violations.flatMap((one) => one.who)));
+    const liars = new Set(faults.filter((one) => one.kind === "lie").flatMap((one) => one.victims));
+    this.#drawLabels(view, spots, new Set(violations.flatMap((one) => one.who)), liars);
     const lines = [...violations.map((one) => `Violation: ${violationText(one)}`), ...faults.map((one) => `Fault: ${faultText(one)}`)];
     this.banner.replaceChildren(...lines.slice(0, 4).map((line) => html("li", {}, line)));
   }
 
-  #drawLabels({ pen, place, scale, width, height, scene, cuts }, spots, culprits) {
+  #drawLabels({ pen, place, scale, width, height, scene, cuts }, spots, culprits, liars) {
     const gap = (vehicle) => Math.hypot(...spots.get(vehicle.name).map((value, axis) => value - this.#pointer[axis]));
     const near = this.#pointer ? scene.vehicles.filter((one) => gap(one) < 8 + (one.length * scale) / 2) : [];
     this.#pointedAt = near.sort((one, other) => gap(one) - gap(other))[0]?.name ?? null;
@@ -77,6 +78,7 @@ class JunctionMap {
         vehicle.emergency && "emergency",
         vehicle.state === "down" && !picked && "computer down",
         vehicle.hazard && "hazard lights",
+        liars.has(vehicle.name) && "its key lies",
       ].filter(Boolean).join(", ");
       const inSight = x > 0 && x < width && y > 0 && y < height;
       if (inSight && cuts.some((cut) => cut.names.has(vehicle.name))) label(pen, "✕", x + 9, y + 9, ALARM);
@@ -162,7 +164,7 @@ function drawRsu({ pen, place, width, height, cuts }, rsu, state) {
 function addressees({ topic, kind, about }, scene) {
   const names = (test) => scene.vehicles.filter(test).map((vehicle) => vehicle.name);
   const rsus = LAYOUT.rsus.map((rsu) => rsu.id);
-  if (topic.startsWith("to/")) return [topic.slice(3)];
+  if (inboxOf(topic)) return [inboxOf(topic)];
   if (topic === "rsus") return rsus;
   if (topic === "rsus") return rsus;
   if (topic === "leaders") return [...rsus, ...names((vehicle) => vehicle.role === "leader")];

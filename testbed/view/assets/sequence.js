@@ -21,7 +21,7 @@ function journeysOn(tape) {
 const standing = (journey, at) => journey.changes[countUntil(journey.changes, at) - 1];
 
 function concerns(journey, { at, sender, topic, kind, about }) {
-  if (sender === journey.name || topic === `to/${journey.name}` || about.includes(journey.name)) return true;
+  if (sender === journey.name || inboxOf(topic) === journey.name || about.includes(journey.name)) return true;
   const now = standing(journey, at);
   if (topic === "leaders") return now?.role === "leader";
   return kind === "DATA_REQ" && topic === `lane/${now?.lane}`;
@@ -31,7 +31,7 @@ function sequenceRows(tape, journey, everyElection) {
   const rows = [];
   const party = (name) => (name === journey.name ? "own" : name.startsWith("rsu:") ? "rsus" : "vehicles");
   const audience = (topic) => {
-    if (topic.startsWith("to/")) return [party(topic.slice(3))];
+    if (inboxOf(topic)) return [party(inboxOf(topic))];
     if (topic.startsWith("lane/")) return ["vehicles"];
     return topic === "rsus" ? ["rsus"] : ["vehicles", "rsus"];
   };

@@ -37,22 +37,31 @@ const MESSAGES = {
   DATA_ACK: ["gathering", "These are behind you"],
   CROSS_ACK: ["gathering", "This is my lane's queue"],
   RSU_CROSS_ACK: ["gathering", "This is what the roadside sees"],
+  RSU_REPORT: ["gathering", "This is what the roadside sees and knows"],
+  PRECISION: ["gathering", "These need wider claims"],
+  CROSSWALK_VIEW: ["gathering", "This is who I see on your crosswalk"],
   PEDS_REQ: ["gathering", "People want to cross"],
   SCHED: ["schedule", "A schedule: who crosses when"],
   SCHED_ACK: ["schedule", "A vote on a schedule"],
+  WITNESSED: ["schedule", "I have promised you this claim"],
+  PROOF_REQ: ["schedule", "What have you promised me?"],
+  CLEARING: ["schedule", "The crosswalk clears part by part"],
   RELEASE: ["schedule", "I give my claim back"],
   OVERRUN: ["schedule", "I am running late"],
+  SUSPECTS: ["election", "Do not wait for these"],
   BEACON: ["election", "This roadside unit is alive"],
 };
 
 const MESSAGE_DETAILS = {
   proposed: "May these cross?",
-  in_force: "A majority agreed: go",
+  in_force: "Enough RSUs agreed",
   withdrawn: "Forget that proposal",
   accepted: "Yes, it conflicts with nothing",
   refused: "No",
+  forged: "A lie, told with a stolen key",
 };
 
+const inboxOf = (topic) => /^(?:to|proof)\/(.+)/s.exec(topic)?.[1];
 const messageColour = (kind) => FAMILIES[MESSAGES[kind]?.[0] ?? "gathering"][0];
 const messageMeaning = (kind, detail) => MESSAGE_DETAILS[detail] ?? MESSAGES[kind]?.[1] ?? "";
 
@@ -78,6 +87,7 @@ function faultText(fault) {
     ...(whole.length ? whole.map((target) => groups.get(target)) : fault.victims.filter((name) => !rsus.includes(name))),
   ];
   const whom = whole.includes("all") ? "everyone" : shorten((names.length ? names : fault.targets).join(", "), 90);
+  if (fault.kind === "lie") return `lies with the key of ${whom}`;
   return `${fault.kind.replaceAll("_", " ")} ${/crash|pause|breakdown|partition/.test(fault.kind) ? "of" : "for"} ${whom}`;
 }
 

@@ -54,17 +54,12 @@ class Outsider:
 
 class Street(Stage):
     def __init__(self, **more):
-        self.outsiders, self.complaints, self.least_gap_m = {}, [], inf
+        self.outsiders, self.least_gap_m = {}, inf
         super().__init__(**more)
 
     def enter(self, name, lane, physics, position_m=-80.0, speed_mps=LIMIT_MPS, seed=0):
         self.outsiders[name] = Outsider(physics, f"{name} {seed}")
         return self.arrive(name, lane, position_m, speed_mps)
-
-    def _emit(self, name, output):
-        if output is not None and output.complaint is not None:
-            self.complaints.append(output.complaint)
-        return super()._emit(name, output)
 
     def _vehicle_reading(self, name):
         reading, one = super()._vehicle_reading(name), self.outsiders[name]

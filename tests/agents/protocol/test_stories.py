@@ -269,7 +269,7 @@ def test_a_cav_that_cannot_meet_its_claim_gives_it_back_and_later_gets_another(s
     assert release.message.ticket > first.ticket and car.crossing is None
     stage.tick()
     rival = Sched(proposer="x", number=1, state="proposed", claims=(first._replace(holder="x", movement=1),))
-    assert stage.tell("rsu:0", "x", rival)[0].accepted, "its place is free for another"
+    assert stage.tell("rsu:0", "x", rival)[-1].accepted, "its place is free for another"
     stage.run(10)
     assert car.entered_s == inf
     car.broken = False

@@ -98,7 +98,7 @@ def test_a_count_below_one_is_refused(flag, capsys):
 def test_an_own_policy_takes_the_place_of_the_one_that_the_seed_picks(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr("signal.signal", lambda *_: None)
     policy = f"{unruly.__file__}:Raises"
-    assert chaos.plan(1, policy).settings.policy == policy
+    assert chaos.plan(1, chaos.Trial(policy)).settings.policy == policy
     assert main(["chaos", "--seeds", "1", "--policy", policy, "--out", str(tmp_path)]) == 2
     assert "Raises raised ZeroDivisionError" in capsys.readouterr().err
 
@@ -146,7 +146,7 @@ def test_an_odd_failure_keeps_its_scenario_and_names_those_whom_sumo_alone_gets_
     tmp_path, monkeypatch
 ):
     monkeypatch.setattr(chaos, "DEMAND_S", 6)
-    outcome = chaos.try_seed(chaos.OddPlan(1, f"{unruly.__file__}:GrantsNothing"), tmp_path)
+    outcome = chaos.try_seed(chaos.OddPlan(1, chaos.Trial(f"{unruly.__file__}:GrantsNothing")), tmp_path)
     assert outcome.problems[0].startswith("not across") and outcome.scenario.is_file()
 
 
@@ -155,7 +155,7 @@ def test_a_world_changes_nothing_else_that_a_seed_picks():
     assert {world.name for world in worlds} == {"ideal", "realistic", "harsh"}
     for seed, world in enumerate(worlds):
         expected = replace(chaos.plan(seed), realism=world.quantities, world_name=world.name)
-        assert chaos.plan(seed, None, world) == expected
+        assert chaos.plan(seed, world=world) == expected
 
 
 @pytest.mark.parametrize(("given", "odd"), [("mixed", []), ("mixed", ["--odd"]), ("-it's $odd.toml", [])])

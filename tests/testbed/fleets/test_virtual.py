@@ -21,7 +21,7 @@ REFUSED_TICKET = 13
 
 class Puppet:
     def __init__(self, name, *arguments):
-        self.name, self.journal = name, arguments[-2]
+        self.name, self.journal = name, arguments[-3]
         self.topics, self.deadline_s = frozenset({"all"}), inf
         self.heard_s, self.rang_s, self.readings, self.next = [], [], [], None
 

@@ -1,0 +1,1 @@
+"""What a CAV makes of one box's word for another."""
