@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from common.model.crosswalk_parts import PARTS
 from common.model.fields import Role
-from common.model.records import ExitRoom, Walk, WalkRequest
+from common.model.records import Claim, ExitRoom, Walk, WalkRequest
 from common.wire import bitset
 from common.wire.messages import (
     EVERYONE,
@@ -40,7 +40,8 @@ FAR_TICKET_MS = 3_600_000
 def _in_force(liar: Liar) -> Sends:
     claims = [liar.claim_for(entry) for entry in liar.victims()[: ROWS_PER_MESSAGE - 1] if not entry.granted]
     walks = [one.window(liar.now_ms + 200, liar.now_ms + 30_000) for one in liar.heard.requests.values()]
-    if made_up := [*claims, *(walk for walk in walks if walk.holder != liar.name)]:
+    made_up: list[Claim | Walk] = [*claims, *(walk for walk in walks if walk.holder != liar.name)]
+    if made_up:
         yield EVERYONE, liar.sched("in_force", made_up)
         if liar.name in liar.junction.witnesses:
             yield from (
