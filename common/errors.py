@@ -12,9 +12,9 @@ POLICY_FAULT = "policy"
 READING_CAUSES = ("frozen_reading", "future_reading", "jumped_reading", "stale_reading")
 """Why a core does not believe its own sensors."""
 DROP_CAUSES = (
-    "absurd", "backlog", "certificate", "clock", "expired", "future", "impostor", "invalid", "lie",
-    "malformed", "oversized", POLICY_FAULT, "port", "priority", "rate", "replay", "role", "signature", "site",
-    "stale", "unknown", "unsendable", "version", "witness", *READING_CAUSES,
+    "absurd", "backlog", "certificate", "clock", "expired", "future", "impostor", "invalid", "junction",
+    "lie", "malformed", "oversized", POLICY_FAULT, "port", "priority", "rate", "replay", "role",
+    "signature", "site", "stale", "unknown", "unsendable", "version", "witness", *READING_CAUSES,
 )  # fmt: skip
 """Every cause of a `Refused`."""
 

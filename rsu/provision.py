@@ -14,6 +14,7 @@ from common.model.settings import PolicyFile, Settings, policy_file
 from common.runtime.config import Config
 from common.sockets import Address
 from common.trust import keyfiles
+from common.trust.binding import mark_of
 from common.trust.keyfiles import BoxKey
 from common.trust.keys import NEVER_S, Authority, Key
 from common.wire.outbox import Journal
@@ -60,8 +61,7 @@ def write(site: Site, authority: Authority, out: Path) -> dict[Path, BoxKey]:
         )
     boxes: list[tuple[str, BoxKey, Address | None]] = []
     for name, relay in zip(witnesses, site.relays, strict=True):
-        key = Key()
-        certificate = authority.certify(key.public, name, "rsu", 1, site.expires_s)
+        key, certificate = authority.issue_rsu(name, mark_of(site.junction), site.expires_s)
         boxes.append((folder_name(name), BoxKey(key, certificate), relay))
     for name, priority in site.cavs.items():
         if name in witnesses:
@@ -112,6 +112,7 @@ def _config(site: Site, index: int, own_relay: Address | None) -> dict[str, obje
         config["require_good_clock"] = True
     if site.require_proof:
         config["require_proof"] = True
+    config["require_bound_rsus"] = True
     if site.testbed:
         config["testbed"] = True
     settings = site.settings if site.testbed else site.settings.for_real_people()

@@ -18,6 +18,7 @@ from common.model.settings import Settings
 from common.runtime.log import Level
 from common.sockets import Address
 from common.trust import keyfiles
+from common.trust.binding import mark_of
 from common.trust.keyfiles import BoxKey
 
 PREFIX = "UICP_"
@@ -49,6 +50,8 @@ class Config(BaseModel):
     """Takes no part unless the kernel says that the clock is within `clock_error_s`."""
     require_proof: bool = False
     """Takes only the RSUs' own word that a claim is in force, and bounds what any one sender can do."""
+    require_bound_rsus: bool = False
+    """Refuses an RSU whose certificate names no junction, as none from release 1.0.0 does."""
     testbed: bool = False
     """Obeys the vehicle port's orders, injected faults included, and mirrors its packets there."""
     settings: Settings = Field(default_factory=Settings)
@@ -151,4 +154,6 @@ def _certificate_flaw(setup: Setup) -> str | None:
         return (
             f"it names the {setup.role} {certificate.name!r}, but the RSUs of {config.junction} are {known}"
         )
+    if (flaw := certificate.misplacement(mark_of(setup.junction), config.require_bound_rsus)) is not None:
+        return f"it {flaw}; get a key for {config.junction} with `uicp keys issue --junction`"
     return None

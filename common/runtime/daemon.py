@@ -74,7 +74,7 @@ class Daemon:
         self.vitals = Vitals(NEVER_S if certificate is None else certificate.expires_s)
         self._clock = ClockGuard(config, self.vitals, log)
         self._clock.check()
-        self.codec = Codec(setup.junction, config.settings, setup.authorities)
+        self.codec = Codec(setup.junction, config.settings, setup.authorities, config.require_bound_rsus)
         self.gate = Gate(setup.junction, config.settings)
         self._monitor = self._open_monitor(stack)
         context: Context = stack.enter_context(zmq.Context())

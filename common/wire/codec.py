@@ -4,7 +4,7 @@ import hashlib
 import zlib
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgpack
 from pydantic import ValidationError
@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from common.errors import Refused
 from common.model.junction import Junction
 from common.model.settings import Settings, policy_file
+from common.trust.binding import mark_of
 from common.trust.keys import SIGNATURE_BYTES, Certificate, Identity, is_signed
 from common.wire.messages import MAX_PACKET_BYTES, MESSAGES, Envelope, Message
 
@@ -41,22 +42,36 @@ def _checksum(data: bytes) -> bytes:
     return zlib.crc32(data).to_bytes(SIGNATURE_BYTES)
 
 
+class _Vouched(NamedTuple):
+    """What need be worked out only once for a certificate."""
+
+    certificate: Certificate
+    misplacement: str | None
+
+
 class Codec:
     """Reads one junction's packets. What it returns depends on neither the reader nor the time.
 
     `authorities` are the trusted public keys. With None it is unsigned: for virtual time only.
     """
 
-    def __init__(self, junction: Junction, settings: Settings, authorities: Sequence[bytes] | None) -> None:
+    def __init__(
+        self,
+        junction: Junction,
+        settings: Settings,
+        authorities: Sequence[bytes] | None,
+        require_bound_rsus: bool = False,
+    ) -> None:
         self.site = site_digest(junction, settings)
+        self._mark, self._require_bound = mark_of(junction), require_bound_rsus
         self._authorities = authorities
-        self._certificates: dict[tuple[str, bytes], Certificate] = {}
+        self._certificates: dict[tuple[str, bytes], _Vouched] = {}
 
     def decode(self, packet: bytes) -> Envelope:
         """Raises `Refused`, and nothing else, whatever the bytes."""
         fields = _split(packet)
         _, site, _, sender, _, _, sent_ms, _, _, packed, signature = fields
-        certificate = self._certificates.get((sender, packed)) or self._learn(sender, packed)
+        certificate, misplacement = self._certificates.get((sender, packed)) or self._learn(sender, packed)
         signed = packet[:-SIGNATURE_BYTES]
         if self._authorities is None:
             genuine = signature == _checksum(signed)
@@ -72,16 +87,19 @@ class Codec:
                 f"{sender} runs site {site[:8].hex()} and this daemon runs {self.site.hex()}: they differ"
                 f" in the junction file, its witnesses, or one of {', '.join(AGREED_SETTINGS)}",
             )
+        if misplacement is not None:
+            raise Refused("junction", f"the certificate of {sender} {misplacement}")
         return _envelope(fields, certificate)
 
-    def _learn(self, sender: str, packed: bytes) -> Certificate:
+    def _learn(self, sender: str, packed: bytes) -> _Vouched:
         certificate = Certificate.unpack(sender, packed)
         if self._authorities is not None and not certificate.is_from(self._authorities):
             raise Refused("certificate", f"no trusted authority vouches for {sender}")
         if len(self._certificates) >= _MAX_CERTIFICATES:
             del self._certificates[next(iter(self._certificates))]
-        self._certificates[sender, packed] = certificate
-        return certificate
+        vouched = _Vouched(certificate, certificate.misplacement(self._mark, self._require_bound))
+        self._certificates[sender, packed] = vouched
+        return vouched
 
 
 class Encoder:

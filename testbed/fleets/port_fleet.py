@@ -5,12 +5,13 @@ from abc import ABC, abstractmethod
 from random import Random
 
 from common.errors import POLICY_FAULT, InputError
-from common.model.fields import Role
 from common.model.impairment import Conditions
 from common.model.junction import Junction
 from common.model.settings import Settings
 from common.port.records import Command, Reading
 from common.runtime.radio import frame_prefix, junction_tag
+from common.trust.binding import mark_of
+from common.trust.keys import Identity
 from common.wire.codec import Codec, Encoder
 from common.wire.messages import Message
 from testbed.fleets.fleet import JournalFate, Sent
@@ -21,6 +22,7 @@ class PortFleet(ABC):
     def __init__(self, server: PortServer, junction: Junction, settings: Settings) -> None:
         self._server, self._witnesses = server, junction.witnesses
         self._codec, self._tag = Codec(junction, settings, None), junction_tag(junction.id)
+        self._mark = mark_of(junction)
         self._thieves: dict[str, Encoder] = {}
         self.epoch_s = server.epoch_s
         self._priorities: dict[str, int] = {}
@@ -56,9 +58,7 @@ class PortFleet(ABC):
 
     def speak(self, name: str, topic: str, message: Message) -> None:
         if name not in self._thieves:
-            role: Role = "rsu" if name in self._witnesses else "cav"
-            identity = self._server.authority.issue(name, role, self._priorities.get(name, 1))
-            self._thieves[name] = Encoder(self._codec, identity, Random().getrandbits(32))
+            self._thieves[name] = Encoder(self._codec, self._steal(name), Random().getrandbits(32))
         packet = self._thieves[name].encode(self._server.clock_s(), topic, message)
         self._server.inject(frame_prefix(self._tag, topic) + packet)
 
@@ -70,6 +70,14 @@ class PortFleet(ABC):
 
     def set_conditions(self, conditions: Conditions) -> None:
         self._server.set_conditions(conditions)
+
+    def _steal(self, name: str) -> Identity:
+        """A second key in the box's name, which daemons cannot tell from the box's own."""
+        authority = self._server.authority
+        if name not in self._witnesses:
+            return authority.issue(name, "cav", self._priorities.get(name, 1))
+        key, certificate = authority.issue_rsu(name, self._mark)
+        return Identity(certificate, key)
 
     def _start_clock(self) -> None:
         self._server.take_sent()

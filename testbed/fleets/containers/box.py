@@ -120,6 +120,7 @@ class Box:
             "key": self._state / "box.key",
             "authorities": [self._desk.site],
             "monitor_listen": self._monitor,
+            "require_bound_rsus": True,
             "testbed": True,
             "settings": site.settings.anchored(self._state),
             **site.model_dump(include={"relays", "vehicle_port", "vehicle_port_key", "require_proof"}),

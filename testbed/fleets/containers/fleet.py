@@ -247,7 +247,11 @@ class ContainerFleet(PortFleet):
         if request.public_key not in self._boxes:
             if len(self._boxes) >= MAX_BOXES:
                 raise InputError(f"{MAX_BOXES} have joined this run already")
-            certificate = self._authority.certify(bytes.fromhex(request.public_key), request.name, role)
+            public_key = bytes.fromhex(request.public_key)
+            if role == "rsu":
+                certificate = self._authority.certify_rsu(public_key, request.name, self._mark)
+            else:
+                certificate = self._authority.certify(public_key, request.name, role)
             self._boxes[request.public_key] = _Enrolled(request, Answer(certificate=certificate.pack().hex()))
             self._server.admit(box.request.port_key for box in self._boxes.values())
         self._tell(self._boxes[request.public_key])
