@@ -12,7 +12,7 @@ from common.runtime.config import Setup
 from common.runtime.core import Core
 from common.trust.keys import Certificate
 from common.wire.outbox import Journal
-from rsu.journal import JournalFile
+from rsu.journal import JournalFile, Owner
 from rsu.relay import Relay
 from rsu.unit import Unit
 
@@ -35,13 +35,13 @@ class _RoadsideBox:
 
 
 def run(setup: Setup) -> int:
-    config = setup.config
-    assert config.journal is not None
+    config, certificate = setup.config, setup.box.certificate
+    assert config.journal is not None and certificate is not None
     find(config.settings.policy)  # one that cannot be had is refused before anything starts
-    journal = JournalFile(setup.path.parent / config.journal)
+    journal = JournalFile(setup.path.parent / config.journal, Owner(setup.junction.digest, certificate.name))
     with ExitStack() as stack:
         _lock(journal.path, stack)
-        journal.load()  # a journal from a newer version is refused before anything starts
+        journal.load()  # a newer version's journal, or another RSU's, is refused before anything starts
         relay = None
         if config.relay_listen is not None:
             try:

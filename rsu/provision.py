@@ -91,8 +91,9 @@ def write(site: Site, authority: Authority, out: Path) -> dict[Path, BoxKey]:
         keyfiles.write_box_key(folder / "box.key", box)
         if policy_text is not None:
             keyfiles.create(folder / POLICY, policy_text)
-        if "journal" in config:
-            keyfiles.create(folder / JOURNAL, journal.encode(Journal()))
+        if box.certificate is not None and box.certificate.role == "rsu":
+            owner = journal.Owner(site.junction.digest, box.certificate.name)
+            keyfiles.create(folder / JOURNAL, journal.encode(Journal(), owner=owner))
     return {folder: box for folder, (box, _) in planned.items()}
 
 

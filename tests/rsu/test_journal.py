@@ -5,7 +5,7 @@ import pytest
 
 from common.errors import InputError
 from common.wire.outbox import Journal
-from rsu.journal import JournalFile, decode, encode
+from rsu.journal import JournalFile, Owner, decode, encode
 from tests.common.wire_samples import CLAIM, WALK
 
 JOURNAL = Journal((CLAIM._replace(speed_mps=0.1), WALK), abstain_until_ms=12)
@@ -78,3 +78,22 @@ def test_a_newer_format_is_refused_by_name(tmp_path):
     (tmp_path / "journal").write_bytes(data + zlib.crc32(data).to_bytes(4))
     with pytest.raises(InputError, match="journal: the journal has format 2"):
         JournalFile(tmp_path / "journal").load()
+
+
+OWNER = Owner(bytes(range(32)), "rsu:0")
+
+
+@pytest.mark.parametrize("other", [OWNER._replace(rsu="rsu:1"), OWNER._replace(junction_digest=bytes(32))])
+def test_a_journal_without_an_owner_is_bound_by_its_next_write(tmp_path, other):
+    own, foreign = JournalFile(tmp_path / "journal", OWNER), JournalFile(tmp_path / "journal", other)
+    own.path.write_bytes(encode(JOURNAL))
+    assert own.load() == foreign.load() == JOURNAL
+    own.store(JOURNAL)
+    assert own.load() == decode(own.path.read_bytes()) == JOURNAL
+    with pytest.raises(InputError, match="journal: this is the journal of 'rsu:0' at junction 000102"):
+        foreign.load()
+
+
+def test_a_journal_without_an_owner_or_any_padding_opens():
+    data = encode(JOURNAL)[:-4].rstrip(b"\0")
+    assert decode(data + zlib.crc32(data).to_bytes(4), OWNER) == JOURNAL

@@ -111,7 +111,8 @@ class Box:
         """Promises mean something at one junction only, where a new key has made none yet."""
         path = self._state / site.junction.digest.hex()[:16] / "journal"
         if not path.parent.exists():
-            keyfiles.create(path, journal.encode(Journal()))
+            owner = journal.Owner(site.junction.digest, self._name)
+            keyfiles.create(path, journal.encode(Journal(), owner=owner))
         return path
 
     def _start(self, site: Site, answer: Answer) -> None:
