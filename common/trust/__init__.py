@@ -1,1 +1,1 @@
-"""Who is who: keys, certificates, and their files."""
+"""Who is who: keys, certificates, revocation lists, and their files."""

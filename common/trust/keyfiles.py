@@ -36,6 +36,10 @@ class KeyFile(BaseModel):
     certificate: Hex | None = None
 
 
+class _AnyKind(BaseModel):
+    kind: object = None
+
+
 class BoxKey(NamedTuple):
     key: Key
     certificate: Certificate | None
@@ -85,15 +89,28 @@ def read_authority_public(path: Path) -> bytes:
 def read_box_key(path: Path) -> BoxKey:
     stored = _read(path, "box")
     key = _secret(path, stored)
+    return BoxKey(key, None if stored.certificate is None else _certificate(path, stored))
+
+
+def read_certificate(path: Path) -> Certificate:
+    """From a box's key, whose secret may have been left out, or left open to others."""
+    return _certificate(path, _read(path, "box"))
+
+
+def kind_of(path: Path) -> object:
+    return load_toml(path, _AnyKind).kind
+
+
+def _certificate(path: Path, stored: KeyFile) -> Certificate:
     if stored.certificate is None:
-        return BoxKey(key, None)
+        raise InputError(f"{path}: it holds no certificate")
     try:
         certificate = Certificate.unpack(stored.name or "", bytes.fromhex(stored.certificate))
     except Refused:
         raise InputError(f"{path}: name, certificate: damaged") from None
-    if certificate.public_key != key.public:
+    if certificate.public_key.hex() != stored.public:
         raise InputError(f"{path}: certificate: it is for another key")
-    return BoxKey(key, certificate)
+    return certificate
 
 
 def _write(path: Path, kind: Kind, public: bytes, **rest: str) -> None:
