@@ -13,7 +13,7 @@ READING_CAUSES = ("frozen_reading", "future_reading", "jumped_reading", "stale_r
 """Why a core does not believe its own sensors."""
 DROP_CAUSES = (
     "absurd", "backlog", "certificate", "clock", "expired", "future", "impostor", "invalid", "junction",
-    "lie", "malformed", "oversized", POLICY_FAULT, "port", "priority", "rate", "replay", "role",
+    "lie", "malformed", "oversized", POLICY_FAULT, "port", "priority", "rate", "replay", "revoked", "role",
     "signature", "site", "stale", "unknown", "unsendable", "version", "witness", *READING_CAUSES,
 )  # fmt: skip
 """Every cause of a `Refused`."""

@@ -17,13 +17,13 @@ from common.model.junction import Junction
 from common.model.settings import Settings
 from common.runtime.log import Level
 from common.sockets import Address
-from common.trust import keyfiles
+from common.trust import keyfiles, revocation_file
 from common.trust.binding import mark_of
 from common.trust.keyfiles import BoxKey
 
 PREFIX = "UICP_"
 SETTINGS_PREFIX = "UICP_SETTINGS_"
-_LISTS = ("authorities", "relays")
+_LISTS = ("authorities", "relays", "revocations")
 
 HostPort = Annotated[
     Address, PlainValidator(lambda text: Address.parse(str(text)), json_schema_input_type=str)
@@ -43,6 +43,10 @@ class Config(BaseModel):
     vehicle_port: HostPort
     vehicle_port_key: str | None = None
     journal: Path | None = None
+    revocations: tuple[Path, ...] = Field(default=(Path(revocation_file.NAME),), max_length=8)
+    """Watched, and never written. They need not exist."""
+    keep_revocations_in: Path | None = None
+    """The folder for the daemon's own copies. Left out, it is the journal's, or else the config's."""
     relay_listen: HostPort | None = None
     monitor_listen: HostPort | None = None
     log_level: Level = "info"
@@ -148,7 +152,7 @@ def _certificate_flaw(setup: Setup) -> str | None:
     if not certificate.is_from(setup.authorities):
         return f"none of the authorities in {setup.path} issued it"
     if certificate.expires_s < time.time():
-        return "it has expired; issue a new key with `uicp keys issue`"
+        return "it has expired; get the next key with `uicp keys renew`"
     if (certificate.name in setup.junction.witnesses) != (setup.role == "rsu"):
         known = ", ".join(setup.junction.witnesses)
         return (

@@ -21,9 +21,11 @@ from common.runtime.clock_guard import ClockGuard
 from common.runtime.config import Setup, open_port_warning
 from common.runtime.log import Level, Log
 from common.runtime.radio import TICK_S, Radio, packet_in
+from common.runtime.revocations import Revocations
 from common.runtime.shell import Box, Shell
 from common.runtime.vitals import Supervisor, Vitals
 from common.sockets import Context
+from common.trust.binding import mark_of
 from common.trust.keys import NEVER_S, Certificate, Identity, Key
 from common.wire.codec import Codec
 from common.wire.gate import Gate
@@ -75,6 +77,7 @@ class Daemon:
         self._clock = ClockGuard(config, self.vitals, log)
         self._clock.check()
         self.codec = Codec(setup.junction, config.settings, setup.authorities, config.require_bound_rsus)
+        self.revocations = Revocations(setup, self.codec, self.vitals, log)
         self.gate = Gate(setup.junction, config.settings)
         self._monitor = self._open_monitor(stack)
         context: Context = stack.enter_context(zmq.Context())
@@ -99,9 +102,14 @@ class Daemon:
             self._start(certificate)
         self._ticker: asyncio.Handle = self._loop.call_soon(self._tick)
         self._say_hello()
-        site, policy = self.codec.site.hex(), config.settings.policy
+        place = {
+            "junction": setup.junction.id,
+            "mark": mark_of(setup.junction).hex(),
+            "site": self.codec.site.hex(),
+        }
+        policy = config.settings.policy
         modes = {"require_proof": config.require_proof, "testbed": self.testbed}
-        log.say("info", "started", junction=setup.junction.id, site=site, policy=policy, **modes)
+        log.say("info", "started", **place, policy=policy, **modes)
         if (warning := open_port_warning(config.vehicle_port, config.vehicle_port_key)) is not None:
             log.say("warning", "open_vehicle_port", detail=warning)
         self._supervisor.notify("READY=1")
@@ -113,7 +121,9 @@ class Daemon:
         if isinstance(refusal, Lie):
             self.vitals.lies[refusal.kind] += 1
             if self._log.is_due(f"lie/{refusal.kind}/{refusal.liar}"):
-                self._log.say("warning", "lie", sender=refusal.liar, kind=refusal.kind, detail=refusal.detail)
+                facts = {"sender": refusal.liar, "kind": refusal.kind, "detail": refusal.detail}
+                key = self.codec.last_key_of(refusal.liar)
+                self._log.say("warning", "lie", **facts, public_key=key.hex() if key else None)
         if self._log.is_due(cause):
             self._log.say(
                 "warning", "dropped", cause=cause, total=self.vitals.drops[cause], detail=str(refusal)
@@ -222,6 +232,7 @@ class Daemon:
         self._shell.stop()
         self._shell = None
         self.radio.listen(frozenset())
+        self.radio.listen_too(frozenset())
         self._log.say("info", "state", state="idle")
         self._log.node, self.vitals.state, self.vitals.majority_reachable = self._idle_name, "idle", False
 
@@ -265,8 +276,9 @@ class Daemon:
         if self._setup.role == "cav" and not self.testbed and monotonic() - self._read_s > LEAVE_AFTER_S:
             self._stop()
         self._follow_the_clock()
+        self.revocations.check_files()
         if self._shell is not None:
-            self._shell.set_timer()
+            self._shell.tick()
         self._take_status()
         if self._unreported.drops or self._unreported.round_times_s:
             self._report()

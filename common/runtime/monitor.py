@@ -44,6 +44,7 @@ class _VitalsCollector(Collector):
             ("clock_max_error_seconds", "The kernel's bound on the clock's error; NaN if unknown.", error_s),
             ("clock_synchronised", "1 while the kernel says that it is; NaN if unknown.", synchronised),
             ("clock_refusing", "1 while its clock keeps the box out.", vitals.clock_refusal is not None),
+            ("key_revoked", "1 if its own key is revoked.", vitals.is_revoked),
         ):
             yield GaugeMetricFamily(f"uicp_{name}", text, value=value)
         state = GaugeMetricFamily("uicp_state", "The core's state.", labels=["state"])
@@ -57,6 +58,12 @@ class _VitalsCollector(Collector):
         for kind in get_args(LieKind):
             lies.add_metric([kind], vitals.lies[kind])
         yield lies
+        lists = GaugeMetricFamily(
+            "uicp_revocation_list_number", "The list that it holds; 0 for none.", labels=["authority"]
+        )
+        for authority, number in vitals.revocation_numbers.items():
+            lists.add_metric([authority], number)
+        yield lists
 
 
 class Monitor:

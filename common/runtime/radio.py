@@ -70,6 +70,7 @@ class Radio:
     ) -> None:
         self.alive = 0
         self.topics: frozenset[str] = frozenset()
+        self._shell_topics: frozenset[str] = frozenset()
         self._tag, self._on_packet = junction_tag(junction_id), on_packet
         self._relays = [_Relay(context, address.next_port, self._on_frames) for address in relays]
         # Each radio has its own favourites, so that no two relays carry everything.
@@ -87,13 +88,11 @@ class Radio:
         return sorted(self._outlets)
 
     def listen(self, topics: frozenset[str]) -> None:
-        for relay in self._relays:
-            for topic in topics - self.topics:
-                relay.socket.subscribe(frame_prefix(self._tag, topic))
-            for topic in self.topics - topics:
-                relay.socket.unsubscribe(frame_prefix(self._tag, topic))
-            relay.reader.check()
-        self.topics = topics
+        self._subscribe(topics, self._shell_topics)
+
+    def listen_too(self, topics: frozenset[str]) -> None:
+        """To the shell's own topics, which stay whatever the core listens to."""
+        self._subscribe(self.topics, topics)
 
     def frame(self, topic: str, packet: bytes) -> bytes:
         frame = frame_prefix(self._tag, topic) + packet
@@ -130,6 +129,16 @@ class Radio:
         for relay in self._relays:
             relay.reader.close()
         self._out.close()
+
+    def _subscribe(self, topics: frozenset[str], shell_topics: frozenset[str]) -> None:
+        before, after = self.topics | self._shell_topics, topics | shell_topics
+        for relay in self._relays:
+            for topic in after - before:
+                relay.socket.subscribe(frame_prefix(self._tag, topic))
+            for topic in before - after:
+                relay.socket.unsubscribe(frame_prefix(self._tag, topic))
+            relay.reader.check()
+        self.topics, self._shell_topics = topics, shell_topics
 
     def _on_frames(self, relay: _Relay, frames: list[bytes]) -> None:
         relay.heard_s = monotonic()

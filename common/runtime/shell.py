@@ -12,12 +12,13 @@ from common.port.client import PortClient
 from common.port.codec import Mirror
 from common.port.records import Reading
 from common.runtime.core import Core
+from common.runtime.courier import Courier, Lists, Sends
 from common.runtime.radio import Radio
 from common.runtime.vitals import Vitals
 from common.trust.keys import Certificate, Identity
 from common.wire.codec import Codec, Encoder
 from common.wire.gate import Gate
-from common.wire.messages import Envelope
+from common.wire.messages import REVOCATION_KINDS, Envelope
 from common.wire.outbox import Journal, Output
 
 TIMER_SLOP_S = 0.002
@@ -46,6 +47,9 @@ class Host(Protocol):
     vitals: Vitals
     testbed: bool
 
+    @property
+    def revocations(self) -> Lists: ...
+
     def drop(self, refusal: Refused) -> None: ...
 
 
@@ -69,6 +73,8 @@ class Shell:
         if conditions is not None:
             self.impair(conditions)
         rng = Random(None if seed is None else f"core/{seed}/{self._name}")
+        self._courier = Courier(self._name, identity.certificate.role == "rsu", host.revocations, Random())
+        host.radio.listen_too(self._courier.topics)
         self.core = host.box.start_core(identity.certificate, rng, self.now_s())
         self._apply(None)
 
@@ -91,7 +97,8 @@ class Shell:
         if (envelope := self._decode(packet)) is None:
             return
         # The signed topic counts, not the frame's. One that was left a moment ago is no fault.
-        if envelope.topic not in self.core.topics or envelope.sender == self._name:
+        reader = self._courier if type(envelope.message) in REVOCATION_KINDS else self.core
+        if envelope.topic not in reader.topics or envelope.sender == self._name:
             return
         if not self._impaired:
             self._deliver(envelope)
@@ -116,18 +123,21 @@ class Shell:
         else:
             self._apply(output)
 
-    def set_timer(self) -> None:
-        """Call now and then too: the loop's timers do not follow a clock that steps."""
-        if self._timer is not None:
-            self._timer.cancel()
-        self._timer, self._timer_s = None, self.core.deadline_s
-        if self._timer_s < inf:
-            self._timer = self._loop.call_later(max(self._timer_s - self.now_s(), 0.0), self._on_timer)
+    def tick(self) -> None:
+        self._set_timer()  # the loop's timers do not follow a clock that steps
+        self._send_all(self._courier.tick())
 
     def stop(self) -> None:
         self._running = False
         if self._timer is not None:
             self._timer.cancel()
+
+    def _set_timer(self) -> None:
+        if self._timer is not None:
+            self._timer.cancel()
+        self._timer, self._timer_s = None, self.core.deadline_s
+        if self._timer_s < inf:
+            self._timer = self._loop.call_later(max(self._timer_s - self.now_s(), 0.0), self._on_timer)
 
     def _decode(self, packet: bytes) -> Envelope | None:
         try:
@@ -145,6 +155,9 @@ class Shell:
         now_s = self.now_s()
         try:
             self._host.gate.admit(now_s, envelope)
+            if type(envelope.message) in REVOCATION_KINDS:
+                self._send_all(self._courier.on_message(envelope))
+                return
             output = self.core.on_message(now_s, envelope)
         except Refused as refusal:
             self._host.drop(refusal)
@@ -156,7 +169,7 @@ class Shell:
         now_s, deadline_s = self.now_s(), self.core.deadline_s
         self._timer, self._timer_s = None, inf
         if now_s < deadline_s - TIMER_SLOP_S:
-            self.set_timer()
+            self._set_timer()
         else:
             self._clamped_s = max(now_s, deadline_s)
             self._apply(self.core.on_deadline(self._clamped_s))
@@ -168,14 +181,17 @@ class Shell:
         if output is not None:
             if output.journal is not None:
                 host.box.store(output.journal)
-            for topic, message in output.sends:
-                self._send(topic, self._encoder.encode(self.now_s(), topic, message))
+            self._send_all(output.sends)
             if output.command is not None:
                 host.port.send(output.command)
             if output.complaint is not None:
                 host.drop(output.complaint)
         if core.deadline_s < self._timer_s:
-            self.set_timer()
+            self._set_timer()
+
+    def _send_all(self, sends: Sends) -> None:
+        for topic, message in sends:
+            self._send(topic, self._encoder.encode(self.now_s(), topic, message))
 
     def _send(self, topic: str, packet: bytes) -> None:
         host = self._host

@@ -29,6 +29,9 @@ class Vitals:
     """None while it is unknown."""
     clock_refusal: str | None = None
     """What is wrong with the clock, while that keeps the box from taking part."""
+    revocation_numbers: dict[str, int] = field(default_factory=dict)
+    """Of the list that it holds from each authority; 0 for none."""
+    is_revoked: bool = False
 
     def ailments(self) -> list[str]:
         refusal = self.clock_refusal  # once, because the monitor's thread is asking
@@ -36,6 +39,7 @@ class Vitals:
             "its loop is stuck": monotonic() - self.ticked_s > STUCK_AFTER_S,
             "it hears no relay": self.relays == 0,
             "its certificate has expired": time() > self.expires_s,
+            "its key is revoked": self.is_revoked,
             f"it takes no part, because {refusal}": refusal is not None,
         }
         return [ailment for ailment, found in checks.items() if found]

@@ -14,7 +14,7 @@ from common.model.junction import Junction
 from common.model.settings import Settings, policy_file
 from common.trust.binding import mark_of
 from common.trust.keys import SIGNATURE_BYTES, Certificate, Identity, is_signed
-from common.wire.messages import MAX_PACKET_BYTES, MESSAGES, Envelope, Message
+from common.wire.messages import MAX_PACKET_BYTES, MESSAGES, Envelope, Message, RevocationReq
 
 VERSION = 1
 AGREED_SETTINGS = ("policy", "clock_error_s", "max_claim_s")
@@ -46,6 +46,7 @@ class _Vouched(NamedTuple):
     """What need be worked out only once for a certificate."""
 
     certificate: Certificate
+    issuer: bytes | None
     misplacement: str | None
 
 
@@ -66,12 +67,23 @@ class Codec:
         self._mark, self._require_bound = mark_of(junction), require_bound_rsus
         self._authorities = authorities
         self._certificates: dict[tuple[str, bytes], _Vouched] = {}
+        self._revoked: dict[bytes | None, frozenset[bytes]] = {}
+        self._last_keys: dict[str, bytes] = {}
+
+    def revoke(self, authority: bytes, public_keys: frozenset[bytes]) -> None:
+        """From now on, this authority's certificates for these keys count for nothing."""
+        self._revoked[authority] = public_keys
+
+    def last_key_of(self, name: str) -> bytes | None:
+        """The public key that signed the last good packet in this name."""
+        return self._last_keys.get(name)
 
     def decode(self, packet: bytes) -> Envelope:
         """Raises `Refused`, and nothing else, whatever the bytes."""
         fields = _split(packet)
-        _, site, _, sender, _, _, sent_ms, _, _, packed, signature = fields
-        certificate, misplacement = self._certificates.get((sender, packed)) or self._learn(sender, packed)
+        _, site, _, sender, _, _, sent_ms, kind, _, packed, signature = fields
+        vouched = self._certificates.get((sender, packed)) or self._learn(sender, packed)
+        certificate, issuer, misplacement = vouched
         signed = packet[:-SIGNATURE_BYTES]
         if self._authorities is None:
             genuine = signature == _checksum(signed)
@@ -87,17 +99,24 @@ class Codec:
                 f"{sender} runs site {site[:8].hex()} and this daemon runs {self.site.hex()}: they differ"
                 f" in the junction file, its witnesses, or one of {', '.join(AGREED_SETTINGS)}",
             )
+        # A revoked box may still fetch the list, which is public, or it would never learn why it is ignored.
+        if certificate.public_key in self._revoked.get(issuer, ()) and kind != RevocationReq.kind:
+            raise Refused("revoked", f"the key {certificate.public_key.hex()} of {sender} is revoked")
         if misplacement is not None:
             raise Refused("junction", f"the certificate of {sender} {misplacement}")
+        self._last_keys[sender] = certificate.public_key
         return _envelope(fields, certificate)
 
     def _learn(self, sender: str, packed: bytes) -> _Vouched:
         certificate = Certificate.unpack(sender, packed)
-        if self._authorities is not None and not certificate.is_from(self._authorities):
+        issuer = certificate.issuer(self._authorities or ())
+        if self._authorities is not None and issuer is None:
             raise Refused("certificate", f"no trusted authority vouches for {sender}")
         if len(self._certificates) >= _MAX_CERTIFICATES:
-            del self._certificates[next(iter(self._certificates))]
-        vouched = _Vouched(certificate, certificate.misplacement(self._mark, self._require_bound))
+            oldest = next(iter(self._certificates))
+            del self._certificates[oldest]
+            self._last_keys.pop(oldest[0], None)
+        vouched = _Vouched(certificate, issuer, certificate.misplacement(self._mark, self._require_bound))
         self._certificates[sender, packed] = vouched
         return vouched
 

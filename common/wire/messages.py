@@ -11,6 +11,8 @@ from pydantic import BaseModel, ConfigDict, Field
 from common.model.crosswalk_parts import PARTS
 from common.model.fields import ErrorBound, Index, Lag, Millis, Name, Role
 from common.model.records import Claim, Entry, ExitRoom, Walk, WalkRequest
+from common.trust import revocation
+from common.trust.keys import KEY_BYTES, SIGNATURE_BYTES
 
 MAX_PACKET_BYTES = 1400
 ROWS_PER_MESSAGE = 7
@@ -36,6 +38,10 @@ def inbox_topic(name: str) -> str:
 
 def proof_topic(name: str) -> str:
     return f"proof/{name}"
+
+
+def revocation_topic(name: str) -> str:
+    return f"rev/{name}"
 
 
 class Round(NamedTuple):
@@ -276,6 +282,37 @@ class Beacon(Message):
     count: Millis
     witnessing: bool
     loss: Annotated[float, Field(ge=0, le=1, allow_inf_nan=False)]
+
+
+class RevocationOffer(Message):
+    """To everyone: the sender holds the revocation list with this signed head."""
+
+    kind = "REVOCATION_OFFER"
+    roles = ("cav", "rsu")
+    authority: Annotated[bytes, Field(min_length=KEY_BYTES, max_length=KEY_BYTES)]
+    number: Annotated[int, Field(ge=1, le=revocation.MAX_NUMBER)]
+    digests: Annotated[bytes, Field(max_length=revocation.MAX_PARTS * revocation.DIGEST_BYTES)]
+    signature: Annotated[bytes, Field(min_length=SIGNATURE_BYTES, max_length=SIGNATURE_BYTES)]
+
+
+class RevocationReq(Message):
+    """To one that has offered a newer list: send the part with this digest."""
+
+    kind = "REVOCATION_REQ"
+    roles = ("cav", "rsu")
+    digest: Annotated[bytes, Field(min_length=revocation.DIGEST_BYTES, max_length=revocation.DIGEST_BYTES)]
+
+
+class RevocationPart(Message):
+    """To the asker: revoked public keys, end to end."""
+
+    kind = "REVOCATION_PART"
+    roles = ("cav", "rsu")
+    keys: Annotated[bytes, Field(max_length=revocation.PART_BYTES)]
+
+
+REVOCATION_KINDS = frozenset({RevocationOffer, RevocationReq, RevocationPart})
+"""These pass between the daemons' shells, and no core gets them."""
 
 
 def _kinds(base: type[Message]) -> list[type[Message]]:

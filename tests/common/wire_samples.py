@@ -68,6 +68,14 @@ FULLEST = [
     m.Clearing(ticket=LATE_MS, ends_ms=(LATE_MS,) * m.PARTS),
     m.Overrun(claim=CLAIM),
     m.Beacon(count=LATE_MS, witnessing=True, loss=0.25),
+    m.RevocationOffer(
+        authority=bytes(32),
+        number=2**32 - 1,
+        digests=bytes(_most(m.RevocationOffer, "digests")),
+        signature=bytes(64),
+    ),
+    m.RevocationReq(digest=bytes(16)),
+    m.RevocationPart(keys=bytes(_most(m.RevocationPart, "keys"))),
 ]
 FULLEST += [
     m.RoadsideReport(

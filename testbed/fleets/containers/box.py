@@ -120,6 +120,7 @@ class Box:
             "junction": self._desk.site,
             "key": self._state / "box.key",
             "authorities": [self._desk.site],
+            "keep_revocations_in": self._state,
             "monitor_listen": self._monitor,
             "require_bound_rsus": True,
             "testbed": True,

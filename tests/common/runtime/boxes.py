@@ -31,7 +31,8 @@ class Boxes:
         self.address, *relays = (reserve_relay_address(stack) for _ in range(4))
         self.port.bind(self.address.endpoint)
         site = provision.Site(crossroads(), Settings(), relays, self.address, cavs={"car": 1})
-        provision.write(site, Authority(), folder)
+        self.authority = Authority()
+        provision.write(site, self.authority, folder)
 
     def start(self, box, **keys):
         keys = {"vehicle_port": self.address} | keys

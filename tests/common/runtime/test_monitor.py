@@ -14,7 +14,8 @@ def test_every_cause_of_a_drop_is_counted_from_zero():
         path.read_text() for package in ("agents", "common", "rsu") for path in (ROOT / package).rglob("*.py")
     )
     raised = {cause for text in sources for cause in re.findall(r'Refused\(\s*"(\w+)"', text)}
-    assert raised | {POLICY_FAULT} == set(DROP_CAUSES)
+    of_lies = {"impostor", "lie", "priority", "role"}
+    assert raised | of_lies | {POLICY_FAULT} == set(DROP_CAUSES)
     vitals, registry, log = Vitals(0), CollectorRegistry(), Log()
     vitals.drops["stale"] = 2
     registry.register(_VitalsCollector(vitals, log))

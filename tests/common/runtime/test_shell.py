@@ -17,7 +17,7 @@ from common.runtime.vitals import Vitals
 from common.trust.keys import Identity
 from common.wire.codec import Codec, Encoder, read_unverified
 from common.wire.gate import Gate
-from common.wire.messages import Release
+from common.wire.messages import NOTICES, Release, RevocationPart
 from common.wire.outbox import Journal, Output
 from tests.common.waiting import eventually
 from tests.common.wire_samples import junction
@@ -55,10 +55,12 @@ class Bench:
         self.port = SimpleNamespace(send=lambda note: self.events.append(type(note).__name__))
         self.radio = SimpleNamespace(
             topics=self.core.topics,
+            listen_too=lambda _: None,
             listen=lambda _: self.events.append("listen"),
             frame=lambda _, packet: packet,
             send=lambda frame: (self.events.append("radio"), self.frames.append(frame)),
         )
+        self.revocations = SimpleNamespace(held={}, is_news=lambda _: False)
         self.shell = Shell(self, Identity.unsigned("me", "cav"), 1, conditions)
         self._peer = Encoder(self.codec, Identity.unsigned("peer", "cav"), 1)
 
@@ -148,3 +150,15 @@ async def test_a_wrong_clock_stamps_packets_and_judges_them():
     bench.hear()
     assert read_unverified(bench.frames[0]).sent_s == pytest.approx(time.time() + 100, abs=10)
     assert bench.drops == ["stale"]
+
+
+@on_loop
+async def test_a_core_gets_the_notices_that_it_listens_to_but_never_a_revocation_list():
+    bench = Bench()
+    bench.hear(topic=NOTICES)
+    assert not bench.core.heard_s
+    bench.core.topics = frozenset({"all", NOTICES})
+    for topic in bench.core.topics:
+        bench.hear(RevocationPart(keys=bytes(32)), topic)
+    bench.hear(topic=NOTICES)
+    assert (len(bench.core.heard_s), bench.drops) == (1, [])

@@ -9,7 +9,8 @@ from common.errors import Refused
 from common.model import records
 from common.model.settings import Settings
 from common.runtime.radio import MAX_TAG_BYTES
-from common.trust.keys import Authority, Identity, Key
+from common.trust.binding import LATE_BY_S, mark_of
+from common.trust.keys import NEVER_S, Authority, Identity, Key
 from common.wire import messages as m
 from common.wire.codec import Codec, Encoder, read_unverified
 from tests.common.wire_samples import CLAIM, ENTRY, FULLEST, NAME, NOW_S, WALK, junction
@@ -45,7 +46,7 @@ def test_the_samples_cover_every_kind():
 
 @pytest.mark.parametrize("message", FULLEST, ids=lambda message: message.kind)
 def test_the_fullest_message_survives_and_fits_one_frame(message):
-    topic = m.inbox_topic(NAME)
+    topic = m.revocation_topic(NAME) if type(message) in m.REVOCATION_KINDS else m.inbox_topic(NAME)
     data = Encoder(CODEC, AUTHORITY.issue(NAME, "cav", 5), 2**64 - 1).encode(NOW_S, topic, message)
     assert CODEC.decode(data) == m.Envelope(topic, NAME, "cav", 5, 2**64 - 1, 1, NOW_S, message)
     assert read_unverified(data) == CODEC.decode(data)
@@ -178,3 +179,45 @@ def test_another_site_is_refused(site):
 
 def test_timers_may_differ_and_a_default_may_be_spelt_out():
     assert CODEC.decode(packet(codec=Codec(junction(), Settings(hop_latency_s=1, max_claim_s=60.0), None)))
+
+
+def rsu_of(place, expires_s=NEVER_S):
+    key, certificate = AUTHORITY.issue_rsu("rsu:0", mark_of(place), expires_s)
+    return Identity(certificate, key)
+
+
+def test_a_bound_rsu_is_believed_from_its_first_packet_at_its_own_junction_only():
+    rsu = rsu_of(junction(), int(NOW_S))
+    assert NOW_S <= rsu.certificate.expires_s <= NOW_S + LATE_BY_S and len(rsu.certificate.pack()) == 102
+    assert CODEC.decode(packet(identity=rsu))[1:4] == ("rsu:0", "rsu", 1)
+    namesake = Codec(junction(rsus=5), Settings(), [AUTHORITY.key.public])
+    assert cause(packet(identity=rsu, codec=namesake), namesake) == "junction"
+
+
+def test_a_thief_can_neither_unbind_a_certificate_nor_move_it():
+    stolen = rsu_of(junction(rsus=5))
+    moved = AUTHORITY.certify_rsu(stolen.key.public, "rsu:0", mark_of(junction()))
+    for change in ({"is_bound": False}, {"expires_s": moved.expires_s}):
+        assert (
+            cause(packet(identity=Identity(stolen.certificate._replace(**change), stolen.key)))
+            == "certificate"
+        )
+
+
+def test_an_unbound_rsu_of_any_priority_is_good_unless_the_site_requires_a_binding():
+    strict = Codec(junction(), Settings(), [AUTHORITY.key.public], require_bound_rsus=True)
+    for priority in range(1, 101):
+        data = packet(identity=AUTHORITY.issue("rsu:0", "rsu", priority))
+        assert CODEC.decode(data) and cause(data, strict) == "junction"
+        assert strict.decode(packet(identity=AUTHORITY.issue("car", "cav", priority))).priority == priority
+
+
+def test_a_known_key_is_refused_once_its_own_authority_revokes_it_but_may_fetch_the_list():
+    other = Authority().key.public
+    codec = Codec(junction(), Settings(), [other, AUTHORITY.key.public])
+    codec.revoke(other, frozenset({CAR.key.public}))
+    assert codec.decode(packet()) and codec.last_key_of("car") == CAR.key.public
+    codec.revoke(AUTHORITY.key.public, frozenset({CAR.key.public}))
+    assert cause(packet(), codec) == "revoked"
+    assert codec.decode(packet(m.RevocationReq(digest=bytes(16))))
+    assert codec.decode(packet(identity=AUTHORITY.issue("car", "cav")))
