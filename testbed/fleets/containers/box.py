@@ -111,7 +111,8 @@ class Box:
         """Promises mean something at one junction only, where a new key has made none yet."""
         path = self._state / site.junction.digest.hex()[:16] / "journal"
         if not path.parent.exists():
-            keyfiles.create(path, journal.encode(Journal()))
+            owner = journal.Owner(site.junction.digest, self._name)
+            keyfiles.create(path, journal.encode(Journal(), owner=owner))
         return path
 
     def _start(self, site: Site, answer: Answer) -> None:
@@ -119,7 +120,9 @@ class Box:
             "junction": self._desk.site,
             "key": self._state / "box.key",
             "authorities": [self._desk.site],
+            "keep_revocations_in": self._state,
             "monitor_listen": self._monitor,
+            "require_bound_rsus": True,
             "testbed": True,
             "settings": site.settings.anchored(self._state),
             **site.model_dump(include={"relays", "vehicle_port", "vehicle_port_key", "require_proof"}),
