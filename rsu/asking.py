@@ -1,6 +1,5 @@
 """Getting a window for those who wait at an RSU's crosswalk, and giving it back."""
 
-from collections.abc import Callable
 from math import inf
 
 from common.model.claims import Closure
@@ -13,6 +12,7 @@ from common.wire.outbox import SILENT_AFTER_S, Outbox
 from common.wire.proposal import WITNESS_S
 from common.wire.styles import RoundStyle
 from rsu.crosswalk import Keeper
+from rsu.vetting.usher import Usher
 from rsu.views import others_windows
 
 ASK_PERIOD_S = 1.0
@@ -30,11 +30,11 @@ class Asking:
         style: RoundStyle,
         ledger: Ledger,
         outbox: Outbox,
-        may_hold: Callable[[float, str], bool],
+        usher: Usher,
         now_s: float,
     ) -> None:
         self.keeper, self._settings, self._style = keeper, settings, style
-        self._ledger, self._outbox, self._may_hold = ledger, outbox, may_hold
+        self._ledger, self._outbox, self._usher = ledger, outbox, usher
         self._first = ledger.rules.junction.crosswalks[keeper.index].rsus[0]
         self._first_heard_s = now_s
         self._first_served_s = self._asked_s = -inf
@@ -81,7 +81,7 @@ class Asking:
             return None
         first_serves = (
             now_s - self._first_heard_s < SILENT_AFTER_S
-            and self._may_hold(now_s, self._first)
+            and self._usher.may_hold(now_s, self._first)
             and min(request.longest_wait_s, now_s - self._first_served_s) < STAND_IN_S
             and request.longest_wait_s < self._settings.max_wait_s / 2
         )
@@ -109,19 +109,23 @@ class Asking:
         if request.ready_ms / 1000 > now_s + ASK_AHEAD_S:
             # A leader that is planning anyway may grant it, so the witnesses must know of it.
             if request.ticket != self._told[0] or now_s > self._told[1] + TELL_PERIOD_S:
-                self._told = request.ticket, now_s
-                self._outbox.send(RSUS, PedsReq(request=request))
+                self._tell(now_s, RSUS, request)
             return None
         self._asked_s = now_s
         in_session = self._style.next_round_s(self._ledger) > now_s
         if in_session or now_s < self._unanswered_since_s + 0.9 * ASK_PERIOD_S + 2 * self._outbox.hop_s:
             self._unanswered_since_s = inf if in_session else min(self._unanswered_since_s, now_s)
-            self._outbox.send(LEADERS, PedsReq(request=request))
+            self._tell(now_s, LEADERS, request)
             return None
         if self._ledger.of(self.keeper.name) is not None:
             self.give_back(now_s)
         self._asked_ticket = max(self._asked_ticket, self.keeper.ticket)
         return self._first_free(now_s, request._replace(ticket=self.keeper.ticket))
+
+    def _tell(self, now_s: float, topic: str, request: WalkRequest) -> None:
+        self._told = request.ticket, now_s
+        self._usher.on_asker(now_s, request)  # it does not hear its own packets
+        self._outbox.send(topic, PedsReq(request=request))
 
     def give_back(self, now_s: float) -> None:
         keeper = self.keeper

@@ -90,9 +90,7 @@ class Unit:
         self._verdicts: Verdicts | None = None
         if own is not None:
             keeper = Keeper(name, own, junction, settings, now_s)
-            self._asking = asking = Asking(
-                keeper, settings, self._style, ledger, outbox, usher.may_hold, now_s
-            )
+            self._asking = asking = Asking(keeper, settings, self._style, ledger, outbox, usher, now_s)
             self._verdicts = Proof(asking, self._needed, outbox) if self._strict else Verdicts(asking)
         self._inbox = inbox_topic(name)
         self._own_topics = frozenset({EVERYONE, LEADERS, RSUS, self._inbox, proof_topic(name)})
@@ -287,12 +285,14 @@ class Unit:
         self._answered, asking = request.round, self._asking
         if not self._usher.on_round(now_s, request):
             return
-        if asking is not None and self._usher.has_floor(now_s, opener[0]):
+        has_floor = self._usher.has_floor(now_s, opener[0])
+        if asking is not None and has_floor:
             asking.on_answer()
         if (reading := self._tracker.view(now_s)) is not None:
             wish = None if asking is None else asking.request(now_s, reading)
             answer = self._testimony.answer(now_s, opener, request, reading, wish)
-            self._outbox.send(self._style.answer_topic(request.round), answer)
+            topic = self._style.answer_topic(request.round) if has_floor else inbox_topic(opener[0])
+            self._outbox.send(topic, answer)
 
     # Crosswalks
 

@@ -39,9 +39,10 @@ class Exchange:
         if request is not None:
             context.ledger.note_ticket(now_s, request.holder, request.ticket)
         context.belief.hear_claims(now_s, sender, holds, Standing.REPORTED)
-        if sender not in self._roadside:
+        if (before := self._roadside.get(sender)) is None:
             self._occupied.update(bitset.unpack(ack.occupied))
-        self._roadside[sender] = ack
+        if before is None or before.round != self.round:
+            self._roadside[sender] = ack
 
     @property
     def heard_roadside(self) -> bool:

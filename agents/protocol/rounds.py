@@ -31,6 +31,7 @@ from common.wire.messages import (
     RoadsideAck,
     Round,
     Sched,
+    inbox_topic,
 )
 from common.wire.proposal import Proposer
 from common.wire.styles import HEARD_BY_ALL_RSUS
@@ -163,7 +164,7 @@ class Rounds(ABC):
         rival, belief, own = self._last_round, self._context.belief, self._context.entry
         if not belief.has_floor(opener := request.round.opener):
             if own is not None and belief.believes(opener) and self._heeds(now_s, opener):
-                self._send_queue(request.round, own)
+                self._send_queue(request.round, own, inbox_topic(opener))
             return
         if request.round == rival:
             return
@@ -194,9 +195,10 @@ class Rounds(ABC):
             self._context.freshen_roster(now_s)
             self._take_part(now_s, request, own)
 
-    def _send_queue(self, round: Round, own: Entry) -> None:
+    def _send_queue(self, round: Round, own: Entry, topic: str | None = None) -> None:
         context = self._context
-        topic, queue = context.style.answer_topic(round), (own, *context.roster.behind(own.name, own.lane))
+        topic = topic or context.style.answer_topic(round)
+        queue = (own, *context.roster.behind(own.name, own.lane))
         self._send_precisions(topic, round, queue)
         for start in range(0, len(queue), ROWS_PER_MESSAGE):
             part, last = queue[start : start + ROWS_PER_MESSAGE], start + ROWS_PER_MESSAGE >= len(queue)

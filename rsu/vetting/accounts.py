@@ -22,6 +22,7 @@ LIAR_S = 600.0
 MOST_ROUNDS_OWED = 10
 PER_CLAIM = 0.5
 USUAL_NOTICE_S, PER_NOTICE_S = 6.0, 0.15
+PER_SESSION_S = 8.0
 USUAL_CROSSING_S = 12.0
 PLANNED_AHEAD_S = 3.5
 LEAST_UNUSED_S = 1.0
@@ -67,6 +68,10 @@ class Accounts:
 
     def charge_lie(self, now_s: float, name: str) -> None:
         _of(self._planned, name, self._planning).spend(now_s, inf, -LIAR_S * self._planning.per_s)
+
+    def charge_session(self, now_s: float, name: str, for_s: float) -> None:
+        """For the time in which its schedule lets no other round open."""
+        _of(self._planned, name, self._planning).spend(now_s, PER_SESSION_S * for_s)
 
     def charge_refusal(self, now_s: float, name: str) -> None:
         """For a claim that nobody had asked for."""

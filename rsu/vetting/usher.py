@@ -30,7 +30,7 @@ class Usher:
     def __init__(
         self, name: str, ledger: Ledger, settings: Settings, style: RoundStyle, outbox: Outbox, strict: bool
     ) -> None:
-        self._ledger, self._outbox, self._strict = ledger, outbox, strict
+        self._ledger, self._style, self._outbox, self._strict = ledger, style, outbox, strict
         self._junction = ledger.rules.junction
         self._index = self._junction.witnesses.index(name)
         self._presence = Presence(settings.max_wait_s)
@@ -40,7 +40,7 @@ class Usher:
         self._floor_s: dict[str, float] = {}
         self._answered_s: dict[str, float] = {}
         self._suspects: list[Suspect] = []
-        self._listen_until_s = self._watched_s = -inf
+        self._listen_until_s = self._watched_s = self._free_s = -inf
 
     def listens_to_lanes(self, now_s: float) -> bool:
         """A vehicle without `require_proof` speaks only to its lane. Hearing all lanes is dear."""
@@ -91,6 +91,7 @@ class Usher:
         """Each new claim must be one that its holder has asked for, and within the allowances."""
         if not self._strict:
             return True
+        self._free_s = self._style.next_round_s(self._ledger)
         accounts, admitted = self._accounts, True
         for claim in claims:
             if claim.holder == proposer:
@@ -119,6 +120,9 @@ class Usher:
     def on_promises(self, now_s: float, proposer: str, holds: Sequence[Hold]) -> None:
         for hold in holds if self._charges else ():
             self._accounts.charge_promise(now_s, proposer, hold)
+        before_s, self._free_s = max(self._free_s, now_s), self._style.next_round_s(self._ledger)
+        if self._charges and self._free_s > before_s and any(hold.claim.holder != proposer for hold in holds):
+            self._accounts.charge_session(now_s, proposer, self._free_s - before_s)
 
     def present(self, now_s: float, marker: Marker) -> bytes:
         """Those who wait for a claim and may have one. Each RSU starts at another place in a long list."""

@@ -5,7 +5,7 @@ from random import Random
 from typing import Any
 
 from common.model.junction import MIN_RSUS
-from common.wire.messages import MESSAGES
+from common.wire.messages import MESSAGES, REVOCATION_KINDS
 from testbed.faults.fault import KINDS, Fault
 from testbed.faults.lying.lies import LIES
 
@@ -15,6 +15,7 @@ MAX_WAIT_S = 10.0
 MAX_CLOCK_FAULTS = 2
 
 _SENSOR_KINDS = [kind for kind in KINDS if KINDS[kind].family == "sensor"]
+_CORES_MESSAGES = [kind for kind, model in MESSAGES.items() if model not in REVOCATION_KINDS]
 _RSUS = ("rsu:any", "rsu:minority", "rsu:majority", "rsu:*")
 _VEHICLES = ("leader", "leaders", "cav:any", "cav:*")
 
@@ -94,7 +95,7 @@ def _parameters(rng: Random, kind: str, for_s: float, error_ms: float) -> dict[s
         "delay_ms": rng.choice((20, 200, 1000, 4000)),
         "probability": 1 if kind == "message_loss" else round(rng.uniform(0.1, 0.7), 2),
         "burst_s": rng.choice((0.1, 0.5, 2)),
-        "message": rng.choice([*MESSAGES, "SCHED", "SCHED_ACK", "RELEASE"]),
+        "message": rng.choice([*_CORES_MESSAGES, "SCHED", "SCHED_ACK", "RELEASE", "WITNESSED"]),
         "journal": rng.choice(("kept", "kept", "torn", "missing")),
         "offset_ms": error_ms,
         "drift_ppm": int(1000 * error_ms / (for_s + 0.2)),

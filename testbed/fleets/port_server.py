@@ -188,10 +188,10 @@ class PortServer:
             self._send(
                 max(able, key=lambda member: (member.hello.relays > 0, member.name is None)), Inject(frame)
             )
-            self._note_sent(self.clock_s(), frame)
+            self._note_sent(self.clock_s(), frame, forged=True)
 
-    def _note_sent(self, at_s: float, frame: bytes) -> None:
-        self._sent.append(Sent(at_s - self.epoch_s, len(frame), read_unverified(packet_in(frame))))
+    def _note_sent(self, at_s: float, frame: bytes, forged: bool = False) -> None:
+        self._sent.append(Sent(at_s - self.epoch_s, len(frame), read_unverified(packet_in(frame)), forged))
 
     def take_sent(self) -> list[Sent]:
         sent, self._sent = self._sent, []
