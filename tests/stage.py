@@ -56,7 +56,7 @@ class Stage:
         self.walk_shown = {}
         """The times at which each RSU has shown the walk signal."""
         self._codec = Codec(self.junction, self.settings, None)
-        self._air, self._lives = [], 0
+        self._air, self._lives, self._thieves = [], 0, {}
         for name in self.junction.witnesses:
             self.disks[name] = journal.encode(Journal())
             self.start(name)
@@ -112,6 +112,12 @@ class Stage:
         output = self.boxes[receiver].core.on_message(self.now_s, self._codec.decode(packet))
         self._emit(receiver, output)
         return [message for _, message in output.sends] if output else []
+
+    def say(self, sender, topic, message):
+        """Puts a message on the air with the key of a box that is or is not in the story."""
+        role = "rsu" if sender in self.junction.witnesses else "cav"
+        encoder = self._thieves.setdefault(sender, Encoder(self._codec, Identity.unsigned(sender, role), 0))
+        self._air.append(self._codec.decode(encoder.encode(self.now_s, topic, message)))
 
     def run(self, for_s):
         for _ in range(round(for_s / STEP_S)):

@@ -1,7 +1,6 @@
 """What a core is about to send, and what it has learnt of the radio from the RSUs' beacons."""
 
 from dataclasses import dataclass, field
-from math import inf
 from typing import NamedTuple
 
 from common.errors import Refused
@@ -38,7 +37,6 @@ class Output:
 
 class _Said(NamedTuple):
     sender: str
-    at_s: float
     age_s: float
     loss: float
 
@@ -54,7 +52,7 @@ class Outbox:
         self._sends: list[tuple[str, Message]] = []
         self._complaint: Refused | None = None
         self._heard_s: dict[str, float] = {}
-        self._last = self._other = _Said("", -inf, 0.0, 0.0)
+        self._last = self._other = _Said("", 0.0, 0.0)
         """The last beacon, and the last from another RSU than that one's."""
 
     def send(self, topic: str, message: Message) -> None:
@@ -79,12 +77,11 @@ class Outbox:
         age_s, loss = now_s - envelope.sent_s, beacon.loss
         if envelope.sender != self._last.sender:
             self._other = self._last
-        other, self._last = self._other, _Said(envelope.sender, now_s, age_s, loss)
-        if now_s - other.at_s < SILENT_AFTER_S:
-            age_s, loss = (
-                min(age_s, 2 * other.age_s + self._hop_floor_s / 2),
-                min(loss, 2 * other.loss + 0.01),
-            )
+        other, self._last = self._other, _Said(envelope.sender, age_s, loss)
+        age_s, loss = (
+            min(age_s, 2 * other.age_s + self._hop_floor_s / 2),
+            min(loss, 2 * other.loss + CALM_LOSS),
+        )
         self.hop_s = max(self._hop_floor_s, min(age_s * 1.1, self.hop_s * 2), self.hop_s * 0.97)
         if beacon.witnessing:
             self._heard_s[envelope.sender] = now_s

@@ -149,8 +149,8 @@ class Usher:
         return self._strict and self.has_quorum
 
     def _take_floor(self, now_s: float, name: str, lasts_s: float = ROUND_S) -> None:
-        self._floor_s[name] = now_s - ROUND_S + lasts_s
         if self._charges:
+            self._floor_s[name] = now_s - ROUND_S + lasts_s
             self._accounts.charge_round(now_s, name)
             if not self.has_floor(now_s, name):
                 self._tell_if_new(now_s, Suspect(name, not self._accounts.may_plan(now_s, name)))

@@ -24,7 +24,7 @@ class MotionChecker:
         self._speeds_mps = {vehicle.name: vehicle.speed_mps for vehicle in scene.vehicles}
         for packet in sent:
             message = packet.envelope.message
-            if type(message) is LeadReq and message.entry.name in self._speeds_mps:
+            if type(message) is LeadReq and not packet.forged and message.entry.name in self._speeds_mps:
                 self._bodies[message.entry.name] = message.entry.body
         for name in before.keys() - self._speeds_mps.keys():
             self._bodies.pop(name, None)

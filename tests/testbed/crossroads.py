@@ -17,7 +17,7 @@ from common.model.junction import (
     Rsu,
     Size,
 )
-from common.model.records import Body, Claim
+from common.model.records import Body, Claim, Entry
 from common.wire.messages import Envelope
 from testbed.fleets.fleet import Sent
 from testbed.world.scene import Scene, VehicleView, WalkerView
@@ -98,6 +98,12 @@ def ms(run_s):
 def claim(holder, movement, at_s, ticket=1):
     """Over the line at `at_s`, at a steady 10 m/s."""
     return Claim(holder, ticket, movement, 0, BODY, ms(at_s), 0.0, 10.0, 2.5, 10.0, 10.0, 0.25)
+
+
+def entry(name, lane, at_s, ticket=1, **changes):
+    """It stands at its line."""
+    own = Entry(name, ticket, lane, lane, "", ms(at_s), -1, 0, -1, 0, 1, False, 0, BODY, 10, 10, 10)
+    return own._replace(**changes)
 
 
 def packet(at_s, sender, message, topic="all"):

@@ -57,6 +57,16 @@ def run(options, guards, kind, end_s):
     return execute(replace(options, guards=guards, duration_s=LONGEST_S), [until], until)
 
 
+@pytest.mark.slow
+def test_a_lying_car_causes_a_collision_without_proof_and_none_with_it():
+    options = RunOptions(faults=(Fault(kind="lie", lies=["in_force"]),))
+    trusting = run(replace(options, require_proof=False), ALL_GUARDS, "overlap", LONGEST_S)
+    assert {"overlap", "unclaimed_entry"} <= set(trusting["violation_counts"])
+    sceptical = run(options, ALL_GUARDS, "overlap", LONGEST_S)
+    assert not sceptical["violations"] and sceptical["served"]["vehicles"] > 20
+    assert trusting["messages"]["dropped"]["lie"] and sceptical["messages"]["dropped"]["lie"]
+
+
 @pytest.mark.parametrize("guard", CASES)
 @pytest.mark.slow
 def test_the_checkers_bite_without(guard):

@@ -8,14 +8,14 @@ from common.errors import Refused
 from common.model.records import Entry, Walk
 from common.wire.messages import CrossAck, LeadReq, Overrun, Round, Sched
 from tests.stage import Stage
-from tests.testbed.crossroads import BODY, claim, ms
+from tests.testbed.crossroads import BODY, EPOCH_S, claim, entry, ms
 
 RSUS = ("rsu:0", "rsu:1", "rsu:2")
 
 
-@pytest.fixture(params=["pipelined", "paper"])
+@pytest.fixture(params=["pipelined", "paper", "pipelined with proof", "paper with proof"])
 def stage(request):
-    return Stage(request.param)
+    return Stage(request.param.split()[0], require_proof="proof" in request.param)
 
 
 def holders(envelope):
@@ -268,6 +268,7 @@ def test_a_cav_that_cannot_meet_its_claim_gives_it_back_and_later_gets_another(s
     (release,) = stage.until(lambda: stage.sent("RELEASE", by="a"), within_s=2)
     assert release.message.ticket > first.ticket and car.crossing is None
     stage.tick()
+    stage.tell("rsu:0", "x", LeadReq(entry=entry("x", 1, stage.now_s - EPOCH_S, first.ticket)))
     rival = Sched(proposer="x", number=1, state="proposed", claims=(first._replace(holder="x", movement=1),))
     assert stage.tell("rsu:0", "x", rival)[-1].accepted, "its place is free for another"
     stage.run(10)
