@@ -63,6 +63,7 @@ from common.wire.styles import HEARD_BY_ALL_RSUS, OVERLAPPING, SESSIONS, RoundSt
 
 PRUNE_PERIOD_S = 1.0
 ROUNDS: dict[RoundStyle, type[Rounds]] = {SESSIONS: SessionRounds, OVERLAPPING: OverlappingRounds}
+ROADSIDE_ANSWERS = ("RSU_CROSS_ACK", "RSU_REPORT")
 STANDINGS = {"proposed": Standing.PROPOSED, "in_force": Standing.IN_FORCE}
 
 
@@ -170,6 +171,13 @@ class Cav:
             self._verdicts.on_deadline(now_s)
         return self._finish()
 
+    def wants(self, topic: str, kind: str) -> bool:
+        if kind == SchedAck.kind:
+            return self._proposer.busy
+        if kind == Witnessed.kind:
+            return self._proposer.busy or not self._journey.holds_claim
+        return kind not in ROADSIDE_ANSWERS or self._rounds.is_active
+
     def on_message(self, now_s: float, envelope: Envelope) -> Output | None:
         context, message, sender = self._context, envelope.message, envelope.sender
         if type(message) is Beacon:
@@ -187,6 +195,8 @@ class Cav:
             case Witnessed():
                 context.rules.hold(message.claim)
                 self._verdicts.on_witnessed(now_s, sender, message)
+                if message.sure and self._proposer.busy:
+                    self._on_settled(now_s, self._proposer.on_own_word(sender, message.claim))
             case CrossReq() if self._election.is_leader or self._rounds.is_active:
                 if envelope.topic in HEARD_BY_ALL_RSUS:  # they keep count of each sender's rounds
                     self._rounds.on_cross_req(now_s, message)

@@ -1,6 +1,7 @@
 """What an RSU says of its promises: to a proposer, to each holder, and to a leader that opens a round."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from common.errors import Lie
 from common.model.claims import Hold
@@ -8,12 +9,13 @@ from common.model.junction import Junction
 from common.model.records import Claim, Walk, WalkRequest
 from common.port.records import RoadsideReading
 from common.wire import bitset
-from common.wire.marks import WANTS_REPORT, Marker, flags_of, split
+from common.wire.marks import IS_CALM, WANTS_REPORT, Marker, flags_of, split, usual_quorum
 from common.wire.messages import (
     ROWS_PER_MESSAGE,
     CrossReq,
     RoadsideAck,
     RoadsideReport,
+    Round,
     Sched,
     SchedAck,
     Witnessed,
@@ -27,6 +29,13 @@ from rsu.witness import Street, Verdict, Witness
 MISSING_PER_ANSWER = 3
 
 
+class Gaps(NamedTuple):
+    missing: list[Claim | Walk]
+    """The claims that the opener lacks."""
+    lacking: list[int] | None
+    """The places in its list of those that this RSU lacks, if it wants to know."""
+
+
 class Testimony:
     def __init__(self, name: str, witness: Witness, usher: Usher, sure_from_s: float) -> None:
         """Until `sure_from_s` a packet may come that speaks of an earlier life's promises."""
@@ -34,33 +43,40 @@ class Testimony:
         self._ledger = witness.ledger
         self._junction: Junction = self._ledger.rules.junction
         self._index = self._junction.witnesses.index(name)
+        self._is_usual = name in usual_quorum(self._junction)
+        self._counts_words: Life | None = None
+        """The last opener, if it takes its own claim's WITNESSED for a vote."""
         self._awareness = Awareness(self._ledger)
         self._unsure: set[Claim | Walk] = set()
         self._untimed: dict[str, int] = {}
         """The last round's opener and time, until a claim of that round has been given it."""
 
+    def is_asked(self, request: CrossReq) -> bool:
+        return self._is_usual or not flags_of(request.known) & IS_CALM
+
+    def note_round(self, now_s: float, opener: Life, request: CrossReq) -> Gaps:
+        self._untimed, marks = {request.round.opener: request.round.at_ms}, split(request.known)
+        self._counts_words = opener if flags_of(request.known) & WANTS_REPORT else None
+        if self._counts_words is None:
+            return Gaps(self._awareness.on_marks(now_s, opener, set(marks)), None)
+        marker = Marker(request.round)
+        held = {marker.of_claim(claim): claim for claim in self._ledger.holds}
+        missing = self._awareness.on_claims(now_s, opener, (held[mark] for mark in marks if mark in held))
+        return Gaps(missing, [place for place, mark in enumerate(marks) if mark not in held])
+
     def answer(
-        self,
-        now_s: float,
-        opener: Life,
-        request: CrossReq,
-        reading: RoadsideReading,
-        wish: WalkRequest | None,
+        self, now_s: float, asked: Round, gaps: Gaps, reading: RoadsideReading, wish: WalkRequest | None
     ) -> RoadsideAck:
-        self._untimed = {request.round.opener: request.round.at_ms}
-        wants_report, marks, more = flags_of(request.known) & WANTS_REPORT, split(request.known), {}
-        if wants_report:
-            marker = Marker(request.round)
-            held = {marker.of_claim(claim): claim for claim in self._ledger.holds}
-            lacking = bitset.pack(place for place, mark in enumerate(marks) if mark not in held)
-            more = {"lacking": lacking, "present": self._usher.present(now_s, marker)}
-            missing = self._awareness.on_claims(now_s, opener, (held[mark] for mark in marks if mark in held))
-        else:
-            missing = self._awareness.on_marks(now_s, opener, set(marks))
+        missing, more = gaps.missing, {}
+        if gaps.lacking is not None:
+            more = {
+                "lacking": bitset.pack(gaps.lacking),
+                "present": self._usher.present(now_s, Marker(asked)),
+            }
         # Each RSU starts at another place in the list, so that together they cover a long one.
         start = self._index * MISSING_PER_ANSWER % max(len(missing), 1)
-        return (RoadsideReport if wants_report else RoadsideAck)(
-            round=request.round,
+        return (RoadsideReport if more else RoadsideAck)(
+            round=asked,
             sensed_ms=round(reading.at_s * 1000),
             exits=reading.exits,
             closed=bitset.pack(closed_movements(self._junction, reading, self._ledger)),
@@ -72,7 +88,7 @@ class Testimony:
 
     def judge(
         self, now_s: float, proposer: Life, sched: Sched, reading: RoadsideReading
-    ) -> tuple[SchedAck, list[Witnessed], Journal | None]:
+    ) -> tuple[SchedAck | None, list[Witnessed], Journal | None]:
         ledger, claims, verdict = self._ledger, sched.claims, Verdict(False)
         new = [claim for claim in claims if not ledger.is_promised(claim)]
         if self._usher.admits(now_s, sched.proposer, claims):
@@ -87,6 +103,10 @@ class Testimony:
             self._note_doubts(claims, new, uncounted)
             opened_ms = self._untimed.pop(sched.proposer, 0) if new else 0
             words = [self._word(claim, opened_ms if claim is claims[-1] else 0) for claim in claims]
+            if proposer == self._counts_words and [(w.claim.holder, w.sure) for w in words] == [
+                (sched.proposer, True)
+            ]:
+                return None, words, journal
         ack = SchedAck(proposer=sched.proposer, number=sched.number, accepted=accepted, blockers=blockers)
         return ack, words, journal
 

@@ -10,6 +10,7 @@ from common.model.junction import Junction
 from common.model.ledger import Standing
 from common.model.quorum import quorum_of
 from common.model.settings import ALL_GUARDS, Guards, Settings
+from common.port.freshness import ROADSIDE_AGE_S
 from common.port.records import Reading, RoadsideReading, WalkSignal
 from common.runtime.core import Status
 from common.wire.messages import (
@@ -56,6 +57,8 @@ from rsu.tracking import MEMORY_S, Tracker
 from rsu.vetting.usher import Usher
 from rsu.views import BEFORE_S, VIEW_PERIOD_S, helpers_of, others_windows, view_of
 from rsu.witness import Witness
+
+FOR_LEADERS = frozenset({"CROSS_ACK", "PRECISION", "RSU_CROSS_ACK", "RSU_REPORT"})
 
 
 class Unit:
@@ -108,6 +111,13 @@ class Unit:
         state = "witnessing" if self._is_witnessing(now_s) else "abstaining"
         times_s = [] if self._verdicts is None else self._verdicts.take_round_times_s()
         return Status(state, self._live_witnesses(now_s) >= self._needed, self._witness.acknowledged, times_s)
+
+    def wants(self, topic: str, kind: str) -> bool:
+        if topic not in self._own_topics:
+            return kind == LeadReq.kind
+        if kind == SchedAck.kind:
+            return self._proposer.busy
+        return kind not in FOR_LEADERS
 
     def on_message(self, now_s: float, envelope: Envelope) -> Output | None:
         message, sender, journal = envelope.message, envelope.sender, None
@@ -252,8 +262,9 @@ class Unit:
             outbox.send(proof_topic(word.claim.holder), word)
             if self._verdicts is not None:
                 self._verdicts.on_witnessed(now_s, self.name, word)
-        outbox.send(inbox_topic(name), ack)
-        if name == self.name:
+        if ack is not None:
+            outbox.send(inbox_topic(name), ack)
+        if ack is not None and name == self.name:
             self._on_settled(now_s, name, self._proposer.on_ack(name, ack))
         return journal
 
@@ -288,9 +299,16 @@ class Unit:
         has_floor = self._usher.has_floor(now_s, opener[0])
         if asking is not None and has_floor:
             asking.on_answer()
-        if (reading := self._tracker.view(now_s)) is not None:
-            wish = None if asking is None else asking.request(now_s, reading)
-            answer = self._testimony.answer(now_s, opener, request, reading, wish)
+        gaps = self._testimony.note_round(now_s, opener, request)
+        people_wait = self._tracker.people_s > now_s - ROADSIDE_AGE_S - MEMORY_S
+        if (
+            not (self._testimony.is_asked(request) or people_wait)
+            or (reading := self._tracker.view(now_s)) is None
+        ):
+            return
+        wish = None if asking is None else asking.request(now_s, reading)
+        if wish is not None or self._testimony.is_asked(request):
+            answer = self._testimony.answer(now_s, request.round, gaps, reading, wish)
             topic = self._style.answer_topic(request.round) if has_floor else inbox_topic(opener[0])
             self._outbox.send(topic, answer)
 

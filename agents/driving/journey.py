@@ -45,6 +45,10 @@ class Journey:
         self._has_majority = True
         self._zone_m = context.style.queue_zone_m(context.settings)
 
+    @property
+    def holds_claim(self) -> bool:
+        return self._driver is not None
+
     def awaits(self, claim: Claim | Walk) -> bool:
         is_own = claim.holder == self._context.name and claim.ticket == self.ticket
         return is_own and self._driver is None and isinstance(claim, Claim)

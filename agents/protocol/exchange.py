@@ -12,6 +12,7 @@ from common.errors import Lie, Refused
 from common.model.ledger import Standing
 from common.model.records import ExitRoom, WalkRequest
 from common.wire import bitset
+from common.wire.marks import IS_CALM, flags_of, usual_quorum
 from common.wire.messages import CrossReq, RoadsideAck
 
 RANDOM_ROOM_M = 200.0
@@ -48,14 +49,27 @@ class Exchange:
     def heard_roadside(self) -> bool:
         return bool(self._roadside)
 
-    def is_complete(self, now_s: float) -> bool:
-        """Whether every occupied lane and every live RSU has answered."""
+    @property
+    def is_calm(self) -> bool:
+        return bool(flags_of(self._request.known) & IS_CALM)
+
+    @property
+    def has_all_lanes(self) -> bool:
+        """Of those that are occupied."""
+        heard = len(self._roadside)
+        return all(2 * votes < heard or lane in self.lanes_heard for lane, votes in self._occupied.items())
+
+    def has_all_rsus(self, now_s: float) -> bool:
+        """Of those that should answer."""
         heard = self._roadside
-        if len(heard) < self._context.quorum.needed or any(
-            2 * votes >= len(heard) and lane not in self.lanes_heard for lane, votes in self._occupied.items()
-        ):
+        if len(heard) < self._context.quorum.needed:
             return False
-        return all(rsu in heard for rsu in self._context.outbox.live_witnesses(now_s))
+        asked = (
+            usual_quorum(self._context.junction)
+            if self.is_calm
+            else self._context.outbox.live_witnesses(now_s)
+        )
+        return all(rsu in heard for rsu in asked)
 
     def requests(self) -> list[WalkRequest]:
         return [ack.request for _, ack in sorted(self._roadside.items(), reverse=True) if ack.request]

@@ -33,6 +33,7 @@ from common.wire.messages import (
     Sched,
     inbox_topic,
 )
+from common.wire.outbox import CALM_LOSS
 from common.wire.proposal import Proposer
 from common.wire.styles import HEARD_BY_ALL_RSUS
 
@@ -42,6 +43,9 @@ PLANNING_S = 0.12
 """Allowed for the search, the witnesses' disks and the holder's next control step."""
 SPARE_ROUNDS = 8
 """With no more than these left of its allowance, a leader lets the others open first."""
+LEAST_WAIT_S = 0.01
+UNEASY_S = 5.0
+"""After a round that an RSU has not answered, it asks every RSU for this long."""
 RIVAL_PERIOD_S = 0.5
 """One sender's schedules hold this leader back no more often."""
 
@@ -56,7 +60,7 @@ class Rounds(ABC):
         self._phase: Phase = "idle"
         self._exchange: Exchange | None = None
         self._last_round = Round(0, "")
-        self._heard_round_s = self._walkers_s = self._listening_s = -inf
+        self._heard_round_s = self._walkers_s = self._listening_s = self._timed_out_s = -inf
         self._proposed_for_s: float | None = None
         self._withdrawn: list[Sched] = []
         self._precisions_sent: set[tuple[str, str, int, Precision]] = set()
@@ -152,7 +156,9 @@ class Rounds(ABC):
         context = self._context
         context.ledger.prune(now_s)
         opened = Round(round(now_s * 1000), context.name)
-        request = CrossReq(round=opened, known=context.belief.known(opened))
+        hears_all = len(context.outbox.live_witnesses(now_s)) == len(context.junction.rsus)
+        is_calm = hears_all and context.outbox.loss < CALM_LOSS and now_s > self._timed_out_s + UNEASY_S
+        request = CrossReq(round=opened, known=context.belief.known(opened, is_calm))
         self._allowance.spend(now_s, 1, least=0)
         context.outbox.send(LEADERS, request)
         context.misplanned = False
@@ -246,6 +252,8 @@ class Rounds(ABC):
     def on_deadline(self, now_s: float, is_leader: bool) -> None:
         own, exchange = self._context.entry, self._exchange
         if self._phase == "exchanging" and exchange is not None and exchange.heard_roadside:
+            if not exchange.has_all_rsus(now_s):
+                self._timed_out_s = now_s
             self._compete(now_s, exchange)
         elif self._phase == "competing" and exchange is not None:
             self._schedule(now_s, exchange)
@@ -258,8 +266,13 @@ class Rounds(ABC):
 
     def _end_exchange_if_complete(self, now_s: float) -> None:
         exchange = self._exchange
-        if self._phase == "exchanging" and exchange is not None and exchange.is_complete(now_s):
+        if self._phase != "exchanging" or exchange is None or not exchange.has_all_rsus(now_s):
+            return
+        if exchange.has_all_lanes:
             self._compete(now_s, exchange)
+        elif exchange.is_calm and not self.collects_afresh:
+            # Leaders answer as quickly as RSUs, so a lane that is much later is between two leaders.
+            self.deadline_s = min(self.deadline_s, now_s + max(now_s - exchange.opened_s, LEAST_WAIT_S))
 
     def _compete(self, now_s: float, exchange: Exchange) -> None:
         self._phase, self.deadline_s = "competing", self._competing_s(now_s, exchange)

@@ -33,6 +33,9 @@ class Core(Protocol):
     deadline_s: float
     """When `on_deadline` is next due; infinite if never. Any event may move it."""
 
+    def wants(self, topic: str, kind: str) -> bool:
+        """False spares the shell checking a packet that would change nothing. It may still deliver one."""
+
     def on_message(self, now_s: float, envelope: Envelope) -> Output | None:
         """Raises `Refused`, with nothing changed, for a message that does not fit this junction."""
 

@@ -20,7 +20,7 @@ from common.port.records import Reading, RoadsideReading, VehicleReading
 from common.runtime.clock_guard import ClockGuard
 from common.runtime.config import Setup, open_port_warning
 from common.runtime.log import Level, Log
-from common.runtime.radio import TICK_S, Radio, packet_in
+from common.runtime.radio import TICK_S, Radio
 from common.runtime.revocations import Revocations
 from common.runtime.shell import Box, Shell
 from common.runtime.vitals import Supervisor, Vitals
@@ -81,7 +81,7 @@ class Daemon:
         self.gate = Gate(setup.junction, config.settings)
         self._monitor = self._open_monitor(stack)
         context: Context = stack.enter_context(zmq.Context())
-        self.radio = Radio(context, setup.junction.id, config.relays, self._on_packet)
+        self.radio = Radio(context, setup.junction.id, config.relays, self._on_frame)
         stack.callback(self.radio.close)
         self.port = PortClient(
             context,
@@ -143,9 +143,9 @@ class Daemon:
 
     # What comes in
 
-    def _on_packet(self, packet: bytes) -> None:
+    def _on_frame(self, frame: bytes) -> None:
         if self._shell is not None:
-            self._shell.on_packet(packet)
+            self._shell.on_frame(frame)
 
     def _on_connected(self) -> None:
         # At once, because the other end may still be answering an id that has just gone.
@@ -162,7 +162,7 @@ class Daemon:
             self._on_orders(note)
         elif isinstance(note, Inject) and self.testbed:
             self.radio.send(note.frame)
-            self._on_packet(packet_in(note.frame))
+            self._on_frame(note.frame)
         elif isinstance(note, Leave) and is_cav and not self.testbed:
             self._stop()
         else:

@@ -66,12 +66,12 @@ class Radio:
         context: Context,
         junction_id: str,
         relays: Sequence[Address],
-        on_packet: Callable[[bytes], None],
+        on_frame: Callable[[bytes], None],
     ) -> None:
         self.alive = 0
         self.topics: frozenset[str] = frozenset()
         self._shell_topics: frozenset[str] = frozenset()
-        self._tag, self._on_packet = junction_tag(junction_id), on_packet
+        self._tag, self._on_frame = junction_tag(junction_id), on_frame
         self._relays = [_Relay(context, address.next_port, self._on_frames) for address in relays]
         # Each radio has its own favourites, so that no two relays carry everything.
         random.SystemRandom().shuffle(self._relays)
@@ -93,6 +93,9 @@ class Radio:
     def listen_too(self, topics: frozenset[str]) -> None:
         """To the shell's own topics, which stay whatever the core listens to."""
         self._subscribe(self.topics, topics)
+
+    def is_for(self, frame: bytes, topic: str) -> bool:
+        return frame.startswith(frame_prefix(self._tag, topic))
 
     def frame(self, topic: str, packet: bytes) -> bytes:
         frame = frame_prefix(self._tag, topic) + packet
@@ -144,7 +147,7 @@ class Radio:
         relay.heard_s = monotonic()
         for frame in frames:
             if frame != BEAT and self._is_new(frame):
-                self._on_packet(packet_in(frame))
+                self._on_frame(frame)
 
     def _is_new(self, frame: bytes) -> bool:
         # Of the whole frame, so that a forgery cannot make the real packet look like a duplicate.

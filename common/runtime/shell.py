@@ -13,7 +13,7 @@ from common.port.codec import Mirror
 from common.port.records import Reading
 from common.runtime.core import Core
 from common.runtime.courier import Courier, Lists, Sends
-from common.runtime.radio import Radio
+from common.runtime.radio import Radio, packet_in
 from common.runtime.vitals import Vitals
 from common.trust.keys import Certificate, Identity
 from common.wire.codec import Codec, Encoder
@@ -24,6 +24,8 @@ from common.wire.outbox import Journal, Output
 TIMER_SLOP_S = 0.002
 """uvloop rounds delays to milliseconds, and often fires this early."""
 MAX_DELAYED = 4096
+QUESTIONS_AND_ANSWERS = frozenset({"CROSS_REQ", "CROSS_ACK", "RSU_CROSS_ACK", "RSU_REPORT"})
+"""These promise nothing, so the testbed's copies wait for the next reading and do not slow the round."""
 
 
 class Box(Protocol):
@@ -66,6 +68,7 @@ class Shell:
         self._skew: Skew | None = None
         self._slip_s = 0.0
         self._delayed = 0
+        self._unmirrored: list[Mirror] = []
         self._clamped_s = -inf
         self._timer: asyncio.TimerHandle | None = None
         self._timer_s = inf
@@ -93,10 +96,13 @@ class Shell:
         self._link.set_conditions(conditions)
         self._impaired, self._skew = bool(conditions.rules), conditions.clocks.get(self._name)
 
-    def on_packet(self, packet: bytes) -> None:
-        if (envelope := self._decode(packet)) is None:
+    def on_frame(self, frame: bytes) -> None:
+        if (envelope := self._decode(packet := packet_in(frame))) is None:
             return
-        # The signed topic counts, not the frame's. One that was left a moment ago is no fault.
+        if not self._host.radio.is_for(frame, envelope.topic):  # or a sender could pick who hears a broadcast
+            self._host.drop(Refused("malformed", "the frame's topic is not the signed one"))
+            return
+        # A topic that was left a moment ago is no fault.
         reader = self._courier if type(envelope.message) in REVOCATION_KINDS else self.core
         if envelope.topic not in reader.topics or envelope.sender == self._name:
             return
@@ -122,15 +128,23 @@ class Shell:
             self._host.drop(refusal)
         else:
             self._apply(output)
+        self._mirror()
 
     def tick(self) -> None:
+        self._mirror()
         self._set_timer()  # the loop's timers do not follow a clock that steps
         self._send_all(self._courier.tick())
 
     def stop(self) -> None:
         self._running = False
+        self._mirror()
         if self._timer is not None:
             self._timer.cancel()
+
+    def _mirror(self) -> None:
+        for mirror in self._unmirrored:
+            self._host.port.send(mirror)
+        self._unmirrored.clear()
 
     def _set_timer(self) -> None:
         if self._timer is not None:
@@ -139,9 +153,13 @@ class Shell:
         if self._timer_s < inf:
             self._timer = self._loop.call_later(max(self._timer_s - self.now_s(), 0.0), self._on_timer)
 
+    def _wants(self, topic: str, kind: str) -> bool:
+        """By the time that a delayed packet is delivered, the core may have come to want it."""
+        return self._impaired or topic not in self.core.topics or self.core.wants(topic, kind)
+
     def _decode(self, packet: bytes) -> Envelope | None:
         try:
-            return self._host.codec.decode(packet)
+            return self._host.codec.decode_if(packet, self._wants)
         except Refused as refusal:
             self._host.drop(refusal)
             return None
@@ -191,16 +209,18 @@ class Shell:
 
     def _send_all(self, sends: Sends) -> None:
         for topic, message in sends:
-            self._send(topic, self._encoder.encode(self.now_s(), topic, message))
+            self._send(topic, self._encoder.encode(self.now_s(), topic, message), message.kind)
 
-    def _send(self, topic: str, packet: bytes) -> None:
+    def _send(self, topic: str, packet: bytes, kind: str) -> None:
         host = self._host
         try:
             frame = host.radio.frame(topic, packet)
         except Refused as refusal:
             host.drop(refusal)
             return
-        if host.testbed:
+        if host.testbed and kind in QUESTIONS_AND_ANSWERS:
+            self._unmirrored.append(Mirror(self._true_s(), frame))
+        elif host.testbed:
             # Before the radio, so that the checkers know of every promise that anyone has heard.
             host.port.send(Mirror(self._true_s(), frame))
         host.radio.send(frame)

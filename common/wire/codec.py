@@ -2,7 +2,7 @@
 
 import hashlib
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -80,7 +80,14 @@ class Codec:
 
     def decode(self, packet: bytes) -> Envelope:
         """Raises `Refused`, and nothing else, whatever the bytes."""
+        return self._open(packet, _split(packet))
+
+    def decode_if(self, packet: bytes, wants: Callable[[str, str], bool]) -> Envelope | None:
+        """Asks about the topic and the kind before it checks the signature, which is most of the work."""
         fields = _split(packet)
+        return self._open(packet, fields) if wants(fields[2], fields[7]) else None
+
+    def _open(self, packet: bytes, fields: tuple[Any, ...]) -> Envelope:
         _, site, _, sender, _, _, sent_ms, kind, _, packed, signature = fields
         vouched = self._certificates.get((sender, packed)) or self._learn(sender, packed)
         certificate, issuer, misplacement = vouched

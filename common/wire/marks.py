@@ -4,18 +4,30 @@ import struct
 from functools import lru_cache
 from hashlib import blake2b
 
+from common.model.junction import Junction
 from common.model.ledger import MARK_BYTES
+from common.model.quorum import quorum_of
 from common.model.records import Claim, Entry, Walk, WalkRequest
 from common.wire.messages import Round
 
-WANTS_REPORT, HEARS_STRANGERS = 1, 2
-"""Bits of an odd last byte of `CrossReq.known`. The second: no RSU has confirmed some vehicle for a while."""
+WANTS_REPORT = 1
+"""This and the next two are bits of an odd last byte of `CrossReq.known`."""
+HEARS_STRANGERS = 2
+"""No RSU has confirmed some vehicle for several rounds."""
+IS_CALM = 4
+"""The opener hears every RSU without loss, so only the usual quorum and those with a request answer."""
 
 _CLAIM, _WALK = struct.Struct(">4Q12f?"), struct.Struct(">4Q")
 
 
 def flags_of(known: bytes) -> int:
     return known[-1] if len(known) % MARK_BYTES else 0
+
+
+def usual_quorum(junction: Junction) -> frozenset[str]:
+    """The first RSU of each crosswalk, and then the first in the junction file."""
+    ranked = dict.fromkeys((*(walk.rsus[0] for walk in junction.crosswalks), *junction.witnesses))
+    return frozenset(list(ranked)[: quorum_of(junction, require_proof=True).needed])
 
 
 def split(marks: bytes) -> list[bytes]:

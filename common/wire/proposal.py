@@ -98,6 +98,13 @@ class Proposer:
         (tally.accepted if sure else tally.refused).add(self._witnesses[witness])
         return self._settle()
 
+    def on_own_word(self, witness: str, claim: Claim | Walk) -> list[Sched]:
+        """A witness that is sure of a leader's lone claim for itself sends no SCHED_ACK beside its word."""
+        for tally in self._tallies.values():
+            if tally.sched.claims == (claim,):
+                tally.accepted.add(self._witnesses[witness])
+        return self._settle()
+
     def on_deadline(self, now_s: float) -> list[Sched]:
         for tally in self._tallies.values():
             if tally.retry_s <= now_s:

@@ -16,12 +16,13 @@ class Sizes:
     queues: int = 300
     warm_up_s: float = 20
     real_s: float = 120
+    rounds: int = 500
     round_trips: int = 5000
     sim_s: float = 900
     long_s: float = 10_000
 
 
-QUICK = Sizes(queues=10, warm_up_s=8, real_s=10, round_trips=200, sim_s=60, long_s=200)
+QUICK = Sizes(queues=10, warm_up_s=8, real_s=10, rounds=0, round_trips=200, sim_s=60, long_s=200)
 
 
 @dataclass
@@ -37,8 +38,8 @@ class Bench:
     def rush_hour(self) -> real_time.Window:
         return self.watch(alpha=2)
 
-    def watch(self, alpha: float) -> real_time.Window:
-        return real_time.watch(alpha, self.sizes.warm_up_s, self.sizes.real_s, self.seed)
+    def watch(self, alpha: float, least_rounds: int = 0) -> real_time.Window:
+        return real_time.watch(alpha, self.sizes.warm_up_s, self.sizes.real_s, self.seed, least_rounds)
 
 
 class Measure(NamedTuple):
@@ -65,9 +66,11 @@ MEASURES = {
         lambda bench: scheduling.gap(bench.street, bench.sizes.queues, bench.seed),
     ),
     "round": Measure(
-        "CROSS_REQ to a schedule in force, real processes, signed, α=1",
-        "p99 ≤ 100 ms",
-        lambda bench: real_time.rounds(bench.watch(alpha=1), round_trips_ms(bench.sizes.round_trips)),
+        "CROSS_REQ until the holder has its proof, real processes, signed, α=1",
+        "p99 ≤ 100 ms; median ≤ 80 bare round trips",
+        lambda bench: real_time.rounds(
+            bench.watch(1, bench.sizes.rounds), round_trips_ms(bench.sizes.round_trips)
+        ),
     ),
     "fleet": Measure(
         "The whole fleet at α=2, signed",

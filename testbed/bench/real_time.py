@@ -15,6 +15,7 @@ from testbed.world.scene import Scene
 SAMPLE_EVERY_S = 1.0
 SHORTEST_DRIVE_S = 5.0
 """CPU time is counted in hundredths of a second, too coarse to rank a shorter drive."""
+LONGEST_ROUND_GAP_S = 3.0
 ARRIVALS_BEYOND_S = 60
 """The demand outlasts the window, so that the street does not drain within it."""
 
@@ -63,6 +64,8 @@ class Window(Watcher):
 
     from_s: float
     until_s: float
+    least_rounds: int = 0
+    """It goes on past `until_s` for these, up to `LONGEST_ROUND_GAP_S` for each."""
     is_over: bool = False
     steps: int = 0
     late_steps: int = 0
@@ -90,9 +93,13 @@ class Window(Watcher):
         if scene.at_s >= self._sample_s:
             self._sample_s += SAMPLE_EVERY_S
             self._sample(scene.at_s)
-        self.is_over = scene.at_s >= self.until_s
-        if self.is_over:
+        if scene.at_s >= self.until_s:
             self._count()
+            self.is_over = len(self.round_times_ms) >= self.least_rounds or scene.at_s >= self.latest_s
+
+    @property
+    def latest_s(self) -> float:
+        return max(self.until_s, self.from_s + self.least_rounds * LONGEST_ROUND_GAP_S)
 
     def finish(self, summary: dict[str, Any]) -> None:
         self.summary = summary
@@ -114,10 +121,10 @@ class Window(Watcher):
                 )
 
 
-def watch(alpha: float, warm_up_s: float, window_s: float, seed: int) -> Window:
-    window = Window(warm_up_s, warm_up_s + window_s)
+def watch(alpha: float, warm_up_s: float, window_s: float, seed: int, least_rounds: int = 0) -> Window:
+    window = Window(warm_up_s, warm_up_s + window_s, least_rounds)
     options = RunOptions(
-        transport=_ObservedFleet, seed=seed, alpha=alpha, duration_s=window.until_s + ARRIVALS_BEYOND_S
+        transport=_ObservedFleet, seed=seed, alpha=alpha, duration_s=window.latest_s + ARRIVALS_BEYOND_S
     )
     execute(options, [window], lambda: window.is_over)
     return window
@@ -132,7 +139,7 @@ def rounds(window: Window, bare_ms: list[float]) -> list[Figure]:
         Figure("rounds", len(window.round_times_ms)),
         Figure("bare round trip, median", bare_median_ms, "ms"),
         Figure("p99 over the bare p99", ratio(p99_ms, bare_p99_ms), "×"),
-        Figure("median over the bare median", ratio(median_ms, bare_median_ms), "×"),
+        Figure("median over the bare median", ratio(median_ms, bare_median_ms), "×", Target("≤", 80)),
         Figure("CPU time withheld by the host", window.stolen_percent, "%"),
         *violations(window.summary),
     ]

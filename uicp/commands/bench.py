@@ -16,6 +16,7 @@ SIZE_FLAGS = {
     "queues": (int, 1, 100_000, "seeded queues for paper, pipelined and gap"),
     "warm_up_s": (float, 0, 3600, "seconds left out at the start of a run of real processes"),
     "real_s": (float, 1, 36_000, "seconds measured after that, for round, fleet, daemon and radio"),
+    "rounds": (int, 0, 100_000, "round goes on until it has timed so many, unless only --real-s is given"),
     "sim_s": (float, 10, 100_000, "simulated seconds for sim"),
     "long_s": (float, 100, 100_000, "simulated seconds of the longer run for long"),
 }
@@ -27,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "measures",
         nargs="*",
         metavar="MEASURE",
-        help=f"any of {', '.join(MEASURES)}; or {ALL} (default: all but long, in about 8 minutes)",
+        help=f"any of {', '.join(MEASURES)}; or {ALL} (default: all but long, in about 20 minutes)",
     )
     add("--quick", action="store_true", help="tiny sizes, which show that it works but give no real figures")
     for name, (kind, _, _, text) in SIZE_FLAGS.items():
@@ -91,6 +92,8 @@ def _sizes(args: argparse.Namespace) -> Sizes:
         _, least, most, _ = SIZE_FLAGS[name]
         if not least <= value <= most:
             raise InputError(f"{_flag(name)}: {value} is not between {least} and {most}")
+    if "real_s" in given:
+        given.setdefault("rounds", 0)
     return dataclasses.replace(QUICK if args.quick else Sizes(), **given)
 
 

@@ -13,7 +13,7 @@ from common.model.ledger import Ledger, Standing
 from common.model.quorum import Quorum
 from common.model.records import Claim, Entry, Walk, WalkRequest
 from common.wire import bitset
-from common.wire.marks import HEARS_STRANGERS, WANTS_REPORT, Marker, plea_of, split
+from common.wire.marks import HEARS_STRANGERS, IS_CALM, WANTS_REPORT, Marker, plea_of, split
 from common.wire.messages import (
     CrossAck,
     CrossReq,
@@ -112,10 +112,10 @@ class Sceptical(Belief):
     def has_floor(self, name: str) -> bool:
         return name not in self._reputation.without_floor
 
-    def known(self, round: Round) -> bytes:
+    def known(self, round: Round, is_calm: bool) -> bytes:
         marks = map(Marker(round).of_claim, self._rumours.ranked()[:MAX_KNOWN_CLAIMS])
         is_strange = max(self._strangers.values(), default=0) >= STRANGE_ROUNDS
-        return b"".join(marks) + bytes([WANTS_REPORT | HEARS_STRANGERS * is_strange])
+        return b"".join(marks) + bytes([WANTS_REPORT | HEARS_STRANGERS * is_strange | IS_CALM * is_calm])
 
     def sift(self, now_s: float, request: CrossReq, answers: Mapping[str, RoadsideAck]) -> None:
         reports = {

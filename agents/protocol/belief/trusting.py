@@ -43,7 +43,7 @@ class Belief:
         """Whether leaders wait for its rounds."""
         return True
 
-    def known(self, round: Round) -> bytes:
+    def known(self, round: Round, is_calm: bool) -> bytes:
         """For a CROSS_REQ."""
         return b"".join(map(mark, list(self._ledger.holds)[-MAX_KNOWN_CLAIMS:]))
 

@@ -15,7 +15,7 @@ import zmq
 from common import sockets
 from common.errors import InputError, Refused
 from common.runtime import radio as radio_module
-from common.runtime.radio import MAX_FRAME_BYTES, Radio, junction_tag
+from common.runtime.radio import MAX_FRAME_BYTES, Radio, junction_tag, packet_in
 from common.sockets import Address
 from rsu.relay import Relay
 from testbed.fleets.processes.launcher import reserve_relay_address
@@ -43,7 +43,9 @@ class Air:
 
     def radio(self, addresses, *topics, junction="J", on_packet=None):
         heard = []
-        radio = Radio(self.context, junction, addresses, on_packet or heard.append)
+        radio = Radio(
+            self.context, junction, addresses, lambda frame: (on_packet or heard.append)(packet_in(frame))
+        )
         radio.heard = heard
         radio.listen(frozenset(topics))
         self.stack.callback(radio.close)

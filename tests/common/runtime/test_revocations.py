@@ -85,7 +85,8 @@ def test_a_lie_is_logged_with_the_key_to_revoke(play):
     async def story(boxes):
         rsu, (key, certificate) = boxes.start("rsu-0"), key_of(boxes, "cav-car")
         encoder = Encoder(rsu.codec, Identity(certificate, key), 1)
-        rsu._on_packet(encoder.encode(time.time(), EVERYONE, Beacon(count=1, witnessing=True, loss=0)))
+        packet = encoder.encode(time.time(), EVERYONE, Beacon(count=1, witnessing=True, loss=0))
+        rsu._on_frame(rsu.radio.frame(EVERYONE, packet))
 
     boxes = play(story)
     (line,) = boxes.logged("rsu-0", "lie")

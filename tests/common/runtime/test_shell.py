@@ -17,7 +17,7 @@ from common.runtime.vitals import Vitals
 from common.trust.keys import Identity
 from common.wire.codec import Codec, Encoder, read_unverified
 from common.wire.gate import Gate
-from common.wire.messages import NOTICES, Release, RevocationPart
+from common.wire.messages import NOTICES, Release, RevocationPart, SessionReq
 from common.wire.outbox import Journal, Output
 from tests.common.waiting import eventually
 from tests.common.wire_samples import junction
@@ -30,6 +30,9 @@ class Puppet:
 
     def __init__(self):
         self.heard_s, self.lateness_s = [], []
+
+    def wants(self, topic, kind):
+        return kind != "SESSION_REQ"
 
     def on_message(self, now_s, envelope):
         if envelope.message.ticket == 13:
@@ -58,6 +61,7 @@ class Bench:
             listen_too=lambda _: None,
             listen=lambda _: self.events.append("listen"),
             frame=lambda _, packet: packet,
+            is_for=lambda frame, topic: frame.startswith(topic.encode() + b"\0"),
             send=lambda frame: (self.events.append("radio"), self.frames.append(frame)),
         )
         self.revocations = SimpleNamespace(held={}, is_news=lambda _: False)
@@ -67,8 +71,8 @@ class Bench:
     def drop(self, refusal):
         self.drops.append(refusal.cause)
 
-    def hear(self, message=RELEASE, topic="all"):
-        self.shell.on_packet(self._peer.encode(time.time(), topic, message))
+    def hear(self, message=RELEASE, topic="all", framed=None):
+        self.shell.on_frame(f"{framed or topic}\0".encode() + self._peer.encode(time.time(), topic, message))
 
     def act(self, **output):
         self.core.next = Output(**output)
@@ -114,11 +118,22 @@ async def test_a_core_is_never_woken_before_its_deadline():
 @on_loop
 async def test_bad_packets_are_counted_and_the_next_is_heard():
     bench = Bench()
-    bench.shell.on_packet(b"junk")
+    bench.shell.on_frame(b"junk")
     bench.hear(Release(ticket=13))
     bench.hear(topic="to/another")
     bench.hear()
     assert (bench.drops, len(bench.core.heard_s)) == (["malformed", "absurd"], 1)
+
+
+@on_loop
+async def test_a_broadcast_that_is_framed_for_one_box_is_refused_and_an_unwanted_kind_is_not_checked():
+    bench = Bench()
+    bench.hear(framed="to/me")
+    forged = Encoder(bench.codec, Identity.unsigned("peer", "cav"), 1).encode(
+        time.time(), "all", SessionReq()
+    )
+    bench.shell.on_frame(b"all\0" + forged[:-4] + bytes(4))
+    assert (bench.drops, bench.core.heard_s) == (["malformed"], [])
 
 
 @on_loop
