@@ -273,7 +273,8 @@ class Cav:
         self._verdicts.on_sched(now_s, sender, sched)
         if sched.state == "withdrawn":
             context.belief.hear_withdrawal(sender, sched.claims)
-        if sched.state != "in_force" or own is None:
+        # RSUs propose only walks, and passing on one's lie would make two boxes' word of it.
+        if sched.state != "in_force" or own is None or sender in context.junction.witnesses:
             return
         followers = False
         for claim in sched.claims:

@@ -38,9 +38,6 @@ from common.wire.messages import (
     proof_topic,
 )
 from common.wire.outbox import (
-    BEACON_PERIOD_S,
-    CALM_BEACON_PERIOD_S,
-    CALM_LOSS,
     SILENT_AFTER_S,
     Journal,
     Outbox,
@@ -51,6 +48,7 @@ from common.wire.proposal import Proposer, holds_of
 from common.wire.styles import HEARD_BY_ALL_RSUS
 from rsu.asking import Asking
 from rsu.awareness import Life
+from rsu.beacons import Beacons
 from rsu.crosswalk import SEEN_AFTER_S, Keeper
 from rsu.testimony import Testimony
 from rsu.tracking import MEMORY_S, Tracker
@@ -74,7 +72,7 @@ class Unit:
         require_proof: bool = False,
     ) -> None:
         self.name = name
-        self._junction, self._settings, self._rng = junction, settings, rng
+        self._junction, self._settings = junction, settings
         self._rules = Rules(junction, settings, guards.guard_time)
         self._witness = Witness(self._rules, settings, now_s, journal if guards.restart else Journal())
         self._ledger = ledger = self._witness.ledger
@@ -102,10 +100,9 @@ class Unit:
         self._tracker = Tracker(junction)
         self._viewed_s = -inf
         self._answered: Round | None = None
-        self._peers: dict[str, tuple[int, float]] = {}
-        """The count in each one's last beacon, and when that came."""
-        self._beacons = self._counted = 0
-        self._beacon_s = self.deadline_s = now_s + rng.uniform(0, 0.2)
+        self._beacons = Beacons(len(junction.rsus), outbox, rng, now_s)
+        self._counted = 0
+        self.deadline_s = self._beacons.deadline_s
 
     def status(self, now_s: float) -> Status:
         state = "witnessing" if self._is_witnessing(now_s) else "abstaining"
@@ -122,7 +119,9 @@ class Unit:
     def on_message(self, now_s: float, envelope: Envelope) -> Output | None:
         message, sender, journal = envelope.message, envelope.sender, None
         if type(message) is Beacon:
-            self._on_beacon(now_s, envelope, message)
+            self._beacons.hear(now_s, envelope, message)
+            if self._asking is not None:
+                self._asking.on_beacon(now_s, sender)
             return None
         if envelope.topic in HEARD_BY_ALL_RSUS:
             journal = self._on_broadcast(now_s, (sender, envelope.incarnation), message)
@@ -200,13 +199,8 @@ class Unit:
         return self._keep_crosswalk(now_s, asking, self._tracker.view(now_s) or reading)
 
     def on_deadline(self, now_s: float) -> Output | None:
-        if now_s >= self._beacon_s:
-            self._beacon_s = now_s + self._beacon_period_s(now_s) * self._rng.uniform(0.95, 1.05)
-            self._beacons += 1
-            beacon = Beacon(
-                count=self._beacons, witnessing=self._is_witnessing(now_s), loss=self._outbox.loss
-            )
-            self._outbox.send_once(EVERYONE, beacon)
+        if now_s >= self._beacons.deadline_s:
+            self._beacons.send(now_s, self._is_witnessing(now_s))
             self._ledger.prune(now_s)
             self._usher.has_quorum = self._live_witnesses(now_s) >= self._needed
             self._usher.on_beacon(now_s)
@@ -220,35 +214,17 @@ class Unit:
         self, now_s: float, command: WalkSignal | None = None, journal: Journal | None = None
     ) -> Output | None:
         proof_s = inf if self._verdicts is None else self._verdicts.deadline_s
-        self.deadline_s = min(self._beacon_s, self._proposer.deadline_s, proof_s)
+        self.deadline_s = min(self._beacons.deadline_s, self._proposer.deadline_s, proof_s)
         self.topics = self._all_topics if self._usher.listens_to_lanes(now_s) else self._own_topics
         return self._outbox.take(command, journal)
 
     def _is_witnessing(self, now_s: float) -> bool:
         return self._tracker.is_fresh(now_s) and not self._witness.abstains(now_s)
 
-    def _beacon_period_s(self, now_s: float) -> float:
-        calm = self._outbox.loss < CALM_LOSS and self._live_witnesses(now_s) == len(self._junction.rsus)
-        return CALM_BEACON_PERIOD_S if calm else BEACON_PERIOD_S
-
     def _live_witnesses(self, now_s: float) -> int:
         return len(self._outbox.live_witnesses(now_s)) + self._is_witnessing(now_s)
 
     # Witnessing
-
-    def _on_beacon(self, now_s: float, envelope: Envelope, beacon: Beacon) -> None:
-        outbox = self._outbox
-        outbox.hear(now_s, envelope, beacon)
-        if self._asking is not None:
-            self._asking.on_beacon(now_s, envelope.sender)
-        count, heard_s = self._peers.get(envelope.sender, (beacon.count, -inf))
-        if 0 <= (passed_s := now_s - heard_s) < BEACON_PERIOD_S / 2:
-            return
-        self._peers[envelope.sender] = beacon.count, now_s
-        if beacon.count > count:  # no more are missing than it had time to send
-            missed = min(beacon.count - count - 1, 4, int(passed_s / BEACON_PERIOD_S / 0.9 - 0.7))
-            for lost in [1] * missed + [0]:
-                outbox.loss += 0.015 * (lost - outbox.loss)
 
     def _on_proposal(self, now_s: float, proposer: Life, sched: Sched) -> Journal | None:
         name, asking, outbox = proposer[0], self._asking, self._outbox

@@ -85,6 +85,8 @@ def execute(
             summary["notes"].append(
                 "The scenario has <random>, so give --seed for a run that can be repeated."
             )
+        if not options.require_proof:
+            summary["notes"].append("The daemons ran without require_proof.")
         if options.compare:
             _compare(run, summary, config, seed, scratch, should_stop)
     for watcher in watchers:

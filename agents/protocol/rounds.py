@@ -297,6 +297,8 @@ class Rounds(ABC):
             r.holder for r in exchange.requests() if now_s > context.ledger.heard_s(r.holder) + self._gap_s()
         )
         again = [hold.claim for hold in filter(None, map(context.ledger.of, unaware))]
+        if context.belief.requires_proof:  # or it would put its own name to a rumour
+            again = [claim for claim in again if context.ledger.standings[claim]]
         context.belief.hear_claims(now_s, context.name, [*map(context.rules.hold, claims)], Standing.PROPOSED)
         counted, overfull = frozenset(context.ledger.holds), exchange.overfull_exits()
         movements = context.junction.movements

@@ -23,7 +23,7 @@ class Quorum(NamedTuple):
     def __str__(self) -> str:
         return (
             f"{self.needed} of the {self.needed + self.dead} RSUs must agree. It survives {self.liars} lying"
-            f" RSU{'' if self.liars == 1 else 's'} and {self.dead} dead; a liar counts among the dead"
+            f" RSU{'' if self.liars == 1 else 's'} and {self.dead} dead{', the liar included' * self.liars}"
         )
 
 

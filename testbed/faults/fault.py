@@ -60,7 +60,6 @@ SHARED_KEYS = ("kind", "at_s", "for_s", "wait_s", "targets")
 _VEHICLES = r"leaders?|(cav|edge):.+"
 _TARGET_FORMS = {
     "breakdown": (_VEHICLES, "cav:ID, cav:*, edge:ID, leader or leaders"),
-    "lie": (r"leader|cav:[^*].*|rsu:(\d+|any)", "cav:ID, cav:any, leader, rsu:N or rsu:any"),
     "slow_vru": (r"(vru|crosswalk):.+", "vru:ID, vru:* or crosswalk:ID"),
 }
 _DAEMON_FORMS = (
@@ -157,7 +156,7 @@ class Fault(BaseModel):
         for lie in self.lies:
             if lie not in LIES:
                 raise ValueError(f"no such lie as {lie!r}{choices(lie, LIES)}")
-        for target in self.targets:
+        for target in (target for target in self.targets if target != "all"):
             role = "rsu" if target.startswith("rsu:") else "cav"
             if not any(role in LIES[lie].roles for lie in self.lies):
                 own = [name for name, lie in LIES.items() if role in lie.roles]

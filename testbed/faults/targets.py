@@ -48,7 +48,9 @@ class Selection:
         names: list[str] = []
         for target in self._fault.targets:
             if self._fault.family != "street" and (group := self._group(target, scene)) is not None:
-                if self._fault.family == "lie":  # a stolen key stays when its vehicle has gone
+                if (
+                    self._fault.family == "lie" and not self.is_group
+                ):  # a stolen key stays when its vehicle has gone
                     group = self._picked[target] = group or self._picked.get(target, [])
                 names += group
                 continue

@@ -19,11 +19,11 @@ class Trace:
         file.write(f"# uicp trace, format = {FORMAT}\n# time_s sender > topic KIND bytes fields\n")
 
     def write(self, sent: Iterable[Sent]) -> None:
-        for at_s, size_bytes, envelope, _ in sent:
+        for at_s, size_bytes, envelope, forged in sent:
             message = envelope.message
             route = f"{_word(envelope.sender)} > {_word(envelope.topic)}"
             line = f"{at_s:9.4f} {route} {message.kind} {size_bytes}B {self._fields(message)}"
-            self._file.write(line.rstrip() + "\n")
+            self._file.write(line.rstrip() + " forged=True" * forged + "\n")
 
     def note(self, text: str) -> None:
         """A comment, such as a fault or a violation."""

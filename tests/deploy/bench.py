@@ -49,22 +49,26 @@ class Bench:
         self._stack.callback(lambda: (process.kill(), process.wait()))
         return process
 
-    def _start_daemon(self, install, role, box):
+    def start_daemon(self, install, role, box):
         log = self._stack.enter_context((self._folder / f"{box}.log").open("a"))
         return self._start(install, "-m", "uicp", role, "--config", f"site/{box}/config.toml", stderr=log)
+
+    def require_proof(self, box):
+        config = self._folder / "site" / box / "config.toml"
+        config.write_text(f"require_proof = true\n{config.read_text()}")
 
     def start_rsus(self, *installs):
         """One for each install, from the first RSU on."""
         sensors = installs[0].source / "deploy/examples/roadside.py"
         self._start(installs[0], sensors, "junction.json", *self._ports[:3])
-        return [self._start_daemon(install, "rsu", f"rsu-{index}") for index, install in enumerate(installs)]
+        return [self.start_daemon(install, "rsu", f"rsu-{index}") for index, install in enumerate(installs)]
 
     def start_car(self, install, car="car", movement=0, more=()):
         track = self._stack.enter_context((self._folder / f"{car}.track").open("w"))
         port = self._ports[3 + self._cars.index(car)]
         words = ("junction.json", "--port", port, "--from-m", "25", "--movement", str(movement), *more)
         vehicle = self._start(install, install.source / "deploy/examples/vehicle.py", *words, stdout=track)
-        return vehicle, self._start_daemon(install, "cav", f"cav-{car}")
+        return vehicle, self.start_daemon(install, "cav", f"cav-{car}")
 
     def track(self, car="car"):
         return self._lines(f"{car}.track")

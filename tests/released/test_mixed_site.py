@@ -5,6 +5,7 @@ Today's car has a lag, so the release's daemons must honour its wider claim.
 
 import sys
 from contextlib import ExitStack
+from itertools import pairwise
 
 import pytest
 
@@ -31,6 +32,44 @@ def installs(tmp_path_factory):
     return {"old": old, "new": Install(sys.executable)}
 
 
+def spans_in_the_middle(bench, cars):
+    spans = []
+    for car in cars:
+        over = [step for step in bench.track(car) if step["position_m"] > 0]
+        assert all(step["claim"]["holder"] == car for step in over)
+        times_s = [step["at_s"] for step in over if MIDDLE_M[0] < step["position_m"] < MIDDLE_M[1]]
+        spans.append((times_s[0], times_s[-1]))
+    return sorted(spans)
+
+
+def test_a_released_site_gains_proof_under_traffic_with_its_own_keys_and_journals(installs, tmp_path):
+    old, new = installs["old"], installs["new"]
+    steps = [(rsu, proof) for proof in (False, True) for rsu in range(3)]
+    pairs = [(f"a{step}", f"b{step}") for step in range(len(steps))]
+    with ExitStack() as stack:
+        bench = Bench(old, tmp_path, stack, cars=sum(pairs, ()))
+        stored = {path: path.read_bytes() for name in ("*.key", "*.json") for path in tmp_path.rglob(name)}
+        rsus = bench.start_rsus(old, old, old)
+        for (rsu, proof), (first, second) in zip(steps, pairs, strict=True):
+            if proof:
+                bench.require_proof(f"rsu-{rsu}")
+                bench.require_proof(f"cav-{second}")
+            cars = [bench.start_car(old, first, 0), bench.start_car(new, second, 1)]
+            until(lambda car=first: bench.track(car))
+            rsus[rsu].terminate()
+            assert rsus[rsu].wait(10) == 0
+            rsus[rsu] = bench.start_daemon(new, "rsu", f"rsu-{rsu}")
+            assert [vehicle.wait(60) for vehicle, _ in cars] == [0, 0]
+            for _, daemon in cars:
+                daemon.terminate()
+        assert all(daemon.poll() is None for daemon in rsus)
+    assert all(one[1] < other[0] for one, other in pairwise(spans_in_the_middle(bench, sum(pairs, ()))))
+    assert all(path.read_bytes() == content for path, content in stored.items())
+    events = bench.events()
+    assert sum(bool(line.get("require_proof")) for line in events) == 6
+    assert not [line for line in events if line["event"] in ("dropped", "failed", "lie")]
+
+
 @pytest.mark.parametrize("order", ["old new", "new old"])
 def test_old_and_new_cars_take_turns_on_the_word_of_an_old_and_a_new_rsu(installs, order, tmp_path):
     first, second = map(installs.get, order.split())
@@ -46,13 +85,10 @@ def test_old_and_new_cars_take_turns_on_the_word_of_an_old_and_a_new_rsu(install
         rsus = bench.start_rsus(first, second)
         assert [vehicle.wait(60) for vehicle, _ in cars] == [0, 0]
         assert all(daemon.poll() is None for daemon in (*rsus, *(daemon for _, daemon in cars)))
-    spans = []
     for car in "ab":
-        over = [step for step in bench.track(car) if step["position_m"] > 0]
-        assert all(step["claim"]["holder"] == car for step in over)
-        assert (over[0]["claim"]["slack_s"] > 0.45) == bool(over[0].get("lag_s"))
-        times_s = [step["at_s"] for step in over if MIDDLE_M[0] < step["position_m"] < MIDDLE_M[1]]
-        spans.append((times_s[0], times_s[-1]))
-    assert min(spans)[1] < max(spans)[0]
+        entering = next(step for step in bench.track(car) if step["position_m"] > 0)
+        assert (entering["claim"]["slack_s"] > 0.45) == bool(entering.get("lag_s"))
+    first, second = spans_in_the_middle(bench, "ab")
+    assert first[1] < second[0]
     amiss = [line for line in bench.events() if line["event"] in ("dropped", "failed")]
     assert all("sent the kind 'PRECISION'" in line.get("detail", "") for line in amiss), amiss

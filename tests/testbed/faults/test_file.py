@@ -39,6 +39,9 @@ def test_four_keys_are_enough_for_every_kind(tmp_path, kind):
         ('kind = "burst_loss"\nprobability = 1', "use a blackout"),
         ('kind = "pause"\ntargets = ["rsu:3"]', "has no 'rsu:3'"),
         ('kind = "pause"\ntargets = "edge:S_out"', "did you mean 'edge:S_in'"),
+        ('kind = "lie"\nlies = ["gost"]', "did you mean 'ghost'"),
+        ('kind = "lie"\nlies = "yes"', "cav:any can tell none of these lies"),
+        ('kind = "lie"\nlies = []', "none of these lies"),
         ('kind = "slow_vru"\ntargets = ["crosswalk:c9"]', "has no 'crosswalk:c9'"),
     ],
 )

@@ -43,6 +43,9 @@ def test_every_control_reaches_the_run(page, tmp_path):
         expect(page.locator("#health")).to_contain_text("3 of 8 RSUs work")
         page.click("#cut")
         expect(page.locator(".banner")).to_contain_text("blackout for everyone")
+        page.select_option("#lie-which", "rsu")
+        page.click("#lie")
+        expect(page.locator(".banner")).to_contain_text("lies with the key of rsu:")
         page.fill("#latency", "200")
         page.fill("#loss", "30")
         expect(page.locator("#events")).to_contain_text("200 ms of latency and 30% loss")
@@ -53,7 +56,7 @@ def test_every_control_reaches_the_run(page, tmp_path):
         assert process.wait(60) == 130
     summary = json.loads((tmp_path / "summary.json").read_text())
     began = [(event["kind"], *event["targets"]) for event in summary["faults"] if event["event"] == "began"]
-    assert began == [("crash", "leader"), ("crash", "rsu:majority"), ("blackout", "all")]
+    assert began == [("crash", "leader"), ("crash", "rsu:majority"), ("blackout", "all"), ("lie", "rsu:any")]
     assert any("controls used: 7" in note for note in summary["notes"])
     assert all(one.startswith(url) for one in asked)
 

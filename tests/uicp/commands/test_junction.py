@@ -22,10 +22,11 @@ def test_list_reads_a_gzipped_network(config, capsys):
     assert capsys.readouterr().out.splitlines()[1].split() == ["Süd-#1", "priority", "3", "3", "6", "1"]
 
 
-def test_show_draws_every_part_and_keeps_ids_as_text(tmp_path):
+def test_show_draws_every_part_and_keeps_ids_as_text(tmp_path, capsys):
     network = write(Shape("plain", (0, 90, 180), crosswalks=(0,)), tmp_path, 1).with_name("junction.net.xml")
     network.write_text(network.read_text().replace("in0", "&lt;b&gt;"))
     assert main(["junction", "show", str(network), "--out", str(tmp_path / "a.svg")]) == 0
+    assert "2 of the 3 RSUs must agree. It survives 0 lying RSUs and 1 dead" in capsys.readouterr().out
     parts = list(ET.parse(tmp_path / "a.svg").iter())
     kinds = [part.get("class") for part in parts]
     assert [kinds.count(kind) for kind in ("movement", "crosswalk", "rsu")] == [6, 1, 3]

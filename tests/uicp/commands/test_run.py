@@ -1,5 +1,6 @@
 """`uicp run` as a user meets it: exit statuses, results, and real processes."""
 
+import argparse
 import json
 import os
 import shutil
@@ -12,12 +13,15 @@ from pathlib import Path
 
 import pytest
 
+from common.errors import InputError
+from testbed.faults import Fault
 from testbed.loop import RunOptions, Watcher
 from testbed.run import execute
 from testbed.scenario.sumo_xml import add
 from tests import shapes
 from tests.common.waiting import until
 from tests.sketch import Sketch
+from uicp import options
 from uicp.main import main
 
 UICP_RUN = [sys.executable, "-c", "import sys, uicp.main; sys.exit(uicp.main.main())", "run", "--no-view"]
@@ -209,3 +213,37 @@ def test_the_gui_shows_the_very_same_run(tmp_path):
         ["xvfb-run", "--auto-servernum", *words, tmp_path / "gui", "--gui"], check=True, timeout=120
     )
     assert summary_in(tmp_path / "gui") == summary_in(tmp_path / "plain")
+
+
+@pytest.mark.realtime
+def test_a_thief_on_real_processes_is_named_and_moves_nobody(tmp_path):
+    class Onlooker(Watcher):
+        def start(self, run):
+            self.run, self.forged = run, 0
+
+        def step(self, scene, sent):
+            self.forged += sum(packet.forged for packet in sent)
+
+        def has_seen_enough(self):
+            if done := self.run.world.counts["vehicles_crossed"] >= 3 or self.run.world.now_s > 60:
+                self.log = (self.run.fleet.folder / "daemons.log").read_text()
+            return done
+
+    onlooker, lie = Onlooker(), Fault(kind="lie", lies=["in_force", "walk", "ticket"])
+    summary = execute(RunOptions(transport="zmq", faults=(lie,)), [onlooker], onlooker.has_seen_enough)
+    assert not summary["violations"] and summary["served"]["vehicles"] >= 3 and onlooker.forged > 20
+    (thief,) = summary["faults"][-1]["victims"]
+    lies = [json.loads(line) for line in onlooker.log.splitlines() if '"event": "lie"' in line]
+    assert {line["sender"] for line in lies} == {thief} and "witnesses" in {line["kind"] for line in lies}
+
+
+@pytest.mark.parametrize(
+    ("words", "variable", "proof"), [((), "", True), (("--no-proof",), "1", False), ((), "0", False)]
+)
+def test_proof_is_required_unless_a_flag_or_the_variable_says_not(words, variable, proof, monkeypatch):
+    monkeypatch.setenv("UICP_REQUIRE_PROOF", variable)
+    options.add_arguments(parser := argparse.ArgumentParser())
+    assert options.options_from(parser.parse_args(words)).require_proof == proof
+    monkeypatch.setenv("UICP_REQUIRE_PROOF", "perhaps")
+    with pytest.raises(InputError, match="UICP_REQUIRE_PROOF"):
+        options.options_from(parser.parse_args([]))

@@ -55,6 +55,15 @@ def test_each_box_starts_from_its_own_folder_alone(site, tmp_path):
     assert JournalFile(moved / "journal").load() == Journal()
 
 
+def test_a_new_site_requires_proof_and_says_what_it_survives(make, tmp_path, capsys):
+    (tmp_path / "junction.json").write_text(junction_file.dumps(junction(rsus=8)))
+    assert make("--cav", "car") == 0
+    assert "5 of the 8 RSUs must agree. It survives 1 lying RSU and 3 dead" in capsys.readouterr().out
+    paths = list(tmp_path.glob("site/*/config.toml"))
+    assert len(paths) == 9 and all(config.load_config(path, {}).require_proof for path in paths)
+    assert not config.load_config(paths[0], {"UICP_REQUIRE_PROOF": ""}).require_proof
+
+
 def test_secrets_are_private(site):
     secrets = [path for path, data in contents(site).items() if b"secret" in data]
     assert len(secrets) == 6
