@@ -103,9 +103,11 @@ class Testimony:
             self._note_doubts(claims, new, uncounted)
             opened_ms = self._untimed.pop(sched.proposer, 0) if new else 0
             words = [self._word(claim, opened_ms if claim is claims[-1] else 0) for claim in claims]
-            if proposer == self._counts_words and [(w.claim.holder, w.sure) for w in words] == [
-                (sched.proposer, True)
-            ]:
+            if (
+                new
+                and proposer == self._counts_words
+                and [(w.claim.holder, w.sure) for w in words] == [(sched.proposer, True)]
+            ):
                 return None, words, journal
         ack = SchedAck(proposer=sched.proposer, number=sched.number, accepted=accepted, blockers=blockers)
         return ack, words, journal
