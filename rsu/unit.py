@@ -93,8 +93,7 @@ class Unit:
             keeper = Keeper(name, own, junction, settings, now_s)
             self._asking = asking = Asking(keeper, settings, self._style, ledger, outbox, usher, now_s)
             self._verdicts = Proof(asking, self._needed, outbox) if self._strict else Verdicts(asking)
-        self._inbox = inbox_topic(name)
-        self._own_topics = frozenset({EVERYONE, LEADERS, RSUS, self._inbox, proof_topic(name)})
+        self._own_topics = frozenset({EVERYONE, LEADERS, RSUS, inbox_topic(name), proof_topic(name)})
         self._all_topics = self._own_topics.union(map(lane_topic, range(len(junction.lanes))))
         self.topics = self._own_topics
         self._tracker = Tracker(junction)
