@@ -120,6 +120,8 @@ def test_the_scales_see_a_core_that_leaks_but_not_the_junction():
         def step(self, scene, sent):
             self.leak.append(bytes(10_000))
             super().step(scene, sent)
+            if scene.at_s >= self.until_s:
+                self.whole_bytes = deep_size(self._fleet.cores["rsu:1"])
 
     scales = Leaking(20)
     scales.run(seed=1)
@@ -127,7 +129,9 @@ def test_the_scales_see_a_core_that_leaks_but_not_the_junction():
     leaking, sound = scales.rsu_bytes[::rsus], scales.rsu_bytes[1::rsus]
     assert len(leaking) >= 100
     assert 1e6 <= leaking[0] < 1.2e6 and leaking[-1] > 1.95e6
-    assert 0 < max(sound + scales.cav_bytes) < deep_size(scales._junction) / 3
+    junction_bytes = deep_size(scales._junction)
+    assert 0 < sound[-1] <= scales.whole_bytes - 0.9 * junction_bytes
+    assert 0 < max(scales.cav_bytes) < junction_bytes / 3
 
 
 def test_usage_agrees_with_the_kernels_other_account():
