@@ -19,7 +19,7 @@ from common.port import codec as port_codec
 from common.port.records import RoadsideReading, VehicleReading
 from common.sockets import Address
 from common.trust.keys import Authority, Key
-from common.wire.messages import SchedAck
+from common.wire.messages import Witnessed
 from testbed.fleets.port_server import PortServer
 from testbed.fleets.processes.fleet import SPARE_CAVS, DaemonDied, ProcessFleet
 from tests.common.waiting import until
@@ -74,7 +74,9 @@ def test_each_vehicle_gets_a_process_a_certificate_and_a_grant(street):
     street.arrive("ambulance", 0, priority=5)
     street.until(lambda: street.is_granted("ambulance"))
     assert {envelope.priority for envelope in street.by("ambulance")} == {5}
-    assert len({sent.envelope.sender for sent in street.sent if type(sent.envelope.message) is SchedAck}) >= 2
+    assert (
+        len({sent.envelope.sender for sent in street.sent if type(sent.envelope.message) is Witnessed}) >= 2
+    )
 
     for index in range(SPARE_CAVS + 2):
         street.until(lambda: fleet.attach(f"far{index}", 1))  # noqa: B023

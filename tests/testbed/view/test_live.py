@@ -57,7 +57,7 @@ def test_every_control_reaches_the_run(page, tmp_path):
     summary = json.loads((tmp_path / "summary.json").read_text())
     began = [(event["kind"], *event["targets"]) for event in summary["faults"] if event["event"] == "began"]
     assert began == [("crash", "leader"), ("crash", "rsu:majority"), ("blackout", "all"), ("lie", "rsu:any")]
-    assert any("controls used: 7" in note for note in summary["notes"])
+    assert any("controls used: 8" in note for note in summary["notes"])
     assert all(one.startswith(url) for one in asked)
 
 
