@@ -47,6 +47,7 @@ from common.wire.messages import (
     Precisions,
     Release,
     RoadsideAck,
+    RoadsideReport,
     Sched,
     SchedAck,
     SessionAck,
@@ -63,7 +64,7 @@ from common.wire.styles import HEARD_BY_ALL_RSUS, OVERLAPPING, SESSIONS, RoundSt
 
 PRUNE_PERIOD_S = 1.0
 ROUNDS: dict[RoundStyle, type[Rounds]] = {SESSIONS: SessionRounds, OVERLAPPING: OverlappingRounds}
-ROADSIDE_ANSWERS = ("RSU_CROSS_ACK", "RSU_REPORT")
+ROADSIDE_ANSWERS = (RoadsideAck.kind, RoadsideReport.kind)
 STANDINGS = {"proposed": Standing.PROPOSED, "in_force": Standing.IN_FORCE}
 
 

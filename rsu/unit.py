@@ -19,14 +19,18 @@ from common.wire.messages import (
     RSUS,
     Beacon,
     Clearing,
+    CrossAck,
     CrossReq,
     CrosswalkView,
     Envelope,
     LeadReq,
     Message,
     PedsReq,
+    Precisions,
     ProofReq,
     Release,
+    RoadsideAck,
+    RoadsideReport,
     Round,
     Sched,
     SchedAck,
@@ -56,7 +60,7 @@ from rsu.vetting.usher import Usher
 from rsu.views import BEFORE_S, VIEW_PERIOD_S, helpers_of, others_windows, view_of
 from rsu.witness import Witness
 
-FOR_LEADERS = frozenset({"CROSS_ACK", "PRECISION", "RSU_CROSS_ACK", "RSU_REPORT"})
+FOR_LEADERS = frozenset({CrossAck.kind, Precisions.kind, RoadsideAck.kind, RoadsideReport.kind})
 
 
 class Unit:

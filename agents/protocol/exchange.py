@@ -23,6 +23,8 @@ class Exchange:
     def __init__(self, context: Context, request: CrossReq, now_s: float) -> None:
         self._context = context
         self._request, self.round, self.opened_s = request, request.round, now_s
+        self.is_calm = bool(flags_of(request.known) & IS_CALM)
+        self._usual_quorum = usual_quorum(context.junction)
         self.lanes_heard: set[int] = set()
         self._roadside: dict[str, RoadsideAck] = {}
         self._occupied: Counter[int] = Counter()
@@ -50,10 +52,6 @@ class Exchange:
         return bool(self._roadside)
 
     @property
-    def is_calm(self) -> bool:
-        return bool(flags_of(self._request.known) & IS_CALM)
-
-    @property
     def has_all_lanes(self) -> bool:
         """Of those that are occupied."""
         heard = len(self._roadside)
@@ -64,11 +62,7 @@ class Exchange:
         heard = self._roadside
         if len(heard) < self._context.quorum.needed:
             return False
-        asked = (
-            usual_quorum(self._context.junction)
-            if self.is_calm
-            else self._context.outbox.live_witnesses(now_s)
-        )
+        asked = self._usual_quorum if self.is_calm else self._context.outbox.live_witnesses(now_s)
         return all(rsu in heard for rsu in asked)
 
     def requests(self) -> list[WalkRequest]:

@@ -18,13 +18,13 @@ from common.runtime.vitals import Vitals
 from common.trust.keys import Certificate, Identity
 from common.wire.codec import Codec, Encoder
 from common.wire.gate import Gate
-from common.wire.messages import REVOCATION_KINDS, Envelope
+from common.wire.messages import REVOCATION_KINDS, CrossAck, CrossReq, Envelope, RoadsideAck, RoadsideReport
 from common.wire.outbox import Journal, Output
 
 TIMER_SLOP_S = 0.002
 """uvloop rounds delays to milliseconds, and often fires this early."""
 MAX_DELAYED = 4096
-QUESTIONS_AND_ANSWERS = frozenset({"CROSS_REQ", "CROSS_ACK", "RSU_CROSS_ACK", "RSU_REPORT"})
+QUESTIONS_AND_ANSWERS = frozenset({CrossReq.kind, CrossAck.kind, RoadsideAck.kind, RoadsideReport.kind})
 """These promise nothing, so the testbed's copies wait for the next reading and do not slow the round."""
 
 
