@@ -39,12 +39,14 @@ from common.wire.messages import (
     CrossReq,
     DataAck,
     DataReq,
+    Drivers,
     Envelope,
     LeadAck,
     LeadReq,
     Overrun,
     PedsReq,
     Precisions,
+    RedRunners,
     Release,
     RoadsideAck,
     RoadsideReport,
@@ -101,6 +103,7 @@ class Cav:
             roster=roster,
             belief=Sceptical(name, ledger, roster, quorum) if require_proof else Belief(name, ledger, roster),
             quorum=quorum,
+            has_lights=bool(junction.heads) and policy.serves_drivers,
         )
         self._majority = junction.majority * guards.majority
         self._proposer = Proposer(
@@ -230,7 +233,12 @@ class Cav:
                 context.ledger.narrow(sender, message.ticket, message.ends_s)
             case PedsReq():
                 self._rounds.on_walkers(now_s)
+            case Drivers():
+                self._rounds.on_drivers(sender, message)
+            case RedRunners():
+                self._journey.warnings.hear(sender, message)
             case SessionAck():
+                self._journey.lamp.on_answer()
                 self._rounds.on_session_ack(now_s, sender, message.busy_until_ms / 1000)
             case Suspects():
                 belief.hear_suspects(now_s, sender, message)

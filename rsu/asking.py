@@ -4,7 +4,7 @@ from math import inf
 
 from common.model.claims import Closure
 from common.model.ledger import Ledger
-from common.model.records import Claim, Walk, WalkRequest
+from common.model.records import AnyClaim, Walk, WalkRequest
 from common.model.settings import Settings
 from common.port.records import RoadsideReading
 from common.wire.messages import EVERYONE, LEADERS, RSUS, PedsReq, Release
@@ -41,6 +41,7 @@ class Asking:
         self._unanswered_since_s = inf
         self._asked_ticket = keeper.ticket - 1
         self._told = (0, -inf)
+        self._untaken: WalkRequest | None = None
 
     def on_beacon(self, now_s: float, sender: str) -> None:
         if sender == self._first:
@@ -54,16 +55,16 @@ class Asking:
         """A leader has opened a round, or nobody waits any more."""
         self._unanswered_since_s = inf
 
-    def awaits(self, claim: Claim | Walk) -> bool:
+    def awaits(self, claim: AnyClaim) -> bool:
         keeper = self.keeper
         is_own = isinstance(claim, Walk) and claim[:3] == (keeper.name, keeper.ticket, keeper.index)
         return is_own and keeper.window is None
 
-    def offer(self, now_s: float, claim: Claim | Walk) -> None:
+    def offer(self, now_s: float, claim: AnyClaim) -> None:
         assert isinstance(claim, Walk)
         self.keeper.window = claim
 
-    def never_asked_for(self, claim: Claim | Walk) -> bool:
+    def never_asked_for(self, claim: AnyClaim) -> bool:
         """It cannot tell for the tickets of an earlier life."""
         return claim.holder == self.keeper.name and claim.ticket > self._asked_ticket
 
@@ -112,7 +113,9 @@ class Asking:
                 self._tell(now_s, RSUS, request)
             return None
         self._asked_s = now_s
-        in_session = self._style.next_round_s(self._ledger) > now_s
+        # Among drivers somebody always plans, if only a stand-in.
+        is_planned = self._usher.has_drivers and request.longest_wait_s < self._settings.max_wait_s / 3
+        in_session = is_planned or self._style.next_round_s(self._ledger) > now_s
         if in_session or now_s < self._unanswered_since_s + 0.9 * ASK_PERIOD_S + 2 * self._outbox.hop_s:
             self._unanswered_since_s = inf if in_session else min(self._unanswered_since_s, now_s)
             self._tell(now_s, LEADERS, request)
@@ -123,9 +126,14 @@ class Asking:
         return self._first_free(now_s, request._replace(ticket=self.keeper.ticket))
 
     def _tell(self, now_s: float, topic: str, request: WalkRequest) -> None:
-        self._told = request.ticket, now_s
+        self._told, self._untaken = (request.ticket, now_s), request
         self._usher.on_asker(now_s, request)  # it does not hear its own packets
         self._outbox.send(topic, PedsReq(request=request))
+
+    def take_told(self) -> WalkRequest | None:
+        """What it has last told the others, once."""
+        request, self._untaken = self._untaken, None
+        return request
 
     def give_back(self, now_s: float) -> None:
         keeper = self.keeper

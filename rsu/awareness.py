@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 
 from common.model.claims import Crossing
 from common.model.ledger import Ledger, mark
-from common.model.records import Claim, Walk
+from common.model.records import AnyClaim, Claim
 
 MAX_PROPOSERS = 32
 MAX_MARKS = 1024
@@ -25,15 +25,15 @@ class Awareness:
         self._ledger = ledger
         self._marks: dict[Life, set[bytes]] = {}
 
-    def on_marks(self, now_s: float, opener: Life, marks: set[bytes]) -> list[Claim | Walk]:
+    def on_marks(self, now_s: float, opener: Life, marks: set[bytes]) -> list[AnyClaim]:
         """Takes the marks of the claims that the opener of a round knows, and returns those that it lacks."""
         self._note(opener, marks)
         return self._unknown(now_s, opener)
 
-    def on_claims(self, now_s: float, opener: Life, claims: Iterable[Claim | Walk]) -> list[Claim | Walk]:
+    def on_claims(self, now_s: float, opener: Life, claims: Iterable[AnyClaim]) -> list[AnyClaim]:
         return self.on_marks(now_s, opener, set(map(mark, claims)))
 
-    def uncounted(self, now_s: float, proposer: Life, claims: Sequence[Claim | Walk]) -> list[Claim | Walk]:
+    def uncounted(self, now_s: float, proposer: Life, claims: Sequence[AnyClaim]) -> list[AnyClaim]:
         """This witness's other promises on the same exits, but for those that the proposer surely knows."""
         ledger, known = self._ledger, self._marks.get(proposer, set())
         self._note(proposer, (known if len(known) < MAX_MARKS else set()).union(map(mark, claims)))
@@ -47,7 +47,7 @@ class Awareness:
             and ledger.is_promised(claim)
         ]
 
-    def _unknown(self, now_s: float, life: Life) -> list[Claim | Walk]:
+    def _unknown(self, now_s: float, life: Life) -> list[AnyClaim]:
         known, holds = self._marks[life], self._ledger.holds
         return [
             claim

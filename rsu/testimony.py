@@ -6,7 +6,8 @@ from typing import NamedTuple
 from common.errors import Lie
 from common.model.claims import Hold
 from common.model.junction import Junction
-from common.model.records import Claim, Walk, WalkRequest
+from common.model.reach import WITNESS, Reach
+from common.model.records import AnyClaim, Claim, Green, WalkRequest
 from common.port.records import RoadsideReading
 from common.wire import bitset
 from common.wire.marks import IS_CALM, WANTS_REPORT, Marker, flags_of, split, usual_quorum
@@ -30,7 +31,7 @@ MISSING_PER_ANSWER = 3
 
 
 class Gaps(NamedTuple):
-    missing: list[Claim | Walk]
+    missing: list[AnyClaim]
     """The claims that the opener lacks."""
     lacking: list[int] | None
     """The places in its list of those that this RSU lacks, if it wants to know."""
@@ -47,7 +48,7 @@ class Testimony:
         self._counts_words: Life | None = None
         """The last opener, if it takes its own claim's WITNESSED for a vote."""
         self._awareness = Awareness(self._ledger)
-        self._unsure: set[Claim | Walk] = set()
+        self._unsure: set[AnyClaim] = set()
         self._untimed: dict[str, int] = {}
         """The last round's opener and time, until a claim of that round has been given it."""
 
@@ -92,8 +93,7 @@ class Testimony:
         ledger, claims, verdict = self._ledger, sched.claims, Verdict(False)
         new = [claim for claim in claims if not ledger.is_promised(claim)]
         if self._usher.admits(now_s, sched.proposer, claims):
-            street = Street(reading.at_s, reading.exits, closed_movements(self._junction, reading, ledger))
-            verdict = self._witness.judge(now_s, claims, street)
+            verdict = self._witness.judge(now_s, claims, self._street(reading))
         accepted, blockers, journal = verdict
         words = []
         if accepted:
@@ -102,15 +102,24 @@ class Testimony:
             accepted, blockers = len(uncounted) <= ROWS_PER_MESSAGE, tuple(uncounted[:ROWS_PER_MESSAGE])
             self._note_doubts(claims, new, uncounted)
             opened_ms = self._untimed.pop(sched.proposer, 0) if new else 0
-            words = [self._word(claim, opened_ms if claim is claims[-1] else 0) for claim in claims]
+            held = [claim for claim in claims if not isinstance(claim, Green)]
+            words = [self._word(claim, opened_ms if claim is claims[-1] else 0) for claim in held]
             if (
                 new
+                and len(claims) == 1
                 and proposer == self._counts_words
                 and [(w.claim.holder, w.sure) for w in words] == [(sched.proposer, True)]
             ):
                 return None, words, journal
         ack = SchedAck(proposer=sched.proposer, number=sched.number, accepted=accepted, blockers=blockers)
         return ack, words, journal
+
+    def _street(self, reading: RoadsideReading) -> Street:
+        junction, reach = self._junction, None
+        if reading.drivers or (junction.heads and any(type(claim) is Green for claim in self._ledger.holds)):
+            reach = Reach(junction, reading.drivers, reading.at_s, 0.0, WITNESS)
+        closed = closed_movements(junction, reading, self._ledger)
+        return Street(reading.at_s, reading.exits, closed, reach, reading.lights)
 
     def word_for(self, holder: str) -> Witnessed | None:
         hold = self._ledger.of(holder)
@@ -129,11 +138,11 @@ class Testimony:
                 return Lie(sender, "witnesses", f"{detail}, which it never did")
         return None
 
-    def _word(self, claim: Claim | Walk, opened_ms: int) -> Witnessed:
+    def _word(self, claim: AnyClaim, opened_ms: int) -> Witnessed:
         return Witnessed(claim=claim, sure=claim not in self._unsure, round_ms=opened_ms)
 
     def _note_doubts(
-        self, claims: Sequence[Claim | Walk], new: Sequence[Claim | Walk], uncounted: Sequence[Claim | Walk]
+        self, claims: Sequence[AnyClaim], new: Sequence[AnyClaim], uncounted: Sequence[AnyClaim]
     ) -> None:
         movements = self._junction.movements
         exits = {movements[claim.movement].exit for claim in uncounted if isinstance(claim, Claim)}

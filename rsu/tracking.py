@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from common.errors import Refused
 from common.model.junction import Junction
-from common.model.records import ExitRoom
+from common.model.records import DriverSighting, ExitRoom
 from common.port.freshness import ROADSIDE_AGE_S, check_age
 from common.port.records import BusyCrosswalk, Pedestrian, RoadsideReading, Sighting, Walker
 
@@ -59,6 +59,7 @@ class Tracker:
         if (
             last is None
             or frame.vehicles != last.vehicles
+            or frame.drivers != last.drivers
             or frame.crosswalks != last.crosswalks
             or not _moves(frame)
         ):
@@ -86,11 +87,14 @@ class Tracker:
         older = [(newest.at_s - frame.at_s, frame) for frame in reversed(self._frames)][1:]
         error_m = newest.position_error_m
         vehicles, walkers, lanes = list(newest.vehicles), list(newest.walkers), set(newest.occupied_lanes)
+        drivers = list(newest.drivers)
         busy = {one.crosswalk: one for one in newest.crosswalks}
         for age_s, frame in older:
             lanes.update(frame.occupied_lanes)
             if frame.vehicles:
                 _add_vehicles(vehicles, frame.vehicles, age_s, 2 * error_m + SAME_M)
+            if frame.drivers:
+                _add_drivers(drivers, frame.drivers, age_s, 2 * error_m + SAME_M)
             if frame.walkers:
                 _add_walkers(walkers, frame.walkers, age_s, error_m)
             for one in frame.crosswalks:
@@ -98,7 +102,15 @@ class Tracker:
         recent = [newest.exits, *(frame.exits for age_s, frame in older if age_s <= EXIT_MEMORY_S)]
         exits = self._least_room(recent, error_m)
         return RoadsideReading(
-            newest.at_s, exits, tuple(lanes), tuple(vehicles), tuple(busy.values()), tuple(walkers), error_m
+            newest.at_s,
+            exits,
+            tuple(lanes),
+            tuple(vehicles),
+            tuple(busy.values()),
+            tuple(walkers),
+            error_m,
+            tuple(drivers),
+            newest.lights,
         )
 
     def _least_room(self, recent: Sequence[tuple[ExitRoom, ...]], error_m: float) -> tuple[ExitRoom, ...]:
@@ -134,7 +146,8 @@ class Tracker:
 
 
 def _moves(frame: RoadsideReading) -> bool:
-    return any(seen.speed_mps > MOVING_MPS for seen in frame.vehicles) or any(
+    speeds = [seen.speed_mps for seen in frame.vehicles] + [seen.speed_mps for seen in frame.drivers]
+    return max(speeds, default=0.0) > MOVING_MPS or any(
         abs(one.velocity_mps) > MOVING_MPS for busy in frame.crosswalks for one in busy.people
     )
 
@@ -146,6 +159,23 @@ def _add_vehicles(known: list[Sighting], old: Sequence[Sighting], age_s: float, 
 
     missed = _unmatched(old, known, apart)
     known += (replace(seen, position_m=seen.position_m + seen.speed_mps * age_s) for seen in missed)
+
+
+def _add_drivers(
+    known: list[DriverSighting], old: Sequence[DriverSighting], age_s: float, same_m: float
+) -> None:
+    """One who has changed lanes stays in both for a moment."""
+    if len(old) == len(known) and all(one.lane == other.lane for one, other in zip(old, known, strict=True)):
+        return
+
+    def apart(earlier: DriverSighting, later: DriverSighting) -> float:
+        return abs(later.position_m - earlier.position_m - earlier.speed_mps * age_s) / same_m
+
+    for lane in sorted({one.lane for one in old}):
+        missed = _unmatched(
+            [one for one in old if one.lane == lane], [k for k in known if k.lane == lane], apart
+        )
+        known += (one._replace(position_m=one.position_m + one.speed_mps * age_s) for one in missed)
 
 
 def _add_walkers(known: list[Walker], old: Sequence[Walker], age_s: float, error_m: float) -> None:

@@ -9,12 +9,15 @@ from common.model.claims import Crossing, Rules
 from common.model.junction import Junction
 from common.model.ledger import Standing
 from common.model.quorum import quorum_of
+from common.model.reach import fits_junction
+from common.model.records import AnyClaim
 from common.model.settings import ALL_GUARDS, Guards, Settings
 from common.port.freshness import ROADSIDE_AGE_S
 from common.port.records import Reading, RoadsideReading, WalkSignal
 from common.runtime.core import Status
 from common.wire.messages import (
     EVERYONE,
+    HEADS,
     LEADERS,
     RSUS,
     Beacon,
@@ -22,12 +25,15 @@ from common.wire.messages import (
     CrossAck,
     CrossReq,
     CrosswalkView,
+    Drivers,
     Envelope,
+    GreensWitnessed,
     LeadReq,
     Message,
     PedsReq,
     Precisions,
     ProofReq,
+    RedRunners,
     Release,
     RoadsideAck,
     RoadsideReport,
@@ -54,13 +60,16 @@ from rsu.asking import Asking
 from rsu.awareness import Life
 from rsu.beacons import Beacons
 from rsu.crosswalk import SEEN_AFTER_S, Keeper
+from rsu.signals.desk import Signals
 from rsu.testimony import Testimony
 from rsu.tracking import MEMORY_S, Tracker
 from rsu.vetting.usher import Usher
 from rsu.views import BEFORE_S, VIEW_PERIOD_S, helpers_of, others_windows, view_of
 from rsu.witness import Witness
 
-FOR_LEADERS = frozenset({CrossAck.kind, Precisions.kind, RoadsideAck.kind, RoadsideReport.kind})
+FOR_LEADERS = frozenset(
+    {CrossAck.kind, Precisions.kind, RoadsideAck.kind, RoadsideReport.kind, RedRunners.kind, Drivers.kind}
+)
 
 
 class Unit:
@@ -98,6 +107,12 @@ class Unit:
             self._asking = asking = Asking(keeper, settings, self._style, ledger, outbox, usher, now_s)
             self._verdicts = Proof(asking, self._needed, outbox) if self._strict else Verdicts(asking)
         self._own_topics = frozenset({EVERYONE, LEADERS, RSUS, inbox_topic(name), proof_topic(name)})
+        self._signals: Signals | None = None
+        if junction.heads and policy.serves_drivers:
+            self._signals = Signals(
+                name, ledger, settings, outbox, rng, self._needed if guards.majority else 1
+            )
+            self._own_topics |= {HEADS} if self._signals.holding else set()
         self._all_topics = self._own_topics.union(map(lane_topic, range(len(junction.lanes))))
         self.topics = self._own_topics
         self._tracker = Tracker(junction)
@@ -139,10 +154,14 @@ class Unit:
                 self._asking is not None and message.crosswalk == self._asking.keeper.index
             ):
                 self._asking.keeper.opinions.hear(now_s, sender, message)
+            case GreensWitnessed() if self._signals is not None and self._signals.holding is not None:
+                self._signals.holding.hear(now_s, sender, message.greens)
             case SessionReq():
                 busy_until_ms = round(self._ledger.busy_until_s() * 1000)
                 self._outbox.send(inbox_topic(sender), SessionAck(busy_until_ms=busy_until_ms))
             case SchedAck():
+                if self._signals is not None and self._proposer.busy:
+                    self._signals.stand_in.on_blockers(now_s, [*map(self._rules.hold, message.blockers)])
                 self._on_settled(now_s, self.name, self._proposer.on_ack(sender, message))
         return self._finish(now_s, journal=journal)
 
@@ -163,6 +182,8 @@ class Unit:
                 usher.on_ticket(now_s, sender, message.ticket)
             case PedsReq() if self._junction.keeps(sender, message.request.crosswalk):
                 usher.on_asker(now_s, message.request)
+                if self._signals is not None:
+                    self._signals.stand_in.on_request(now_s, message.request)
                 if self._asking is not None:
                     self._asking.on_request(now_s, message.request)
             case Clearing():
@@ -178,28 +199,29 @@ class Unit:
             raise Refused("absurd", "a vehicle on a movement that this junction lacks")
         if any(busy.crosswalk >= len(self._junction.crosswalks) for busy in reading.crosswalks):
             raise Refused("absurd", "a crosswalk that this junction lacks")
-        asking = self._asking
+        if len(reading.lights) not in (0, len(self._junction.heads)) or not all(
+            fits_junction(self._junction, driver) for driver in reading.drivers
+        ):
+            raise Refused("absurd", "a driver or a light on a lane that has no head at this junction")
+        asking, signals, journal = self._asking, self._signals, None
+        walk_until_s = 0.0 if asking is not None and asking.keeper.window else None
         try:
             self._tracker.take(now_s, reading)
         except Refused as refusal:
             self._outbox.complain(refusal)
-            return self._finish(
-                now_s, WalkSignal(reading.at_s, 0.0) if asking and asking.keeper.window else None
-            )
-        self._usher.on_reading(now_s, reading)
-        if abs(now_s - self._viewed_s) >= VIEW_PERIOD_S:
-            self._viewed_s = now_s
-            self._send_views(now_s)
-        if asking is None:
-            return self._outbox.take()
-        if asking.keeper.window is None and self._tracker.people_s < reading.at_s - MEMORY_S:
-            asking.on_answer()
-            return self._outbox.take()
-        if not self._coordinates:
-            return Output(command=WalkSignal(reading.at_s, now_s + 1))
-        if asking.keeper.window is None and not asking.is_due(now_s):
-            return self._outbox.take(WalkSignal(reading.at_s, 0.0))
-        return self._keep_crosswalk(now_s, asking, self._tracker.view(now_s) or reading)
+        else:
+            self._usher.on_reading(now_s, reading)
+            if abs(now_s - self._viewed_s) >= VIEW_PERIOD_S:
+                self._viewed_s = now_s
+                self._send_views(now_s)
+            if asking is not None:
+                walk_until_s, journal = self._keep_crosswalk(now_s, asking, reading)
+            if signals is not None:
+                journal = self._serve_drivers(now_s, signals, reading) or journal
+        greens = () if signals is None else signals.greens(now_s)
+        is_silent = walk_until_s is None and not greens
+        command = None if is_silent else WalkSignal(reading.at_s, walk_until_s or 0.0, greens)
+        return self._finish(now_s, command, journal)
 
     def on_deadline(self, now_s: float) -> Output | None:
         if now_s >= self._beacons.deadline_s:
@@ -241,6 +263,8 @@ class Unit:
             outbox.send(proof_topic(word.claim.holder), word)
             if self._verdicts is not None:
                 self._verdicts.on_witnessed(now_s, self.name, word)
+        if self._signals is not None and all(map(self._ledger.is_promised, sched.claims)):
+            self._signals.on_promised(now_s, name, sched.claims)
         if ack is not None:
             outbox.send(inbox_topic(name), ack)
         if ack is not None and name == self.name:
@@ -278,6 +302,10 @@ class Unit:
         has_floor = self._usher.has_floor(now_s, opener[0])
         if asking is not None and has_floor:
             asking.on_answer()
+        if self._signals is not None:
+            self._signals.report(now_s, inbox_topic(opener[0]), self._tracker)
+            if has_floor:
+                self._signals.stand_in.on_round(now_s)
         gaps = self._testimony.note_round(now_s, opener, request)
         people_wait = self._tracker.people_s > now_s - ROADSIDE_AGE_S - MEMORY_S
         if (
@@ -291,16 +319,39 @@ class Unit:
             topic = self._style.answer_topic(request.round) if has_floor else inbox_topic(opener[0])
             self._outbox.send(topic, answer)
 
+    def _propose(self, now_s: float, claims: list[AnyClaim]) -> Journal | None:
+        self._proposer.propose(now_s, claims)
+        journals = [self._on_proposal(now_s, (self.name, 0), sched) for sched in self._proposer.pending()]
+        return next(filter(None, reversed(journals)), None)
+
+    def _serve_drivers(self, now_s: float, signals: Signals, reading: RoadsideReading) -> Journal | None:
+        self._usher.has_drivers = bool(reading.drivers) or signals.lookout.has_drivers(now_s)
+        if not reading.drivers or (view := signals.look(now_s, self._tracker)) is None:
+            return None
+        if self._proposer.busy or self._witness.abstains(now_s):
+            return None
+        if self._asking is not None and (request := self._asking.take_told()) is not None:
+            signals.stand_in.on_request(now_s, request)
+        return self._propose(now_s, signals.stand_in.plan(now_s, view, signals.lookout.view(view)))
+
     # Crosswalks
 
-    def _keep_crosswalk(self, now_s: float, asking: Asking, view: RoadsideReading) -> Output | None:
+    def _keep_crosswalk(
+        self, now_s: float, asking: Asking, reading: RoadsideReading
+    ) -> tuple[float | None, Journal | None]:
+        """Until when people may step on, if there are any."""
+        if asking.keeper.window is None and self._tracker.people_s < reading.at_s - MEMORY_S:
+            asking.on_answer()
+            return None, None
+        if not self._coordinates:
+            return now_s + 1, None
+        if asking.keeper.window is None and not asking.is_due(now_s):
+            return 0.0, None
+        view, journal = self._tracker.view(now_s) or reading, None
         asking.give_back_what_is_clear(now_s, view)
-        journal = None
         if not self._proposer.busy and (window := asking.ask(now_s, view)) is not None:
-            self._proposer.propose(now_s, [window])
-            for sched in self._proposer.pending():
-                journal = self._on_proposal(now_s, (self.name, 0), sched)
-        return self._finish(now_s, WalkSignal(view.at_s, asking.keeper.walk_until_s(now_s, view)), journal)
+            journal = self._propose(now_s, [window])
+        return asking.keeper.walk_until_s(now_s, view), journal
 
     def _send_views(self, now_s: float) -> None:
         for window in others_windows(self._ledger, self.name, now_s):

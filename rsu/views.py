@@ -9,8 +9,10 @@ from math import ceil, inf
 from common.model.claims import Closure
 from common.model.crosswalk_parts import PARTS, passes_in_s
 from common.model.junction import Junction
+from common.model.kinematics import STALLED_MPS
 from common.model.ledger import Ledger
-from common.model.records import Walk
+from common.model.reach import is_committed, sweeps_of
+from common.model.records import DriverSighting, Walk
 from common.model.settings import Settings
 from common.port.records import RoadsideReading
 from common.wire.messages import CrosswalkView
@@ -65,10 +67,25 @@ def view_of(
 
 def is_blocked(junction: Junction, crosswalk: int, reading: RoadsideReading, now_s: float) -> bool:
     """Whether a vehicle is on the crosswalk, or is late and has yet to pass it."""
-    return any(
+    return any(_will_cross(junction, crosswalk, driver) for driver in reading.drivers) or any(
         hazard or (position_m > enter_m and (speed > 0.1 or position_m > 0.1))
         for position_m, speed, hazard, enter_m in yet_to_pass(junction, crosswalk, reading, now_s)
     )
+
+
+def _will_cross(junction: Junction, crosswalk: int, driver: DriverSighting) -> bool:
+    """Whether a driver is on it, or is past stopping for his light and will not be giving way."""
+    if not is_committed(junction, driver):
+        return False
+    for sweep in sweeps_of(junction, driver):
+        span = junction.passes[sweep].get(crosswalk)
+        if span is None or driver.position_m - driver.length_m > span[1]:
+            continue
+        gives_way = (sweep // len(junction.sizes), crosswalk) in junction.plan.gives_way_to_people
+        is_on_it = driver.position_m > span[0] and driver.movement is not None
+        if driver.speed_mps > STALLED_MPS and (is_on_it or not gives_way):
+            return True
+    return False
 
 
 def yet_to_pass(

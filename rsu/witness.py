@@ -4,11 +4,17 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from common.model.claims import Crossing, Hold, Rules, exit_need_m
+from common.model.forecast import Forecast, is_shut
+from common.model.greens import LONGEST_NOTICE_S, Lit
 from common.model.ledger import Ledger, Standing
-from common.model.records import Claim, ExitRoom, Walk
+from common.model.reach import Reach
+from common.model.records import AnyClaim, ExitRoom, Light
 from common.model.settings import Settings
 from common.wire.messages import ROWS_PER_MESSAGE
 from common.wire.outbox import Journal
+
+LONGEST_GREEN_S = 90.0
+"""Whoever plans, a green then ends."""
 
 
 class Street(NamedTuple):
@@ -17,11 +23,13 @@ class Street(NamedTuple):
     sensed_s: float
     exits: Sequence[ExitRoom]
     closed: Collection[int]
+    drivers: Reach | None = None
+    lights: Sequence[Light] = ()
 
 
 class Verdict(NamedTuple):
     accepted: bool
-    blockers: tuple[Claim | Walk, ...] = ()
+    blockers: tuple[AnyClaim, ...] = ()
     journal: Journal | None = None
     """Must be on disk before the verdict is sent."""
 
@@ -42,7 +50,7 @@ class Witness:
     def abstains(self, now_s: float) -> bool:
         return now_s * 1000 < self._abstain_until_ms
 
-    def judge(self, now_s: float, claims: Sequence[Claim | Walk], street: Street) -> Verdict:
+    def judge(self, now_s: float, claims: Sequence[AnyClaim], street: Street) -> Verdict:
         ledger = self.ledger
         holds = [self._rules.hold(claim) for claim in claims]
         new = [hold for hold in holds if hold.claim not in ledger.holds]
@@ -76,7 +84,18 @@ class Witness:
 
     def _street_allows(self, new: Sequence[Hold], street: Street) -> bool:
         promised_m = self.ledger.promised_room_m(street.sensed_s)
+        forecast = None
+        if street.drivers is not None and new:
+            forecast = Forecast(self._rules, street.drivers, self.ledger.holds.values())
+            for exit, drivers_m in enumerate(forecast.room_m()):
+                promised_m[exit] += drivers_m * (street.exits[exit].queue_m is not None)
         for hold in new:
+            if isinstance(hold, Lit) and not self._may_light(hold, street):
+                return False
+            if forecast is not None:
+                if forecast.delay_s(hold):
+                    return False
+                forecast.add(hold)
             if isinstance(hold, Crossing):
                 promised_m[hold.exit] += exit_need_m(hold.claim.body, self._rules.junction.exits[hold.exit])
                 if (
@@ -85,3 +104,10 @@ class Witness:
                 ):
                     return False
         return True
+
+    def _may_light(self, green: Lit, street: Street) -> bool:
+        if street.drivers is None or is_shut(self._rules.junction, street.drivers, green.lane, street.closed):
+            return False
+        if street.lights and (light := street.lights[green.lane]).is_green and light.for_s > LONGEST_GREEN_S:
+            return False
+        return green.until_s <= street.sensed_s + LONGEST_NOTICE_S + 1

@@ -44,6 +44,8 @@ class RunOptions:
     compare: bool = False
     gui: bool = False
     realism: Realism = IDEAL
+    humans: float = 0.0
+    """The share of the vehicles that people drive, besides those that the scenario marks."""
     world_name: str | None = None
     """What the user called `realism`. Without one, it goes by the preset that it equals, if any."""
 

@@ -23,7 +23,7 @@ from testbed.results.as_built import run_as_built
 from testbed.results.summary import summarise_run
 from testbed.scenario import paper_junction
 from testbed.scenario.control import check_controllable
-from testbed.scenario.loading import choose_junction, load
+from testbed.scenario.loading import Scenario, choose_junction, load
 from testbed.survey import survey
 from testbed.world.street import Flavour, World
 
@@ -52,13 +52,14 @@ def execute(
             watcher.check(scenario)
         junction_id = choose_junction(scenario.net, options.junction)
         check_controllable(scenario, junction_id, config)
+        check_drivers(scenario, options)
         junction = survey(scenario.net, junction_id, scenario.bodies)
         check_targets(options.faults, junction)
         loading.prepare(junction, options.settings)
         # Two runs have the same road users only if they have the same seed.
         seeded = options.seeds_sumo or (options.compare and scenario.is_random)
         seed = options.seed if seeded else None
-        flavour = Flavour(options.realism, options.seed, options.guards)
+        flavour = Flavour(options.realism, options.seed, options.guards, options.humans)
         world = World(scenario, junction, options.settings, scratch, seed, options.gui, flavour)
         stack.callback(world.close)
         fleet = _make_fleet(options, junction, scratch)
@@ -92,6 +93,13 @@ def execute(
     for watcher in watchers:
         watcher.finish(summary)
     return summary
+
+
+def check_drivers(scenario: Scenario, options: RunOptions) -> None:
+    policy = options.settings.policy
+    if (options.humans or scenario.demand.has_drivers) and not loading.find(policy).serves_drivers:
+        cause = "--humans asks for some" if options.humans else f"{options.sumocfg} has some"
+        raise InputError(f"policy {policy} cannot serve human drivers, and {cause}; use pipelined")
 
 
 def _compare(

@@ -52,6 +52,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--alpha", type=float, metavar="A", help="the paper's demand times A (default: 1)")
     add("--duration", type=float, metavar="S", help="seconds of the paper's demand (default: 120)")
     add("--world", metavar="WORLD", help=f"{worlds.HELP} (default: ideal)")
+    add(
+        "--humans",
+        type=float,
+        default=0,
+        metavar="SHARE",
+        help="the share of vehicles that people drive (default: 0)",
+    )
     add("--latency-ms", type=float, default=0, metavar="MS", help="for each message")
     add("--jitter-ms", type=float, default=0, metavar="MS", help="the latency varies by this much either way")
     add("--loss", type=float, default=0, metavar="P", help="for each message and receiver")
@@ -97,6 +104,7 @@ def options_from(args: argparse.Namespace) -> RunOptions:
         ("--latency-ms", args.latency_ms, 60_000),
         ("--jitter-ms", args.jitter_ms, 60_000),
         ("--loss", args.loss, 1),
+        ("--humans", args.humans, 1),
     ):
         if not 0 <= value <= most:
             raise InputError(f"{flag}: {value:g} is not between 0 and {most}")
@@ -129,5 +137,6 @@ def options_from(args: argparse.Namespace) -> RunOptions:
         radio=faults.BaseRadio(args.latency_ms, args.jitter_ms, args.loss),
         faults=faults.load(args.faults) if args.faults else (),
         realism=world.quantities,
+        humans=args.humans,
         world_name=world.name,
     )

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from math import inf
 
-from agents.driving.yielding import give_way, is_in_the_way
+from agents.driving.watching import watch
+from agents.driving.yielding import give_way, is_in_the_way, tightest
 from common.model.claims import EARLY_S, Crossing
 from common.model.junction import Junction
 from common.model.kinematics import LINE_MARGIN_M, comfort_decel, following_gap_m, soonest, stopping_speed
@@ -184,6 +185,8 @@ class Driver:
         crossing, body, step_s = self.crossing, reading.body, reading.step_s
         speed, claim = reading.speed_mps, crossing.claim
         way = give_way(self._junction, reading, crossing, goes_before)
+        if reading.drivers and careful:
+            way = tightest([way, watch(self._junction, reading, crossing)])
         spare_s = self.spare_s(reading)
         late = spare_s < 0 or lateness_s(reading, crossing) > spare_s
         wanted = claimed_speed(reading, crossing)

@@ -3,10 +3,12 @@
 Safety depends on this, and no daemon can do it for the vehicle.
 """
 
+from dataclasses import replace
 from math import inf
 
 from agents.driving.driver import Driver, braking_mps, can_stop, waiting_speed
 from agents.driving.pilot import Pilot
+from agents.driving.riding import is_under_way, ride
 from common.errors import Refused
 from common.model.claims import Crossing
 from common.model.junction import Junction
@@ -16,12 +18,15 @@ from common.model.settings import ALL_GUARDS, Guards
 from common.port.freshness import OWN_AGE_S
 from common.port.records import QUIET_AFTER_S, Drive, VehicleReading
 
+BY_LIGHTS_AFTER_S = 10.0
+"""With its daemon gone for this long, a vehicle goes by the lights, if the junction has any."""
+
 
 class Duties:
     """One vehicle's, for one way through one junction.
 
-    In each step: send a reading with `claim` as its `crossing` and with `jumped_m`, pass any answer to
-    `hear`, and carry out what `drive` returns. Car-following stays the vehicle's own.
+    In each step: send a reading with `claim` as its `crossing`, and with `jumped_m` and `unmarked_s`,
+    pass any answer to `hear`, and carry out what `drive` returns. Car-following stays the vehicle's own.
     """
 
     def __init__(self, junction: Junction, guards: Guards = ALL_GUARDS) -> None:
@@ -31,6 +36,9 @@ class Duties:
         self.hazard = False
         self.refusal: Refused | None = None
         """Why it did not believe the last reading, and so is stopping."""
+        self.unmarked_s = 0.0
+        """For how long the marker lamp has been off, for the next reading."""
+        self._quiet_s = 0.0
         self._command: Drive | None = None
         self._driver: Driver | None = None
 
@@ -51,19 +59,25 @@ class Duties:
 
         With `now_s`, the vehicle's clock when the reading came in, it also checks the reading's age.
         """
+        self._quiet_s = (self._quiet_s + reading.step_s) * self.is_quiet(reading.at_s)
+        command = self._drive(reading, has_daemon, now_s)
+        self.unmarked_s = min(self.unmarked_s + reading.step_s, 1e5) * command.by_lights
+        return command
+
+    def _drive(self, reading: VehicleReading, has_daemon: bool, now_s: float | None) -> Drive:
         try:
             pilot = self._pilot.sense(reading, now_s, OWN_AGE_S)
         except Refused as refusal:
             command, self.refusal, self._driver = self._pilot.stop(reading), refusal, None
             self.claim, self.hazard = command.crossing, reading.is_ready and command.hazard
-            return Drive(reading.at_s, command.speed_mps, self.claim, command.keep_lane, self.hazard)
+            return replace(command, hazard=self.hazard)
         last, self.refusal = self._command, None
         if last is not None and last.at_s == reading.at_s and self._can_obey(pilot, last):
             command, speed, self._driver = last, last.speed_mps, None
         else:
             command = self._on_its_own(pilot, last, has_daemon)
             speed = self._pilot.steer(reading, command.speed_mps)
-            if command.crossing is None and speed is not None:
+            if command.crossing is None and speed is not None and not command.by_lights:
                 speed = min(speed, self._last_word_mps(reading, has_daemon))
         self.claim = command.crossing
         if reading.broken:
@@ -71,11 +85,13 @@ class Duties:
         overruns = reading.broken and self.claim is not None and not can_stop(pilot, 0)
         self.hazard = reading.is_ready and (command.hazard or overruns)
         self._pilot.note(reading, speed)
-        return Drive(reading.at_s, speed, self.claim, command.keep_lane, self.hazard)
+        return Drive(reading.at_s, speed, self.claim, command.keep_lane, self.hazard, command.by_lights)
 
     def _can_obey(self, pilot: VehicleReading, command: Drive) -> bool:
         """A restarted daemon may not know that the position has jumped, nor what the drivetrain was told."""
-        if self.jumped_m:
+        if self.jumped_m or (
+            self.unmarked_s and not command.by_lights and is_under_way(self._junction, pilot)
+        ):
             return False
         return self.claim is None or command.crossing is not None or can_stop(pilot, self.claim.from_m)
 
@@ -83,6 +99,8 @@ class Duties:
         """Stop before the line where it can; otherwise finish the committed crossing."""
         at_s, claim, quiet = reading.at_s, self.claim, self.is_quiet(reading.at_s)
         late = None if quiet else last
+        if claim is None and self._goes_by_lights(reading, late):
+            return ride(self._junction, reading)
         if late is not None and late.crossing != claim and can_stop(reading, claim.from_m if claim else 0):
             claim, self._driver = late.crossing, None  # a late answer still counts while it can stop
         inside = self._is_inside(reading)
@@ -95,6 +113,13 @@ class Duties:
         if not has_daemon:
             speed = min(speed, braking_mps(reading, share=0.5))
         return Drive(at_s, speed, keep_lane=late is not None and late.keep_lane, hazard=inside)
+
+    def _goes_by_lights(self, reading: VehicleReading, late: Drive | None) -> bool:
+        if not self._junction.heads:
+            return False
+        if self.unmarked_s and (late is None or is_under_way(self._junction, reading)):
+            return True
+        return self._quiet_s >= BY_LIGHTS_AFTER_S if late is None else late.by_lights
 
     def _last_word_mps(self, reading: VehicleReading, has_daemon: bool) -> float:
         """With no claim, it is no faster than a late command has it."""

@@ -3,14 +3,18 @@
 from math import inf
 
 from agents.driving.driver import Driver, resting_place_m, waiting_speed
+from agents.driving.marker import MarkerLamp
 from agents.driving.naming import UNKNOWN, Naming
 from agents.driving.pilot import Pilot
+from agents.driving.riding import ride
+from agents.driving.warnings import Warnings
 from agents.protocol.context import Context
 from common.errors import Refused
 from common.model.claims import misfit
 from common.model.fields import single
 from common.model.kinematics import LINE_MARGIN_M, comfort_decel
-from common.model.records import Body, Claim, Entry, Walk
+from common.model.reach import fits_junction
+from common.model.records import AnyClaim, Body, Claim, Entry
 from common.model.settings import Guards
 from common.port.freshness import VEHICLE_AGE_S
 from common.port.records import QUIET_AFTER_S, Ahead, Drive, VehicleReading
@@ -22,6 +26,10 @@ MAX_START_M = 0.95
 """Past the lane's end. Witnesses refuse a claim that starts further in."""
 SHORT_LANE_M = 60.0
 """On a lane this short there is no room to wait back from the line."""
+
+
+def _has_driver_ahead(reading: VehicleReading) -> bool:
+    return reading.ahead is not None and reading.ahead.before_line and reading.ahead.unmarked
 
 
 class Journey:
@@ -40,6 +48,7 @@ class Journey:
         self._handed_s = -inf
         """When the vehicle was last handed a claim that its readings have not shown since."""
         self._pilot, self._naming = Pilot(context.junction, guards, may_start_late=True), Naming(context)
+        self.lamp, self.warnings = MarkerLamp(context), Warnings(context.junction)
         self._started_s = now_s
         self._majority_s = -inf
         self._has_majority = True
@@ -49,13 +58,16 @@ class Journey:
     def holds_claim(self) -> bool:
         return self._driver is not None
 
-    def awaits(self, claim: Claim | Walk) -> bool:
+    def awaits(self, claim: AnyClaim) -> bool:
         is_own = claim.holder == self._context.name and claim.ticket == self.ticket
         return is_own and self._driver is None and isinstance(claim, Claim)
 
-    def offer(self, now_s: float, claim: Claim | Walk) -> None:
+    def offer(self, now_s: float, claim: AnyClaim) -> None:
         """A claim that it awaits has come into force. The next reading shows whether it can be met."""
         assert isinstance(claim, Claim)
+        if self.lamp.is_out:  # it was planned before the lamp went out
+            self.give_back(now_s)
+            return
         self._driver = Driver(self._context.junction, self._context.rules.crossing(claim))
         self._ahead_going_s = now_s
         self.grants += 1
@@ -70,7 +82,7 @@ class Journey:
             pilot = self._pilot.sense(reading, now_s, VEHICLE_AGE_S)
         except Refused as refusal:
             return self._stop(now_s, reading, refusal)
-        command = self._step(now_s, self._naming.named(pilot))
+        command = self._step(now_s, self.warnings.added_to(self._naming.named(pilot)))
         command.speed_mps = self._pilot.steer(reading, command.speed_mps)
         self._pilot.note(reading, command.speed_mps)
         return command
@@ -95,6 +107,9 @@ class Journey:
             self.offer(now_s, reading.crossing)
         self._count_waiting(reading)
         command = None if self._driver is None else self._cross(now_s, reading, self._driver)
+        self.lamp.update(now_s, reading, self._driver is not None)
+        if self.lamp.is_out:
+            command = ride(context.junction, reading)
         line_m = self._line_m(reading)
         if not self._entry_holds(reading, line_m):
             self._rest_m = (
@@ -114,6 +129,8 @@ class Journey:
             or (movement is not None and (movement >= len(movements) or movements[movement].lane != lane))
             or (reading.hazards and any(other.movement >= len(movements) for other in reading.hazards))
             or reading.step_s <= 0
+            or len(reading.lights) not in (0, len(junction.heads))
+            or (reading.drivers and not all(fits_junction(junction, one) for one in reading.drivers))
         ):
             raise Refused("absurd", "a reading that does not fit this junction")
 
@@ -159,7 +176,9 @@ class Journey:
             if reading.crossing is not None or reading.at_s <= self._handed_s + QUIET_AFTER_S:
                 return None
             context.misplanned = driver.spare_s(reading) < 0
-            excused = context.misplanned or reading.broken or reading.hazards or reading.crosswalks
+            excused = context.misplanned or any(
+                (reading.broken, reading.hazards, reading.crosswalks, reading.drivers)
+            )
             self._misses += ahead_is_going and not excused
             self.give_back(now_s)
             return None
@@ -208,7 +227,7 @@ class Journey:
         context, ahead = self._context, reading.ahead
         rest_m = line_m - LINE_MARGIN_M
         hold_m = inf if reading.hold_m is None else reading.hold_m
-        if not reading.is_ready or reading.lane is None:
+        if not reading.is_ready or reading.lane is None or _has_driver_ahead(reading) or self.lamp.is_out:
             return min(rest_m, hold_m)
         if (runup_m := context.policy.runup_m()) and self._expects_grants(now_s):
             spare_m = (context.junction.lanes[reading.lane].length_m - SHORT_LANE_M / 2) / 2
@@ -263,7 +282,7 @@ class Journey:
             and reading.position_m <= line_m
             and entry.ticket == self.ticket
             and entry.lane == reading.lane
-            and entry.movement == reading.movement
+            and entry.movement == self._asked_movement(reading)
             and entry.granted == (self._driver is not None)
             and entry.ahead == (ahead.name if ahead is not None and ahead.before_line else "")
         )
@@ -281,7 +300,7 @@ class Journey:
             name=context.name,
             ticket=self.ticket,
             lane=lane,
-            movement=None if reading.broken else reading.movement,
+            movement=self._asked_movement(reading),
             ahead=ahead.name if ahead is not None and ahead.before_line else "",
             at_ms=round(reading.at_s * 1000),
             position_m=reading.position_m,
@@ -298,6 +317,9 @@ class Journey:
             misses=min(self._misses, 8),
             may_halt=reading.may_halt,
         )
+
+    def _asked_movement(self, reading: VehicleReading) -> int | None:
+        return None if reading.broken or self.lamp.is_out else reading.movement
 
     def _wire_body(self, body: Body) -> Body:
         if self._body is None or self._body[0] != body:

@@ -62,7 +62,7 @@ class Naming:
         if before_line and pilot.lag_s and (entry := roster.entries.get(name)) is not None:
             before_line = tail_m + entry.body.length_m < 0 or not roster.is_going(name)
         same = name is ahead.name and before_line == ahead.before_line
-        return ahead if same else Ahead(name, ahead.gap_m, ahead.speed_mps, before_line)
+        return ahead if same else Ahead(name, ahead.gap_m, ahead.speed_mps, before_line, ahead.unmarked)
 
     def _track(self, pilot: VehicleReading, ahead: Ahead, tail_m: float) -> str:
         """A name stays with its vehicle for as long as the sensor follows that one."""

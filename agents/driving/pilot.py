@@ -85,7 +85,7 @@ class Pilot:
         error_m += lag_s * lag_s * reading.body.accel_mps2 / 8  # the model may be off as the power changes
         if ahead is not None:
             gap_m = pilots_gap_m(ahead.gap_m, speed, ahead.speed_mps, lag_s)
-            ahead = Ahead(ahead.name, gap_m, ahead.speed_mps, ahead.before_line)
+            ahead = Ahead(ahead.name, gap_m, ahead.speed_mps, ahead.before_line, ahead.unmarked)
         return VehicleReading(
             reading.at_s,
             reading.step_s,
@@ -107,6 +107,10 @@ class Pilot:
             reading.hold_m,
             min(lag_s + self._late_s, MAX_LAG_S),
             min(error_m, MAX_ERROR_M),
+            drivers=reading.drivers,
+            lights=reading.lights,
+            exit_room_m=reading.exit_room_m,
+            unmarked_s=reading.unmarked_s,
         )
 
     def steer(self, reading: VehicleReading, wanted_mps: float | None) -> float | None:
@@ -157,19 +161,21 @@ class Pilot:
         """The answer to a refused reading. Past its last chance to stop, it is like a breakdown."""
         claim = reading.crossing
         if self._stopping is None:
-            self._stopping = self._plan_stop(claim)
+            self._stopping = self._plan_stop(claim, reading.unmarked_s > 0)
         speed, decel, goes_on = self._stopping
         speed = max(min(speed, reading.speed_mps) - decel * reading.step_s, 0.0)
         self._stopping, claim = _Stop(speed, decel, goes_on), claim if goes_on else None
-        return Drive(reading.at_s, speed, claim, keep_lane=claim is not None, hazard=claim is not None)
+        by_lights = reading.unmarked_s > 0
+        stays = claim is not None or (goes_on and by_lights)
+        return Drive(reading.at_s, speed, claim, keep_lane=stays, hazard=stays, by_lights=by_lights)
 
-    def _plan_stop(self, claim: Claim | None) -> _Stop:
+    def _plan_stop(self, claim: Claim | None, by_lights: bool) -> _Stop:
         """From the last reading that it believed, which may be two steps old."""
         if (pilot := self._pilot) is None:
             return _Stop(0.0, 0.0, claim is not None)
         speed, body = pilot.speed_mps, pilot.body
         onward = replace(pilot, position_m=pilot.position_m + 2 * pilot.step_s * speed)
-        goes_on = claim is not None and not can_stop(onward, claim.from_m)
+        goes_on = (by_lights or claim is not None) and not can_stop(onward, claim.from_m if claim else 0.0)
         # It can no longer see what it might have to brake for inside, nor what it was braking for.
         needed = inf if goes_on else speed * speed / (2 * max(-onward.position_m - LINE_MARGIN_M, 0.01))
         needed = max(needed, self._braking_mps2)

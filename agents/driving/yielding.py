@@ -6,7 +6,7 @@ in turn. The order was once a valid schedule, so the waiting cannot go round in 
 are seen by each vehicle's own sensors; the radio only tells who may go *first*, so silence means stop.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from math import inf
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from common.model.claims import Crossing
 from common.model.crosswalk_parts import passes_in_s, stretch_under
 from common.model.junction import Junction
 from common.model.kinematics import STALLED_MPS, soonest, stopping_speed
+from common.model.records import DriverSighting
 from common.port.records import BusyCrosswalk, Sighting, VehicleReading
 
 MARGIN_M = 0.2
@@ -40,17 +41,21 @@ def give_way(
     body, ways = reading.body, []
     for other in reading.hazards:
         if stop := _stop_for_vehicle(junction, reading, crossing, other, goes_before):
-            ways.append(_approach(reading, crossing, *stop, HARD_SHARE * body.hard_decel_mps2))
+            ways.append(approach(reading, crossing, *stop, HARD_SHARE * body.hard_decel_mps2))
     for busy in reading.crosswalks:
         span = junction.passes[crossing.sweep].get(busy.crosswalk)
-        if span is None or _surely_m(reading) > max(span[0], crossing.claim.from_m) + MARGIN_M:
+        if span is None or surely_m(reading) > max(span[0], crossing.claim.from_m) + MARGIN_M:
             continue
         if (clear_in_s := _past_in_s(junction, crossing, busy)) is not None:
-            ways.append(_approach(reading, crossing, span[0], clear_in_s, body.decel_mps2))
+            ways.append(approach(reading, crossing, span[0], clear_in_s, body.decel_mps2))
+    return tightest(ways)
+
+
+def tightest(ways: Sequence[Way]) -> Way:
     return Way(min((way.speed_mps for way in ways), default=inf), any(way.blocked for way in ways))
 
 
-def _surely_m(reading: VehicleReading) -> float:
+def surely_m(reading: VehicleReading) -> float:
     """How far the front is sure to get, however it brakes."""
     return reading.position_m - 2 * reading.position_error_m
 
@@ -92,13 +97,7 @@ def _stop_for_vehicle(
     position_m, body = reading.position_m, reading.body
     tail_m = other.position_m - other.length_m
     if junction.movements[other.movement].lane == crossing.lane:
-        gap_m, until_m = junction.follows[sweep].get(crossing.sweep, (0.0, crossing.path_m))
-        front_m = position_m - reading.precision.trail_m(reading.speed_mps)
-        if other.position_m <= front_m or tail_m >= until_m:
-            return None
-        braking_m = other.speed_mps**2 / (2 * max(body.hard_decel_mps2, 9.0))
-        gone_in_s = 0.0 if other.speed_mps > STALLED_MPS else inf
-        return (tail_m + braking_m - gap_m - 0.5, gone_in_s) if tail_m + braking_m < until_m else None
+        return behind(junction, reading, crossing, sweep, other)
     if (mine := junction.meets[crossing.sweep].get(sweep)) is None:
         return None
     theirs = junction.meets[sweep][crossing.sweep]
@@ -106,7 +105,7 @@ def _stop_for_vehicle(
         return None
     first, they_are_in = goes_before(other.name), other.position_m > theirs[0]
     # One that may or may not be in the shared space gives way, unless the other has stopped for it.
-    reach_m = _surely_m(reading) if other.speed_mps > 0.1 and not first else position_m
+    reach_m = surely_m(reading) if other.speed_mps > 0.1 and not first else position_m
     if reach_m > max(mine[0], crossing.claim.from_m + 0.05) and (first or not they_are_in):
         return None
     if not they_are_in:
@@ -116,7 +115,25 @@ def _stop_for_vehicle(
     return mine[0], (theirs[1] - tail_m) / other.speed_mps if other.speed_mps > 0.1 else inf
 
 
-def _approach(
+def behind(
+    junction: Junction,
+    reading: VehicleReading,
+    crossing: Crossing,
+    sweep: int,
+    other: Sighting | DriverSighting,
+) -> tuple[float, float] | None:
+    """The same for one from its own lane, until their paths have parted."""
+    gap_m, until_m = junction.follows[sweep].get(crossing.sweep, (0.0, crossing.path_m))
+    tail_m = other.position_m - other.length_m
+    front_m = reading.position_m - reading.precision.trail_m(reading.speed_mps)
+    if other.position_m <= front_m or tail_m >= until_m:
+        return None
+    braking_m = other.speed_mps**2 / (2 * max(reading.body.hard_decel_mps2, 9.0))
+    gone_in_s = 0.0 if other.speed_mps > STALLED_MPS else inf
+    return (tail_m + braking_m - gap_m - 0.5, gone_in_s) if tail_m + braking_m < until_m else None
+
+
+def approach(
     reading: VehicleReading, crossing: Crossing, stop_m: float, gone_in_s: float, brakes: float
 ) -> Way:
     """Brake gently for what will still be there. For what should be gone, stay able to stop at `brakes`."""

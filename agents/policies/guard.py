@@ -19,10 +19,11 @@ from agents.policies.timetable import MAX_SLACK_S
 from common.errors import POLICY_FAULT, Refused
 from common.model.claims import Crossing, Hold, Rules, misfit
 from common.model.fields import single
-from common.model.records import Body, Claim, Entry, Walk, WalkRequest
+from common.model.records import AnyClaim, Body, Claim, Entry, Green, Walk, WalkRequest
 from common.model.settings import Settings
 from common.port.records import Ahead
 
+GREENS_PER_LANE = 2
 Answer = TypeVar("Answer")
 Complain = Callable[[Refused], None]
 
@@ -44,9 +45,9 @@ class Guarded(Policy):
         self._complain = complain
         self._theirs: Policy | None = None
 
-    def schedule(self, picture: Picture) -> list[Claim | Walk]:
-        claims: list[Claim | Walk] = self._ask(
-            lambda policy: vetted(self.rules, picture, policy.schedule(picture)), []
+    def schedule(self, picture: Picture) -> list[AnyClaim]:
+        claims: list[AnyClaim] = self._ask(
+            lambda policy: vetted(self.rules, picture, policy.schedule(picture), policy.serves_drivers), []
         )
         self.next_turn_s = self._ask(lambda policy: _amount("next_turn_s", policy.next_turn_s), inf)
         return claims
@@ -81,22 +82,27 @@ def _amount(what: str, value: object) -> float:
     return float(value)
 
 
-def vetted(rules: Rules, picture: Picture, answer: object) -> list[Claim | Walk]:
+def vetted(rules: Rules, picture: Picture, answer: object, serves_drivers: bool = False) -> list[AnyClaim]:
     """The claims as the wire will carry them. Raises `Nonsense`. Conflicts are left to the witnesses."""
-    if not isinstance(answer, Iterable) or isinstance(answer, Claim | Walk | str):
+    if not isinstance(answer, Iterable) or isinstance(answer, AnyClaim | str):
         raise Nonsense(f"returned {answer!r:.80}, where a list of claims is needed")
     asking: dict[str, Entry | WalkRequest] = {
         entry.name: entry for queue in picture.queues for entry in queue
     }
     asking |= {request.holder: request for request in picture.requests}
     holds: dict[str, Hold] = {}
-    for item in islice(answer, len(asking) + 1):  # it may be endless
+    for item in islice(
+        answer, len(asking) + GREENS_PER_LANE * len(rules.junction.heads) + 1
+    ):  # it may be endless
         claim = _as_sent(item)
         if claim.holder in holds:
             raise Nonsense(f"returned two claims for {claim.holder}")
-        if (who := asking.get(claim.holder)) is None:
+        if isinstance(claim, Green):
+            if not serves_drivers:
+                raise Nonsense("returned a Green, though its serves_drivers is false")
+        elif (who := asking.get(claim.holder)) is None:
             raise Nonsense(f"returned a claim for {claim.holder!r}, who is not waiting in the picture")
-        if (flaw := _flaw(claim, who) or _too_narrow(claim, picture)) is not None:
+        elif (flaw := _flaw(claim, who) or _too_narrow(claim, picture)) is not None:
             raise Nonsense(f"returned a claim for {claim.holder} with {flaw}")
         try:
             holds[claim.holder] = hold = rules.hold(claim)
@@ -114,16 +120,18 @@ def vetted(rules: Rules, picture: Picture, answer: object) -> list[Claim | Walk]
     return [hold.claim for hold in holds.values()]
 
 
-_CLAIM, _WALK = TypeAdapter(Claim), TypeAdapter(Walk)
+_CLAIM, _WALK, _GREEN = TypeAdapter(Claim), TypeAdapter(Walk), TypeAdapter(Green)
 
 
-def _as_sent(item: object) -> Claim | Walk:
-    if not isinstance(item, Claim | Walk):
+def _as_sent(item: object) -> AnyClaim:
+    if not isinstance(item, AnyClaim):
         hint = "; return its .claim" if isinstance(item, Hold) else ""
         raise Nonsense(f"returned {item!r:.80} among its claims, which is no Claim or Walk{hint}")
     try:
         if isinstance(item, Walk):
             return _WALK.validate_python(item._asdict())
+        if isinstance(item, Green):
+            return _GREEN.validate_python(item._asdict())
         claim = _CLAIM.validate_python(item._asdict())
         rounded = {name: single(value) for name, value in claim._asdict().items() if isinstance(value, float)}
         # Again, because rounding can carry a value over its bound.

@@ -9,7 +9,7 @@ from typing import ClassVar
 
 from agents.policies.picture import Picture
 from common.model.claims import Rules
-from common.model.records import Claim, Entry, Walk
+from common.model.records import AnyClaim, Entry
 from common.model.settings import Settings
 from common.port.records import Ahead
 from common.wire.styles import OVERLAPPING, RoundStyle
@@ -32,6 +32,9 @@ class Policy(ABC):
     coordinates: ClassVar[bool] = True
     """False for the control alone, under which nobody waits for a claim."""
 
+    serves_drivers: ClassVar[bool] = False
+    """Whether it gives greens to those who go by the lights. An RSU then runs it while no CAV leads."""
+
     next_turn_s = inf
     """When it wants another round, for those whom its last schedule left out."""
 
@@ -41,7 +44,7 @@ class Policy(ABC):
         """Draw from this alone, and a seed replays the run."""
 
     @abstractmethod
-    def schedule(self, picture: Picture) -> Iterable[Claim | Walk]:
+    def schedule(self, picture: Picture) -> Iterable[AnyClaim]:
         """The claims to propose. Whoever gets none is in the next round's picture again."""
 
     def is_near(self, entry: Entry, now_s: float, round_s: float) -> bool:

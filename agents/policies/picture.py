@@ -9,7 +9,8 @@ from typing import Protocol, Self
 from common.model.claims import Hold, Rules
 from common.model.ledger import Standing
 from common.model.precision import Precision
-from common.model.records import Claim, Entry, ExitRoom, Walk, WalkRequest
+from common.model.records import AnyClaim, Entry, ExitRoom, WalkRequest
+from common.wire.lanes import DriversView
 
 
 class LiveClaims(Protocol):
@@ -19,17 +20,17 @@ class LiveClaims(Protocol):
     def rules(self) -> Rules: ...
 
     @property
-    def holds(self) -> Mapping[Claim | Walk, Hold]: ...
+    def holds(self) -> Mapping[AnyClaim, Hold]: ...
 
     @property
-    def standings(self) -> Mapping[Claim | Walk, Standing]: ...
+    def standings(self) -> Mapping[AnyClaim, Standing]: ...
 
 
 @dataclass(frozen=True, slots=True)
 class Snapshot:
     rules: Rules
-    holds: Mapping[Claim | Walk, Hold]
-    standings: Mapping[Claim | Walk, Standing]
+    holds: Mapping[AnyClaim, Hold]
+    standings: Mapping[AnyClaim, Standing]
 
     @classmethod
     def of(cls, live: LiveClaims) -> Self:
@@ -57,3 +58,5 @@ class Picture:
     """No claim may end after this."""
     precisions: Mapping[str, Precision] = field(default_factory=dict)
     """By name, for the vehicles that are not exact. Each gives back a claim that has too little slack."""
+    drivers: DriversView | None = None
+    """Those who go by the lights, and the heads. None if the RSUs told of neither."""

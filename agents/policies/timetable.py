@@ -6,6 +6,8 @@ from math import ceil, inf, sqrt
 from agents.policies.picture import Picture
 from common.model.claims import Closure, Crossing, Hold, Rules, exit_need_m
 from common.model.fields import single
+from common.model.forecast import Forecast, is_shut
+from common.model.greens import LONGEST_NOTICE_S, Lit
 from common.model.kinematics import (
     PLANNED_ACCEL_SHARE,
     arrival_speed,
@@ -16,7 +18,8 @@ from common.model.kinematics import (
 )
 from common.model.ledger import LINGER_S, claimed_room_m
 from common.model.precision import EXACT, Precision
-from common.model.records import Body, Claim, Entry, WalkRequest
+from common.model.reach import PLANNER, Reach
+from common.model.records import Body, Claim, Entry, Green, WalkRequest
 
 SLACK_S = 0.15
 MAX_SLACK_S = 5.0
@@ -151,15 +154,25 @@ def too_soon_s(rules: Rules, first: Hold, second: Hold) -> float:
 
 
 def related(rules: Rules, hold: Hold, sweep: int, lane: int, exit: int) -> bool:
+    if isinstance(hold, Lit):
+        return False
     if isinstance(hold, Closure):
         return hold.crosswalk in rules.junction.passes[sweep]
     return hold.lane == lane or hold.exit == exit or sweep in rules.junction.meets[hold.sweep]
 
 
+def forecast_of(picture: Picture) -> Forecast | None:
+    if (view := picture.drivers) is None:
+        return None
+    rules = picture.ledger.rules
+    reach = Reach(rules.junction, view.drivers, view.sensed_s, view.error_m, PLANNER)
+    return Forecast(rules, reach, picture.ledger.holds.values())
+
+
 class Room:
     """The room left on each exit as vehicles are granted it (Eq. 7)."""
 
-    def __init__(self, picture: Picture) -> None:
+    def __init__(self, picture: Picture, forecast: Forecast | None = None) -> None:
         junction = picture.ledger.rules.junction
         self._exits = junction.exits
         self._sensed = picture.exits
@@ -167,6 +180,8 @@ class Room:
         for hold in picture.ledger.holds.values():
             if isinstance(hold, Crossing) and hold.claim.may_halt and hold.end_s > picture.now_s:
                 self._taken_m[hold.exit] = inf
+        for exit, drivers_m in enumerate(() if forecast is None else forecast.room_m()):
+            self._taken_m[exit] += drivers_m * (picture.exits[exit].queue_m is not None)
 
     def left_m(self, exit: int) -> float:
         return self._sensed[exit].room_m - self._taken_m[exit]
@@ -195,9 +210,10 @@ class Timetable:
         self._rules, self._picture = picture.ledger.rules, picture
         self._holds = list(picture.ledger.holds.values())
         self._until_s, self._slack_s = min(until_s, picture.until_s), slack_s
-        self.room = Room(picture)
+        self._forecast = forecast_of(picture)
+        self.room = Room(picture, self._forecast)
 
-    def fit(self, who: Entry | WalkRequest) -> Hold | None:
+    def fit(self, who: Entry | WalkRequest) -> Crossing | Closure | None:
         """The first free time for a vehicle or a walk. None if there is none, or its way is shut."""
         if isinstance(who, WalkRequest):
             return self.fit_walk(who)
@@ -206,6 +222,8 @@ class Timetable:
     def add(self, hold: Hold) -> None:
         """Takes its time and its room, so that what is fitted next keeps clear of it."""
         self._holds.append(hold)
+        if self._forecast is not None:
+            self._forecast.add(hold)
         if isinstance(hold, Crossing):
             self.room.take(hold.exit, hold.claim)
 
@@ -237,7 +255,8 @@ class Timetable:
             )
             if (push_s := self._push_s(crossing, holds, BUNCHING_S_PER_MPS * max(slowing_mps, 0))) <= 0:
                 return crossing
-            at_s += push_s + 0.01
+            if (at_s := at_s + push_s + 0.01) > self._until_s:
+                break
         return None
 
     def fit_walk(self, request: WalkRequest) -> Closure | None:
@@ -251,6 +270,22 @@ class Timetable:
             start_s += push_s + 0.01
         return None
 
+    def fit_green(self, green: Green, late_s: float = inf) -> Lit | None:
+        """This green, or one as long that is up to `late_s` later. None if there is none, or its way is shut."""
+        junction, picture = self._rules.junction, self._picture
+        if self._forecast is None or is_shut(junction, self._forecast.reach, green.lane, picture.closed):
+            return None
+        pushed_s = 0.0
+        for _ in range(MAX_PUSHES):
+            lit = Lit(junction, green)
+            if pushed_s > late_s or lit.until_s > picture.now_s + LONGEST_NOTICE_S - 1:
+                break
+            if (push_s := self._push_s(lit, self._holds)) <= 0:
+                return lit
+            pushed_s += (push_ms := ceil(min(push_s, LONGEST_NOTICE_S) * 1000) + 10) / 1000
+            green = green._replace(from_ms=green.from_ms + push_ms, until_ms=green.until_ms + push_ms)
+        return None
+
     def _push_s(self, new: Hold, holds: Iterable[Hold], bunching_s: float = 0.0) -> float:
         rules, push_s = self._rules, 0.0
         lane = new.lane if isinstance(new, Crossing) else None
@@ -262,4 +297,4 @@ class Timetable:
                 push_s = max(push_s, after_s + bunching_s)
             elif after_s > push_s and too_soon_s(rules, new, hold) > 0:
                 push_s = after_s
-        return push_s
+        return push_s if push_s > 0 or self._forecast is None else self._forecast.delay_s(new)

@@ -33,6 +33,8 @@ class Context:
     roster: Roster
     belief: Belief
     quorum: Quorum
+    has_lights: bool = False
+    """The junction has heads, and the policy lights them."""
     entry: Entry | None = None
     """This vehicle's own, while it queues in a lane and has not passed the line."""
     precision: Precision = EXACT

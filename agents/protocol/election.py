@@ -76,7 +76,8 @@ class Election:
         told = self._told
         if told is None or _place(entry) != _place(told):
             return True
-        if not self._reports_drift or entry.granted or entry.at_ms - told.at_ms < MIN_REPORT_GAP_S * 1000:
+        is_planned_for = entry.is_ready and not entry.granted
+        if not (self._reports_drift and is_planned_for) or entry.at_ms - told.at_ms < MIN_REPORT_GAP_S * 1000:
             return False
         position_m, speed = coast(told, entry.at_ms / 1000)
         return abs(position_m - entry.position_m) > DRIFT_M or abs(speed - entry.speed_mps) > DRIFT_MPS

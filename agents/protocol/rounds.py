@@ -16,16 +16,19 @@ from agents.protocol import timers
 from agents.protocol.collection import Collection
 from agents.protocol.context import Context
 from agents.protocol.exchange import Exchange
-from common.model.allowance import ROUNDS, Allowance
+from common.model.allowance import ROUNDS, Allowance, round_price
 from common.model.ledger import Standing
 from common.model.precision import Precision
-from common.model.records import Claim, Entry, Walk
+from common.model.records import AnyClaim, Claim, Entry
+from common.wire import lanes
+from common.wire.lanes import DriversView
 from common.wire.messages import (
     LEADERS,
     MAX_PRECISIONS,
     ROWS_PER_MESSAGE,
     CrossAck,
     CrossReq,
+    Drivers,
     PrecisionRow,
     Precisions,
     RoadsideAck,
@@ -46,6 +49,8 @@ SPARE_ROUNDS = 8
 LEAST_WAIT_S = 0.01
 UNEASY_S = 5.0
 """After a round that an RSU has not answered, it asks every RSU for this long."""
+DRIVERS_S = 1.5
+"""It opens rounds for this long after an RSU has told it of drivers."""
 RIVAL_PERIOD_S = 0.5
 """One sender's schedules hold this leader back no more often."""
 
@@ -67,6 +72,7 @@ class Rounds(ABC):
         self.deadline_s = inf
         self._allowance = Allowance(ROUNDS)
         self._heeded_s: dict[str, float] = {}
+        self._drivers: dict[str, DriversView] = {}
 
     @property
     def is_active(self) -> bool:
@@ -134,7 +140,7 @@ class Rounds(ABC):
 
     def _wants_round(self, now_s: float, own: Entry) -> bool:
         context = self._context
-        if self._walkers_s > self._heard_round_s:
+        if self._walkers_s > self._heard_round_s or self._knows_drivers(now_s):
             return True
         if self._last_round.opener == own.name and now_s >= context.policy.next_turn_s:
             return True
@@ -159,7 +165,7 @@ class Rounds(ABC):
         hears_all = len(context.outbox.live_witnesses(now_s)) == len(context.junction.rsus)
         is_calm = hears_all and context.outbox.loss < CALM_LOSS and now_s > self._timed_out_s + UNEASY_S
         request = CrossReq(round=opened, known=context.belief.known(opened, is_calm))
-        self._allowance.spend(now_s, 1, least=0)
+        self._allowance.spend(now_s, round_price(self._knows_drivers(now_s)), least=0)
         context.outbox.send(LEADERS, request)
         context.misplanned = False
         self._join(now_s, request)
@@ -238,6 +244,12 @@ class Rounds(ABC):
             exchange.add_roadside(now_s, sender, ack)
             self._end_exchange_if_complete(now_s)
 
+    def on_drivers(self, sender: str, message: Drivers) -> None:
+        self._drivers[sender] = lanes.unpack(self._context.junction, message)
+
+    def _knows_drivers(self, now_s: float) -> bool:
+        return any(view.drivers and abs(now_s - view.sensed_s) < DRIVERS_S for view in self._drivers.values())
+
     def _note_rival(self, now_s: float) -> None:
         self._heard_round_s = max(self._heard_round_s, now_s - self._gap_s() / 2)
 
@@ -277,7 +289,7 @@ class Rounds(ABC):
     def _compete(self, now_s: float, exchange: Exchange) -> None:
         self._phase, self.deadline_s = "competing", self._competing_s(now_s, exchange)
 
-    def _plan(self, now_s: float, exchange: Exchange) -> list[Claim | Walk]:
+    def _plan(self, now_s: float, exchange: Exchange) -> list[AnyClaim]:
         context = self._context
         outbox = context.outbox
         context.freshen_roster(now_s)
@@ -285,7 +297,7 @@ class Rounds(ABC):
         if max(self._free_s(), context.style.next_round_s(context.ledger)) > now_s:
             return []
         usable_s = now_s + PLANNING_S + (3 + 3 * outbox.loss) * outbox.hop_s
-        return list(context.policy.schedule(exchange.picture(now_s, usable_s)))
+        return list(context.policy.schedule(exchange.picture(now_s, usable_s, self._drivers.values())))
 
     def _schedule(self, now_s: float, exchange: Exchange) -> None:
         context = self._context

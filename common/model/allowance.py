@@ -12,6 +12,11 @@ ROUNDS = Terms(most=25, per_s=0.15)
 """The rounds that other leaders wait for."""
 
 
+def round_price(among_drivers: bool) -> float:
+    """Among drivers a leader waits longer, has fewer others to take turns with, and has greens to extend."""
+    return 0.3 if among_drivers else 1.0
+
+
 class Allowance:
     """A token bucket that may run into debt."""
 

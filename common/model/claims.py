@@ -5,8 +5,9 @@ from math import inf, isclose, sqrt
 
 from common.errors import Refused
 from common.model.crosswalk_parts import parts_under
+from common.model.greens import Lit, are_exclusive, excludes_people
 from common.model.junction import Exit, Junction
-from common.model.records import Body, Claim, Walk
+from common.model.records import AnyClaim, Body, Claim, Green, Walk
 from common.model.settings import Settings
 
 EARLY_S = 0.05
@@ -91,7 +92,7 @@ class Closure:
         return Closure(self.claim, tuple(map(min, before, ends_s)))
 
 
-Hold = Crossing | Closure
+Hold = Crossing | Closure | Lit
 
 
 def exit_need_m(body: Body, exit: Exit) -> float:
@@ -132,12 +133,16 @@ class Rules:
     def __hash__(self) -> int:
         return hash((id(self.junction), self.guard_s))
 
-    def hold(self, claim: Claim | Walk) -> Hold:
+    def hold(self, claim: AnyClaim) -> Hold:
         junction = self.junction
         if isinstance(claim, Walk):
             if claim.crosswalk >= len(junction.crosswalks) or claim.until_ms <= claim.from_ms:
                 raise Refused("absurd", f"no such window or crosswalk in {claim}")
             return Closure(claim)
+        if isinstance(claim, Green):
+            if claim.lane >= len(junction.heads) or claim.until_ms <= claim.from_ms:
+                raise Refused("absurd", f"no such head or time in {claim}")
+            return Lit(junction, claim)
         return self.crossing(claim)
 
     def crossing(self, claim: Claim) -> Crossing:
@@ -155,6 +160,8 @@ class Rules:
 
     def too_early_s(self, first: Hold, second: Hold) -> float:
         """How much later `second` must come to pass after `first`. Not positive if it already does."""
+        if isinstance(first, Lit) or isinstance(second, Lit):
+            return self._lit_too_early_s(first, second)
         if isinstance(first, Closure):
             if isinstance(second, Closure):
                 return first.end_s - second.start_s if first.crosswalk == second.crosswalk else -inf
@@ -175,6 +182,22 @@ class Rules:
         sure_s = speed / (2 * first.claim.body.hard_decel_mps2 + first.accel)
         enter_m = self._meets[second.sweep][first.sweep][0]
         return left_s + first.claim.slack_s + self._margin_s(sure_s, second, enter_m)
+
+    def _lit_too_early_s(self, first: Hold, second: Hold) -> float:
+        """Whether a green is in a vehicle's way depends on who can use it: see `reach`."""
+        junction, end_s = self.junction, first.end_s
+        if isinstance(first, Lit) and isinstance(second, Lit):
+            apart = are_exclusive(junction, first.claim, second.claim)
+        elif isinstance(first, Lit) and isinstance(second, Closure):
+            apart = excludes_people(junction, first.claim, second.crosswalk)
+        elif isinstance(first, Closure) and isinstance(second, Lit):
+            apart = excludes_people(junction, second.claim, first.crosswalk)
+            sweeps = (junction.usual_sweeps[movement] for movement in junction.lane_movements[second.lane])
+            over = [sweep for sweep in sweeps if first.crosswalk in self._passes[sweep]]
+            end_s = max((self.closed_until_s(first, sweep) for sweep in over), default=end_s)
+        else:
+            apart = False
+        return end_s + self.guard_s - second.start_s if apart else -inf
 
     def closed_until_s(self, closure: Closure, sweep: int) -> float:
         """When the parts of a crosswalk that a sweep passes over are given back."""

@@ -54,7 +54,7 @@ def _measure(junction: Junction, sweep: int, crosswalk: int) -> tuple[float, flo
     enter_m, leave_m = junction.passes[sweep][crosswalk]
     samples = ceil(length_m / SAMPLE_M)
     poses = ceil((leave_m + length_m - enter_m) / SAMPLE_M) + 1
-    points = [_point_at(path, enter_m + (step - samples) * SAMPLE_M) for step in range(poses + samples)]
+    points = [point_at(path, enter_m + (step - samples) * SAMPLE_M) for step in range(poses + samples)]
     # Along the crosswalk, and across it.
     places = [((x - x0) * east + (y - y0) * north, (y - y0) * east - (x - x0) * north) for x, y in points]
     low_m, high_m = inf, -inf
@@ -75,7 +75,7 @@ def _measure(junction: Junction, sweep: int, crosswalk: int) -> tuple[float, flo
     return max(low_m - reach_m, 0.0), min(high_m + reach_m, walk.length_m)
 
 
-def _point_at(path: Sequence[Point], along_m: float) -> Point:
+def point_at(path: Sequence[Point], along_m: float) -> Point:
     """Beyond its ends, a path goes straight on."""
     legs = [(start, end, length_m) for start, end in pairwise(path) if (length_m := dist(start, end))]
     if not legs:

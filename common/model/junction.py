@@ -11,6 +11,8 @@ from typing import Literal, NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict, model_validator
 
+from common.model.signal_plan import Head, Plan, Signal
+
 Point = tuple[float, float]
 
 MIN_RSUS = 3
@@ -127,6 +129,8 @@ class Junction(Part):
     meetings: tuple[Meeting, ...]
     followings: tuple[Following, ...]
     passages: tuple[Passage, ...]
+    signal: Signal | None = None
+    """Without one, nobody but a CAV can be served."""
 
     @model_validator(mode="after")
     def _check_parts(self) -> Self:
@@ -163,9 +167,46 @@ class Junction(Part):
                 raise ValueError(f"meetings: {pair} is not listed the other way round")
         return self
 
+    @model_validator(mode="after")
+    def _check_signal(self) -> Self:
+        if (signal := self.signal) is None:
+            return self
+        lanes, movements = len(self.lanes), len(self.movements)
+        if len(signal.heads) != lanes:
+            raise ValueError(f"signal: there are {len(signal.heads)} heads for {lanes} lanes")
+        if not signal.rsus or not {rsu.id for rsu in self.rsus}.issuperset(signal.rsus):
+            raise ValueError("signal: rsus must name some of the junction's RSUs, and no others")
+        counts = {
+            "foes": (lanes, lanes),
+            "gives_way": (movements, movements),
+            "gives_way_to_people": (movements, len(self.crosswalks)),
+        }
+        for name, (first, second) in counts.items():
+            if not all(0 <= one < first and 0 <= other < second for one, other in getattr(signal, name)):
+                raise ValueError(f"signal: {name} names a lane, movement or crosswalk that does not exist")
+        return self
+
     @cached_property
     def digest(self) -> bytes:
-        return hashlib.sha256(self.model_dump_json().encode()).digest()
+        return hashlib.sha256(self.model_dump_json(exclude_none=True).encode()).digest()
+
+    @cached_property
+    def heads(self) -> tuple[Head, ...]:
+        """One for each lane, or none."""
+        return () if self.signal is None else self.signal.heads
+
+    @cached_property
+    def plan(self) -> Plan:
+        assert self.signal is not None
+        crossed = [self.passes[sweep] for sweep in self.usual_sweeps]
+        return Plan.of(self.signal, [movement.lane for movement in self.movements], crossed)
+
+    @cached_property
+    def lane_movements(self) -> list[list[int]]:
+        return [
+            [index for index, movement in enumerate(self.movements) if movement.lane == lane]
+            for lane in range(len(self.lanes))
+        ]
 
     @cached_property
     def witnesses(self) -> tuple[str, ...]:

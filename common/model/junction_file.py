@@ -13,7 +13,7 @@ REMEDY = "make it with `uicp junction export`"
 
 def dumps(junction: Junction) -> str:
     """One line for each table, so that the head of the file can be read by eye."""
-    tables = junction.model_dump(mode="json")
+    tables = junction.model_dump(mode="json", exclude_none=True)
     rows = (f'"{key}":{json.dumps(value, separators=(",", ":"))}' for key, value in tables.items())
     return "{" + ",\n".join(rows) + "}\n"
 

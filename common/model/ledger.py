@@ -7,7 +7,7 @@ from math import inf
 
 from common.model.claims import Closure, Crossing, Hold, Rules, exit_need_m
 from common.model.junction import Junction
-from common.model.records import Claim, Entry, Walk
+from common.model.records import AnyClaim, Entry
 
 LINGER_S = 5.0
 """A claim is kept this long past its end, because the margin behind it binds those who follow."""
@@ -16,7 +16,7 @@ TICKET_MEMORY_S = 30.0
 MARK_BYTES = 4
 
 
-def mark(claim: Claim | Walk) -> bytes:
+def mark(claim: AnyClaim) -> bytes:
     """A short name for a claim. A clash only hides a claim from a planner, never from a witness."""
     return zlib.crc32(f"{claim.holder}/{claim.ticket}".encode()).to_bytes(MARK_BYTES)
 
@@ -38,15 +38,15 @@ class Ledger:
     def __init__(self, rules: Rules, takes_hearsay: bool = True) -> None:
         """A planner takes a claim's ticket as news of its holder. A witness wants the holder's own word."""
         self.rules, self._takes_hearsay = rules, takes_hearsay
-        self.holds: dict[Claim | Walk, Hold] = {}
+        self.holds: dict[AnyClaim, Hold] = {}
         """Whatever their standing: to keep clear of them all is always safe."""
-        self.standings: dict[Claim | Walk, Standing] = {}
-        self._held: dict[str, dict[Claim | Walk, float]] = {}
+        self.standings: dict[AnyClaim, Standing] = {}
+        self._held: dict[str, dict[AnyClaim, float]] = {}
         """Each holder's claims, and when each was learnt of."""
         self._busy_until_s: float | None = None
         self._tickets: dict[str, tuple[int, float]] = {}
 
-    def is_void(self, row: Claim | Walk | Entry) -> bool:
+    def is_void(self, row: AnyClaim | Entry) -> bool:
         known = self._tickets.get(row.holder)
         return known is not None and row.ticket < known[0]
 
@@ -80,7 +80,7 @@ class Ledger:
             if isinstance(hold := self.holds[claim], Closure) and claim.ticket == ticket:
                 self.holds[claim], self._busy_until_s = hold.narrowed(ends_s), None
 
-    def drop(self, claims: Sequence[Claim | Walk]) -> None:
+    def drop(self, claims: Sequence[AnyClaim]) -> None:
         """A witness may drop only what has ended or is void."""
         for claim in claims:
             held = self._held[claim.holder]
@@ -89,12 +89,12 @@ class Ledger:
             if not held:
                 del self._held[claim.holder]
 
-    def raise_standing(self, claims: Iterable[Claim | Walk], standing: Standing) -> None:
+    def raise_standing(self, claims: Iterable[AnyClaim], standing: Standing) -> None:
         """For those of the claims that it still holds."""
         for claim in self.standings.keys() & claims:
             self.standings[claim] |= standing
 
-    def is_promised(self, claim: Claim | Walk) -> bool:
+    def is_promised(self, claim: AnyClaim) -> bool:
         return Standing.PROMISED in self.standings.get(claim, Standing.PROPOSED)
 
     def of(self, holder: str) -> Hold | None:

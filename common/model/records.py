@@ -4,7 +4,7 @@ They travel as arrays, so a field's place is part of the wire format. Build them
 """
 
 from enum import Enum, auto
-from typing import Annotated, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
@@ -113,6 +113,58 @@ class Walk(NamedTuple):
     crosswalk: Index
     from_ms: Millis
     until_ms: Millis
+
+
+class Green(NamedTuple):
+    """A lane's green, or one more step of it. It covers the amber and the clearance that follow."""
+
+    lane: Index
+    from_ms: Millis
+    until_ms: Millis
+    yields: bool
+    """Its drivers give way by sight where the junction's signal plan has them do so."""
+
+    @property
+    def holder(self) -> str:
+        """Every RSU that is wired to the heads holds it, so it goes by a name that no box can have."""
+        return f"green on lane {self.lane}: {self.from_ms}-{self.until_ms}{'y' * self.yields}"
+
+    @property
+    def ticket(self) -> int:
+        return 0
+
+
+AnyClaim = Claim | Walk | Green
+Colour = Literal["red", "amber", "green", "give_way"]
+"""The last is a green on which turning drivers give way."""
+
+
+class Light(NamedTuple):
+    """What a lane's head shows."""
+
+    colour: Colour
+    for_s: Seconds
+    """Since it turned red, amber, or either green."""
+
+    @property
+    def is_green(self) -> bool:
+        return self.colour in ("green", "give_way")
+
+
+class DriverSighting(NamedTuple):
+    """A vehicle that shows no marker lamp, and so goes by the lights: a person drives it, as a rule."""
+
+    lane: Index
+    movement: Index | None
+    """None until its path has parted from the lane's others."""
+    length_m: Position
+    width_m: Position
+    position_m: Position
+    speed_mps: Speed
+    waited_s: Seconds = 0.0
+    cavs_ahead: Index = 0
+    """Those with a marker lamp between it and the line."""
+    siren: bool = False
 
 
 class WalkRequest(NamedTuple):

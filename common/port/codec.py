@@ -97,7 +97,15 @@ _VALIDATORS: dict[type[Note], TypeAdapter[tuple[Note]]] = {
 }
 
 
-_ADDED = frozenset({"lag_s", "position_error_m", "jumped_m", "people"})
+_ADDED = frozenset({"lag_s", "position_error_m", "jumped_m", "people"}) | {
+    "drivers",
+    "lights",
+    "exit_room_m",
+    "unmarked_s",
+    "unmarked",
+    "by_lights",
+    "greens",
+}
 """Left out at their defaults, so that the first release's daemons can read the rest."""
 
 
@@ -157,4 +165,9 @@ def _plain(value: Any) -> Any:
         return value.model_dump(exclude_defaults=True)
     if isinstance(value, float):
         return float(value)
-    return {name: held for name in value.__slots__ if (held := getattr(value, name)) or name not in _ADDED}
+    fields = ((name, getattr(value, name)) for name in value.__slots__)
+    return {name: held for name, held in fields if held or name not in _ADDED or _is_no_room(name, held)}
+
+
+def _is_no_room(name: str, held: object) -> bool:
+    return name == "exit_room_m" and held is not None

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from common.model.fields import ErrorBound, Index, Lag, Name, Position, Seconds, Speed, TopSpeed, Velocity
 from common.model.precision import Precision
-from common.model.records import Body, Claim, ExitRoom
+from common.model.records import Body, Claim, DriverSighting, ExitRoom, Green, Light
 
 QUIET_AFTER_S = 0.35
 """A vehicle whose newest command is older than this treats its daemon as gone."""
@@ -23,6 +23,8 @@ class Ahead:
     gap_m: Position
     speed_mps: Speed
     before_line: bool
+    unmarked: bool = False
+    """It shows no marker lamp."""
 
 
 @dataclass(slots=True)
@@ -90,6 +92,14 @@ class VehicleReading:
     position_error_m: ErrorBound = 0.0
     jumped_m: Position = 0.0
     """By how much the vehicle knows `position_m` to have jumped, from which a restarted daemon takes over."""
+    drivers: tuple[DriverSighting, ...] = ()
+    """Others at the junction, or near it, that show no marker lamp."""
+    lights: tuple[Light, ...] = ()
+    """Each lane's head. With none, all are red."""
+    exit_room_m: Position | None = None
+    """What it sees of its exit's room, if there is a queue on it."""
+    unmarked_s: Seconds = 0.0
+    """For how long its own marker lamp has been off."""
 
     @property
     def precision(self) -> Precision:
@@ -110,6 +120,8 @@ class Drive:
     """Set once the vehicle may pass the line. It finishes on this path if the daemon goes quiet."""
     keep_lane: bool = False
     hazard: bool = False
+    by_lights: bool = False
+    """Its marker lamp is off, and it may pass the line on its lane's green."""
 
 
 @dataclass(slots=True)
@@ -132,6 +144,10 @@ class RoadsideReading:
     """Those who want this RSU's own crosswalk."""
     position_error_m: ErrorBound = 0.0
     """Of whatever it sees."""
+    drivers: tuple[DriverSighting, ...] = ()
+    """Every vehicle in sight that shows no marker lamp. Such a one is in no other list."""
+    lights: tuple[Light, ...] = ()
+    """What each lane's head shows. With none, all are red."""
 
 
 @dataclass(slots=True)
@@ -139,6 +155,8 @@ class WalkSignal:
     at_s: float
     walk_until_s: float
     """People may step onto the crosswalk until then. The signal falls dark by itself."""
+    greens: tuple[Green, ...] = ()
+    """For the heads: those in force."""
 
 
 Reading = VehicleReading | RoadsideReading

@@ -7,7 +7,7 @@ from hashlib import blake2b
 from common.model.junction import Junction
 from common.model.ledger import MARK_BYTES
 from common.model.quorum import quorum_of
-from common.model.records import Claim, Entry, Walk, WalkRequest
+from common.model.records import AnyClaim, Entry, Green, Walk, WalkRequest
 from common.wire.messages import Round
 
 WANTS_REPORT = 1
@@ -24,10 +24,13 @@ def flags_of(known: bytes) -> int:
     return known[-1] if len(known) % MARK_BYTES else 0
 
 
-def usual_quorum(junction: Junction) -> frozenset[str]:
+def ranked_rsus(junction: Junction) -> list[str]:
     """The first RSU of each crosswalk, and then the first in the junction file."""
-    ranked = dict.fromkeys((*(walk.rsus[0] for walk in junction.crosswalks), *junction.witnesses))
-    return frozenset(list(ranked)[: quorum_of(junction, require_proof=True).needed])
+    return list(dict.fromkeys((*(walk.rsus[0] for walk in junction.crosswalks), *junction.witnesses)))
+
+
+def usual_quorum(junction: Junction) -> frozenset[str]:
+    return frozenset(ranked_rsus(junction)[: quorum_of(junction, require_proof=True).needed])
 
 
 def split(marks: bytes) -> list[bytes]:
@@ -42,9 +45,11 @@ def plea_of(asker: Entry | WalkRequest) -> str:
 
 
 @lru_cache(maxsize=128)
-def _content(claim: Claim | Walk) -> bytes:
+def _content(claim: AnyClaim) -> bytes:
     if isinstance(claim, Walk):
         return _WALK.pack(*claim[1:]) + claim.holder.encode()
+    if isinstance(claim, Green):
+        return claim.holder.encode()
     numbers = _CLAIM.pack(claim.ticket, claim.movement, claim.size, claim.at_ms, *claim.body, *claim[6:])
     return numbers + claim.holder.encode()
 
@@ -53,7 +58,7 @@ class Marker:
     def __init__(self, round: Round) -> None:
         self._salt = f"{round.at_ms}/{round.opener}\0".encode()
 
-    def of_claim(self, claim: Claim | Walk) -> bytes:
+    def of_claim(self, claim: AnyClaim) -> bytes:
         return blake2b(self._salt + _content(claim), digest_size=MARK_BYTES).digest()
 
     def of_plea(self, plea: str) -> bytes:

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from common.model.crosswalk_parts import PARTS
 from common.model.fields import ErrorBound, Index, Lag, Millis, Name, Role
-from common.model.records import Claim, Entry, ExitRoom, Walk, WalkRequest
+from common.model.records import AnyClaim, Claim, Entry, ExitRoom, Green, WalkRequest
 from common.trust import revocation
 from common.trust.keys import KEY_BYTES, SIGNATURE_BYTES
 
@@ -20,11 +20,13 @@ ROWS_PER_MESSAGE = 7
 MAX_PRECISIONS = 30
 MAX_PRESENT_BYTES = 144
 MAX_SUSPECTS = 24
+MAX_DRIVER_BYTES = 900
 
 # Topics, within one junction.
 EVERYONE = "all"
 LEADERS = "leaders"  # lane leaders and RSUs
 RSUS = "rsus"
+HEADS = "heads"  # the RSUs that are wired to them
 NOTICES = "notices"  # everyone but release 1.0.0, which knows none of the kinds that come here
 
 
@@ -52,7 +54,7 @@ class Round(NamedTuple):
 
 
 Entries = Annotated[tuple[Entry, ...], Field(max_length=ROWS_PER_MESSAGE)]
-Claims = Annotated[tuple[Claim | Walk, ...], Field(max_length=ROWS_PER_MESSAGE)]
+Claims = Annotated[tuple[AnyClaim, ...], Field(max_length=ROWS_PER_MESSAGE)]
 
 
 class Message(BaseModel):
@@ -151,7 +153,7 @@ class RoadsideAck(Message):
     occupied: Annotated[bytes, Field(max_length=8)]
     """One bit for each lane that has a vehicle in its decision zone."""
     request: WalkRequest | None
-    missing: Annotated[tuple[Claim | Walk, ...], Field(max_length=3)]
+    missing: Annotated[tuple[AnyClaim, ...], Field(max_length=3)]
 
 
 class RoadsideReport(RoadsideAck):
@@ -202,11 +204,39 @@ class Witnessed(Message):
 
     kind = "WITNESSED"
     roles = ("rsu",)
-    claim: Claim | Walk
+    claim: AnyClaim
     sure: bool
     """Its planner knew all of this RSU's other promises on that exit."""
     round_ms: Millis
     """For one claim of a round, when that was opened; otherwise 0. For measuring only."""
+
+
+class GreensWitnessed(Message):
+    """To the RSUs that are wired to the heads: this RSU has promised these very greens."""
+
+    kind = "GREENS_WITNESSED"
+    roles = ("rsu",)
+    greens: Annotated[tuple[Green, ...], Field(max_length=ROWS_PER_MESSAGE)]
+
+
+class Drivers(Message):
+    """Beside an RSU's answer to CROSS_REQ: the drivers and the heads, packed as in `lanes`."""
+
+    kind = "DRIVERS"
+    roles = ("rsu",)
+    sensed_ms: Millis
+    error_m: ErrorBound
+    drivers: Annotated[bytes, Field(max_length=MAX_DRIVER_BYTES)]
+    lanes: Annotated[bytes, Field(max_length=192)]
+
+
+class RedRunners(Message):
+    """To everyone: these drivers will not stop for their red light."""
+
+    kind = "RED_RUNNERS"
+    roles = ("rsu",)
+    sensed_ms: Millis
+    drivers: Annotated[bytes, Field(max_length=90)]
 
 
 class ProofReq(Message):

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from common.errors import Refused
-from common.model.records import Claim, Walk
+from common.model.records import AnyClaim
 from common.port.records import Command
 from common.wire.messages import Beacon, Envelope, Message
 
@@ -14,7 +14,7 @@ CALM_BEACON_PERIOD_S = 2.0
 CALM_LOSS = 0.01
 SILENT_AFTER_S = 3.5 * BEACON_PERIOD_S
 
-Promises = tuple[Claim | Walk, ...]
+Promises = tuple[AnyClaim, ...]
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,7 +3,7 @@
 from math import inf
 from typing import Protocol
 
-from common.model.records import Claim, Walk
+from common.model.records import AnyClaim
 from common.wire.messages import RSUS, ProofReq, Sched, Witnessed
 from common.wire.outbox import Outbox
 from common.wire.proposal import TRIES, retry_after_s
@@ -15,10 +15,10 @@ RUMOUR_PERIOD_S = 1.0
 
 
 class Holder(Protocol):
-    def awaits(self, claim: Claim | Walk) -> bool:
+    def awaits(self, claim: AnyClaim) -> bool:
         """Whether the claim is on its present ticket, and it holds none yet."""
 
-    def offer(self, now_s: float, claim: Claim | Walk) -> None: ...
+    def offer(self, now_s: float, claim: AnyClaim) -> None: ...
 
     def give_back(self, now_s: float) -> None: ...
 
@@ -37,7 +37,7 @@ class Verdicts:
             if sched.state != "proposed" and self._holder.awaits(claim):
                 self._on_verdict(now_s, sender, claim, sched.state == "in_force")
 
-    def _on_verdict(self, now_s: float, sender: str, claim: Claim | Walk, in_force: bool) -> None:
+    def _on_verdict(self, now_s: float, sender: str, claim: AnyClaim, in_force: bool) -> None:
         if in_force:
             self._holder.offer(now_s, claim)
         else:
@@ -68,7 +68,7 @@ class Proof(Verdicts):
         super().__init__(holder)
         self._needed, self._outbox = needed, outbox
         self._words: dict[str, Witnessed] = {}
-        self._verdicts: dict[str, tuple[Claim | Walk, bool]] = {}
+        self._verdicts: dict[str, tuple[AnyClaim, bool]] = {}
         self._doubted_s, self._asked_s = inf, -inf
 
     def on_witnessed(self, now_s: float, rsu: str, word: Witnessed) -> None:
@@ -76,13 +76,13 @@ class Proof(Verdicts):
             self._words[rsu] = word
             self._review(now_s, word.claim)
 
-    def _on_verdict(self, now_s: float, sender: str, claim: Claim | Walk, in_force: bool) -> None:
+    def _on_verdict(self, now_s: float, sender: str, claim: AnyClaim, in_force: bool) -> None:
         self._verdicts[sender] = claim, in_force
         if len(self._verdicts) > MAX_TELLERS:
             del self._verdicts[next(iter(self._verdicts))]
         self._review(now_s, claim)
 
-    def _review(self, now_s: float, claim: Claim | Walk) -> None:
+    def _review(self, now_s: float, claim: AnyClaim) -> None:
         words = [word for word in self._words.values() if word.claim == claim]
         # Room on an exit is a sum, which only the planner can have checked against every RSU's promises.
         if len(words) >= self._needed and (
@@ -97,7 +97,7 @@ class Proof(Verdicts):
         elif self.deadline_s == inf and (words or (claim, True) in self._verdicts.values()):
             self.deadline_s = max(now_s + retry_after_s(self._outbox), self._asked_s + RUMOUR_PERIOD_S)
 
-    def _is_held(self, claim: Claim | Walk) -> bool:
+    def _is_held(self, claim: AnyClaim) -> bool:
         """Whether two boxes speak of it, and an RSU says that it holds it."""
         rsus = {rsu for rsu, word in self._words.items() if word.claim == claim}
         others = (sender for sender, verdict in self._verdicts.items() if verdict[0] == claim)

@@ -8,7 +8,7 @@ from typing import Literal
 from common.errors import Refused
 from common.model.claims import Hold, Rules
 from common.model.junction import Junction
-from common.model.records import Claim, Walk
+from common.model.records import AnyClaim
 from common.wire.messages import EVERYONE, ROWS_PER_MESSAGE, Sched, SchedAck
 from common.wire.outbox import Outbox
 from common.wire.styles import RoundStyle
@@ -22,7 +22,7 @@ WITNESS_S = 0.05
 class Tally:
     sched: Sched
     retry_s: float
-    counted: Container[Claim | Walk] = ()
+    counted: Container[AnyClaim] = ()
     """The claims whose room on the exits its planner had allowed for."""
     tries: int = 1
     accepted: set[int] = field(default_factory=set)
@@ -63,22 +63,20 @@ class Proposer:
     def pending(self) -> list[Sched]:
         return [tally.sched for tally in self._tallies.values()]
 
-    def propose(
-        self, now_s: float, claims: Sequence[Claim | Walk], counted: Container[Claim | Walk] = ()
-    ) -> None:
+    def propose(self, now_s: float, claims: Sequence[AnyClaim], counted: Container[AnyClaim] = ()) -> None:
         for sched in self._parts(claims, "proposed"):
             self._tallies[sched.number] = Tally(sched, self._retry_s(now_s), counted)
             self._outbox.send(self._topic, sched)
             self.deadline_s = min(self.deadline_s, self._retry_s(now_s) if self._needed else now_s)
 
-    def withdraw(self, claims: Sequence[Claim | Walk]) -> list[Sched]:
+    def withdraw(self, claims: Sequence[AnyClaim]) -> list[Sched]:
         """Asks their holders to give back claims that must not come into force."""
         scheds = self._parts(claims, "withdrawn")
         for sched in scheds:
             self._outbox.send(EVERYONE, sched)
         return scheds
 
-    def _parts(self, claims: Sequence[Claim | Walk], state: Literal["proposed", "withdrawn"]) -> list[Sched]:
+    def _parts(self, claims: Sequence[AnyClaim], state: Literal["proposed", "withdrawn"]) -> list[Sched]:
         scheds = []
         for start in range(0, len(claims), ROWS_PER_MESSAGE):
             self._number += 1
@@ -87,7 +85,7 @@ class Proposer:
         return scheds
 
     def on_ack(
-        self, witness: str, ack: SchedAck, is_void: Callable[[Claim | Walk], bool] = lambda _: False
+        self, witness: str, ack: SchedAck, is_void: Callable[[AnyClaim], bool] = lambda _: False
     ) -> list[Sched]:
         """Like `on_deadline`, returns the schedules that this settled."""
         tally = self._tallies.get(ack.number)
@@ -98,7 +96,7 @@ class Proposer:
         (tally.accepted if sure else tally.refused).add(self._witnesses[witness])
         return self._settle()
 
-    def on_own_word(self, witness: str, claim: Claim | Walk) -> list[Sched]:
+    def on_own_word(self, witness: str, claim: AnyClaim) -> list[Sched]:
         """A witness that is sure of a leader's lone claim for itself sends no SCHED_ACK beside its word."""
         for tally in self._tallies.values():
             if tally.sched.claims == (claim,):

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from math import inf
 
 from common.model.allowance import ROUNDS, Allowance, Terms
-from common.model.claims import Closure, Hold
+from common.model.claims import Closure, Crossing
+from common.model.greens import Lit
 from common.model.ledger import Ledger
 from common.port.records import RoadsideReading
 from common.wire.messages import Suspect
@@ -21,6 +22,7 @@ LIAR_S = 600.0
 """One proved lie leaves it in debt for this long."""
 MOST_ROUNDS_OWED = 10
 PER_CLAIM = 0.5
+PER_GREEN_S = 0.15
 USUAL_NOTICE_S, PER_NOTICE_S = 6.0, 0.15
 PER_SESSION_S = 8.0
 USUAL_CROSSING_S = 12.0
@@ -35,7 +37,7 @@ MAX_ACCOUNTS = 4096
 
 @dataclass(slots=True)
 class _Promise:
-    hold: Hold
+    hold: Crossing | Closure
     proposer: str
     made_s: float
     seen_s: float = -inf
@@ -63,8 +65,8 @@ class Accounts:
         names = [name for name in self._planned | self._rounds if not self.has_floor(now_s, name)]
         return [Suspect(name, not self.may_plan(now_s, name)) for name in names]
 
-    def charge_round(self, now_s: float, name: str) -> None:
-        _of(self._rounds, name, ROUNDS).spend(now_s, 1, -MOST_ROUNDS_OWED)
+    def charge_round(self, now_s: float, name: str, price: float = 1.0) -> None:
+        _of(self._rounds, name, ROUNDS).spend(now_s, price, -MOST_ROUNDS_OWED)
 
     def charge_lie(self, now_s: float, name: str) -> None:
         _of(self._planned, name, self._planning).spend(now_s, inf, -LIAR_S * self._planning.per_s)
@@ -80,14 +82,21 @@ class Accounts:
     def charge_ticket(self, now_s: float, name: str) -> None:
         _of(self._unused, name, UNUSED).spend(now_s, NEEDLESS_TICKET_S, -NEEDLESS_TICKET_S)
 
-    def charge_promise(self, now_s: float, proposer: str, hold: Hold) -> None:
+    def charge_green(self, now_s: float, proposer: str, green: Lit) -> None:
+        _of(self._planned, proposer, self._planning).spend(
+            now_s, PER_GREEN_S * (green.until_s - green.start_s)
+        )
+
+    def charge_promise(
+        self, now_s: float, proposer: str, hold: Crossing | Closure, is_free: bool = False
+    ) -> None:
         """A planner leaves a deposit, and pays for good for a claim that is far off or slow."""
         self._promises.append(_Promise(hold, proposer, now_s))
         if proposer != hold.claim.holder:
             length_s = hold.end_s - hold.start_s
             price = PER_CLAIM + PER_NOTICE_S * max(hold.start_s - now_s - USUAL_NOTICE_S, 0.0)
             price += 0.0 if isinstance(hold, Closure) else max(length_s - USUAL_CROSSING_S, 0.0)
-            _of(self._planned, proposer, self._planning).spend(now_s, price + length_s)
+            _of(self._planned, proposer, self._planning).spend(now_s, price * (not is_free) + length_s)
 
     def watch(self, now_s: float, reading: RoadsideReading) -> None:
         """Settles the promises that have ended or been given back, by what the sensors saw of their use."""
@@ -134,7 +143,7 @@ def _of(table: dict[str, Allowance], name: str, terms: Terms) -> Allowance:
     return table.get(name) or table.setdefault(name, Allowance(terms))
 
 
-def _is_used(hold: Hold, reading: RoadsideReading) -> bool:
+def _is_used(hold: Crossing | Closure, reading: RoadsideReading) -> bool:
     if isinstance(hold, Closure):
         return any(busy.crosswalk == hold.crosswalk for busy in reading.crosswalks)
     claim = hold.claim

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from common.model.records import Claim, Entry, Walk, WalkRequest
+from common.model.records import AnyClaim, Entry, WalkRequest
 from common.wire.marks import plea_of
 
 CONFIRMED_S = 5.0
@@ -36,7 +36,7 @@ class Presence:
     def ticket_of(self, name: str) -> int | None:
         return None if (known := self._askers.get(name)) is None else known.ticket
 
-    def has_asked(self, claim: Claim | Walk) -> bool:
+    def has_asked(self, claim: AnyClaim) -> bool:
         return self.ticket_of(claim.holder) == claim.ticket
 
     def pleas(self, now_s: float, is_due: Callable[[str], bool]) -> list[str]:

@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from math import inf
 
+from common.model.allowance import round_price
 from common.model.claims import Hold
+from common.model.greens import Lit
 from common.model.ledger import MARK_BYTES, Ledger
-from common.model.records import Claim, Entry, Walk, WalkRequest
+from common.model.records import AnyClaim, Claim, Entry, Green, WalkRequest
 from common.model.settings import Settings
 from common.port.records import RoadsideReading
 from common.wire.marks import HEARS_STRANGERS, WANTS_REPORT, Marker, flags_of
@@ -37,6 +39,7 @@ class Usher:
         self._accounts = Accounts(ledger, style.most_planned_s)
         self.has_quorum = False
         """Without one every round fails, which is no sender's fault."""
+        self.has_drivers = False
         self._floor_s: dict[str, float] = {}
         self._answered_s: dict[str, float] = {}
         self._suspects: list[Suspect] = []
@@ -79,7 +82,7 @@ class Usher:
 
     def on_sched(self, now_s: float, sender: str) -> None:
         """Leaders take any SCHED for a sign of a round."""
-        if abs(now_s - self._floor_s.get(sender, -inf)) > ROUND_S:
+        if abs(now_s - self._floor_s.get(sender, -inf)) > ROUND_S and not self._stands_in(sender):
             self._take_floor(now_s, sender, lasts_s=ANSWER_PERIOD_S)
 
     def on_lie(self, now_s: float, liar: str) -> None:
@@ -87,7 +90,7 @@ class Usher:
             self._accounts.charge_lie(now_s, liar)
             self._tell_if_new(now_s, Suspect(liar, True))
 
-    def admits(self, now_s: float, proposer: str, claims: Sequence[Claim | Walk]) -> bool:
+    def admits(self, now_s: float, proposer: str, claims: Sequence[AnyClaim]) -> bool:
         """Each new claim must be one that its holder has asked for, and within the allowances."""
         if not self._strict:
             return True
@@ -110,7 +113,9 @@ class Usher:
                     accounts.charge_refusal(now_s, proposer)
         return admitted
 
-    def _is_asked(self, claim: Claim | Walk, own: bool) -> bool:
+    def _is_asked(self, claim: AnyClaim, own: bool) -> bool:
+        if isinstance(claim, Green):
+            return True  # its witness looks for the drivers
         if isinstance(claim, Claim):
             return claim.holder not in self._junction.witnesses and self._presence.has_asked(claim)
         return self._junction.keeps(claim.holder, claim.crosswalk) and (
@@ -119,7 +124,10 @@ class Usher:
 
     def on_promises(self, now_s: float, proposer: str, holds: Sequence[Hold]) -> None:
         for hold in holds if self._charges else ():
-            self._accounts.charge_promise(now_s, proposer, hold)
+            if not isinstance(hold, Lit):
+                self._accounts.charge_promise(now_s, proposer, hold, is_free=self._stands_in(proposer))
+            elif not self._stands_in(proposer):
+                self._accounts.charge_green(now_s, proposer, hold)
         before_s, self._free_s = max(self._free_s, now_s), self._style.next_round_s(self._ledger)
         if self._charges and self._free_s > before_s and any(hold.claim.holder != proposer for hold in holds):
             self._accounts.charge_session(now_s, proposer, self._free_s - before_s)
@@ -148,10 +156,14 @@ class Usher:
     def _charges(self) -> bool:
         return self._strict and self.has_quorum
 
+    def _stands_in(self, name: str) -> bool:
+        """An RSU may have to lead for ever, so it pays only for what goes unused."""
+        return self.has_drivers and name in self._junction.witnesses
+
     def _take_floor(self, now_s: float, name: str, lasts_s: float = ROUND_S) -> None:
         if self._charges:
             self._floor_s[name] = now_s - ROUND_S + lasts_s
-            self._accounts.charge_round(now_s, name)
+            self._accounts.charge_round(now_s, name, round_price(self.has_drivers))
             if not self.has_floor(now_s, name):
                 self._tell_if_new(now_s, Suspect(name, not self._accounts.may_plan(now_s, name)))
 

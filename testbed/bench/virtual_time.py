@@ -8,7 +8,7 @@ from typing import Any
 
 import libsumo
 
-from agents.policies.pipelined.policy import Spacing
+from agents.policies.pipelined.wishes import Spacing
 from testbed.bench.deep_size import deep_size, reachable
 from testbed.bench.figures import Figure, Target, ratio, violations
 from testbed.fleets.fleet import Sent

@@ -5,8 +5,10 @@ from collections import Counter
 from agents.policies.loading import find
 from common.model.junction import Junction
 from common.model.settings import Settings
+from testbed.checkers.blame import Blame
 from testbed.checkers.blocking import BlockingChecker
 from testbed.checkers.bodies import BodyChecker
+from testbed.checkers.lights import LightsChecker
 from testbed.checkers.motion import MotionChecker
 from testbed.checkers.permission import PermissionChecker
 from testbed.checkers.violation import KINDS, Findings, Violation
@@ -20,7 +22,8 @@ class Checkers:
     def __init__(
         self, junction: Junction, settings: Settings, epoch_s: float, require_proof: bool = False
     ) -> None:
-        findings = Findings()
+        self.blame = Blame(junction)
+        findings = Findings(self.blame.excuses)
         self.violations: list[Violation] = findings.violations
         """The first cases of each kind."""
         self.counts: Counter[str] = findings.counts
@@ -30,6 +33,7 @@ class Checkers:
         self._bodies = BodyChecker(junction, findings)
         self.next_door = self._bodies.next_door
         self._blocking = BlockingChecker(junction, findings)
+        self._lights = LightsChecker(junction, findings)
         self._motion = MotionChecker(findings)
         # The control asks nobody's permission, so it is judged by what happens on the street alone.
         coordinated = find(settings.policy).coordinates
@@ -38,8 +42,10 @@ class Checkers:
 
     def step(self, scene: Scene, sent: list[Sent]) -> None:
         """Call it every world step, with the packets sent since the last call."""
+        self.blame.step(scene)
         self._bodies.step(scene)
-        self._blocking.step(scene)
+        self._blocking.step(scene, self.blame.offenders())
+        self._lights.step(scene)
         self._motion.step(scene, sent)
         if self._permission:
             self._permission.step(scene, sent)

@@ -1,5 +1,6 @@
 """Nobody stands inside the junction, unless a fault on the street holds them there."""
 
+from collections.abc import Container
 from math import inf
 
 from common.model.junction import Junction
@@ -22,7 +23,7 @@ class BlockingChecker:
         """When each vehicle came to a stand inside, or when its grace ends."""
         self._street_fault_s = -inf
 
-    def step(self, scene: Scene) -> None:
+    def step(self, scene: Scene, offenders: Container[str] = ()) -> None:
         now_s, before = scene.at_s, self._since_s
         standing = [
             vehicle for vehicle in scene.vehicles if vehicle.inside and vehicle.speed_mps < STANDING_MPS
@@ -30,7 +31,7 @@ class BlockingChecker:
         self._since_s = {vehicle.name: before.get(vehicle.name, now_s) for vehicle in standing}
         if not standing:
             return
-        held = self._held(scene)
+        held = self._held(scene, offenders)
         if held:
             self._street_fault_s = now_s
         for vehicle in standing:
@@ -44,10 +45,11 @@ class BlockingChecker:
                 detail = f"stands with its tail inside, because exit {exit_id} is full"
                 self._findings.report("exit_room", now_s, (vehicle.id,), detail)
 
-    def _held(self, scene: Scene) -> set[str]:
+    def _held(self, scene: Scene, offenders: Container[str]) -> set[str]:
         """Those whom a fault has stopped, and all who wait for them or for a slowed walker, at any remove."""
         slowed = {walker.crosswalk for walker in scene.walkers if walker.slowed and walker.on_crosswalk}
-        causes, free = [], []
+        causes = [one for one in scene.drivers if one.id in offenders]
+        free = [one for one in scene.drivers if one.id not in offenders]
         for vehicle in scene.vehicles:
             sweep = self._sweep(vehicle) if slowed else None
             waits = sweep is not None and not slowed.isdisjoint(self._junction.passes[sweep])

@@ -60,10 +60,9 @@ class BodyChecker:
 
     def step(self, scene: Scene) -> None:
         # A body can reach one that waits, and be askew until its tail is well onto the exit.
-        crossing = [vehicle for vehicle in scene.vehicles if vehicle.position_m > 0]
-        waiting = (
-            [vehicle for vehicle in scene.vehicles if -SWEPT_M < vehicle.position_m <= 0] if crossing else []
-        )
+        everyone = [*scene.vehicles, *scene.drivers]
+        crossing = [vehicle for vehicle in everyone if vehicle.position_m > 0]
+        waiting = [vehicle for vehicle in everyone if -SWEPT_M < vehicle.position_m <= 0] if crossing else []
         for one, other in (*combinations(crossing, 2), *product(crossing, waiting)):
             if not _near(one, other.x_m, other.y_m, other.length_m + other.width_m):
                 continue

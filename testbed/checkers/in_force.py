@@ -11,7 +11,7 @@ from common.errors import Refused
 from common.model.claims import Closure, Hold, Rules
 from common.model.junction import Junction
 from common.model.quorum import quorum_of
-from common.model.records import Claim, Walk
+from common.model.records import AnyClaim
 from common.model.settings import Settings
 from common.wire.messages import (
     Clearing,
@@ -19,6 +19,7 @@ from common.wire.messages import (
     DataAck,
     DataReq,
     Envelope,
+    GreensWitnessed,
     LeadAck,
     LeadReq,
     Message,
@@ -38,7 +39,7 @@ MAX_CLAIMS_PER_HOLDER = 32
 @dataclass(slots=True)
 class _Proposal:
     first_s: float
-    claims: tuple[Claim | Walk, ...] = ()
+    claims: tuple[AnyClaim, ...] = ()
     witnesses: set[str] = field(default_factory=set)
 
 
@@ -68,8 +69,8 @@ class InForce:
         )
         self._memory_s = settings.max_claim_s + settings.max_message_age_s + KEEP_S
         self._proposals: dict[tuple[str, int], _Proposal] = {}
-        self._votes: dict[Claim | Walk, _Proposal] = {}
-        self._held: dict[str, dict[Claim | Walk, Hold]] = {}
+        self._votes: dict[AnyClaim, _Proposal] = {}
+        self._held: dict[str, dict[AnyClaim, Hold]] = {}
         self._tickets: dict[str, tuple[int, float]] = {}
 
     def holds(self, holder: str | None = None) -> list[Hold]:
@@ -88,6 +89,8 @@ class InForce:
                     table[claim] = hold.narrowed(message.ends_s)
         if isinstance(message, Witnessed):
             return self._count(now_s, message.claim, {sender})
+        if isinstance(message, GreensWitnessed):
+            return [pair for green in message.greens for pair in self._count(now_s, green, {sender})]
         if not isinstance(message, Sched | SchedAck):
             return []
         key = (message.proposer, message.number)
@@ -112,7 +115,7 @@ class InForce:
                 if not table:
                     del self._held[holder]
 
-    def _count(self, now_s: float, claim: Claim | Walk, witnesses: set[str]) -> list[tuple[Hold, Hold]]:
+    def _count(self, now_s: float, claim: AnyClaim, witnesses: set[str]) -> list[tuple[Hold, Hold]]:
         votes = (self._votes.get(claim) or self._votes.setdefault(claim, _Proposal(now_s))).witnesses
         if len(votes) >= self._needed:
             return []
@@ -125,7 +128,7 @@ class InForce:
         if ticket > known and (table := self._held.get(holder)):
             self._held[holder] = {claim: hold for claim, hold in table.items() if claim.ticket >= ticket}
 
-    def _enforce(self, now_s: float, claim: Claim | Walk) -> list[tuple[Hold, Hold]]:
+    def _enforce(self, now_s: float, claim: AnyClaim) -> list[tuple[Hold, Hold]]:
         if claim.ticket < self._tickets.get(claim.holder, (0, now_s))[0]:
             return []
         table = self._held.setdefault(claim.holder, {})

@@ -4,11 +4,24 @@ from dataclasses import replace
 from heapq import heappop, heappush
 from itertools import count
 from math import inf
+from typing import NamedTuple
 
 from common.model.claims import EARLY_S, Closure, Crossing, Hold
+from common.model.greens import Lit
 from common.model.junction import Junction
+from common.model.records import Light
 from common.model.settings import Settings
-from common.wire.messages import Beacon, CrossReq, CrosswalkView, Envelope, Precisions, SessionAck, SessionReq
+from common.wire.messages import (
+    Beacon,
+    CrossReq,
+    CrosswalkView,
+    Drivers,
+    Envelope,
+    Precisions,
+    RedRunners,
+    SessionAck,
+    SessionReq,
+)
 from testbed.checkers.in_force import InForce
 from testbed.checkers.violation import Findings
 from testbed.fleets.fleet import Sent
@@ -18,7 +31,13 @@ LAG_S = 1.0
 """Real processes report their packets out of order, so everything is judged this much later."""
 OVER_THE_LINE_M = 0.1
 FORGET_EVERY_S = 5.0
-_NO_NEWS = frozenset({Beacon, CrossReq, CrosswalkView, Precisions, SessionAck, SessionReq})
+_NO_NEWS = frozenset(
+    {Beacon, CrossReq, CrosswalkView, Precisions, SessionAck, SessionReq, Drivers, RedRunners}
+)
+
+
+class _Shown(NamedTuple):
+    greens: list[tuple[int, Light]]
 
 
 class PermissionChecker:
@@ -33,7 +52,7 @@ class PermissionChecker:
         self._junction, self._epoch_s, self._findings = junction, epoch_s, findings
         self._clock_error_s = settings.clock_error_s
         self._in_force = InForce(junction, settings, require_proof)
-        self._events: list[tuple[float, int, Envelope | VehicleView | WalkerView]] = []
+        self._events: list[tuple[float, int, Envelope | VehicleView | WalkerView | _Shown]] = []
         self._order = count()
         self._lines: dict[str, tuple[int | None, float]] = {}
         """Each vehicle's lane, and the position past which it has entered: infinite once it has."""
@@ -47,6 +66,8 @@ class PermissionChecker:
         self._at_s = scene.at_s
         self._watch_lines(scene)
         self._watch_kerbs(scene)
+        if greens := [(lane, light) for lane, light in enumerate(scene.lights) if light.is_green]:
+            heappush(self._events, (scene.at_s, next(self._order), _Shown(greens)))
         for at_s, _, envelope, _ in sent:
             if type(envelope.message) not in _NO_NEWS:
                 heappush(self._events, (at_s, next(self._order), envelope))
@@ -67,7 +88,8 @@ class PermissionChecker:
                 setback_m = 0.0 if vehicle.lane is None else self._junction.lanes[vehicle.lane].setback_m
                 line = (vehicle.lane, min(max(vehicle.position_m, 0.0), setback_m) + OVER_THE_LINE_M)
             if vehicle.position_m > line[1]:
-                heappush(self._events, (scene.at_s, next(self._order), replace(vehicle)))
+                if not vehicle.by_lights:  # the lights' checker has those
+                    heappush(self._events, (scene.at_s, next(self._order), replace(vehicle)))
                 line = (vehicle.lane, inf)
             self._lines[vehicle.name] = line
 
@@ -86,6 +108,8 @@ class PermissionChecker:
                 self._judge_entry(at_s, event)
             elif isinstance(event, WalkerView):
                 self._judge_walk(at_s, event)
+            elif isinstance(event, _Shown):
+                self._judge_greens(at_s, event)
             else:
                 for one, other in self._in_force.hear(self._epoch_s + at_s, event):
                     who = (one.claim.holder, other.claim.holder)
@@ -119,8 +143,27 @@ class PermissionChecker:
             detail = f"no claim in force for crosswalk {walker.crosswalk}"
             self._findings.report("unclaimed_walk", at_s, (walker.id,), detail, walker.crosswalk)
 
+    def _judge_greens(self, at_s: float, shown: _Shown) -> None:
+        allowed_s, now_s = self._clock_error_s + self._step_s, self._epoch_s + at_s
+        lits = [
+            hold
+            for hold in self._in_force.holds()
+            if isinstance(hold, Lit) and hold.start_s - allowed_s <= now_s <= hold.until_s + allowed_s
+        ]
+        for lane, light in shown.greens:
+            if not any(
+                lit.lane == lane and (light.colour != "green" or not lit.claim.yields) for lit in lits
+            ):
+                who, occasion = (self._junction.lanes[lane].id,), round(at_s - light.for_s)
+                self._findings.report(
+                    "unclaimed_green", at_s, who, f"no claim in force for {light.colour}", occasion
+                )
+
     def _describe(self, hold: Hold) -> str:
-        place = (
-            f"crosswalk {hold.crosswalk}" if isinstance(hold, Closure) else f"movement {hold.claim.movement}"
-        )
+        if isinstance(hold, Crossing):
+            place = f"movement {hold.claim.movement}"
+        else:
+            place = (
+                f"crosswalk {hold.crosswalk}" if isinstance(hold, Closure) else f"a green on lane {hold.lane}"
+            )
         return f"{place} from {hold.start_s - self._epoch_s:.2f} to {hold.end_s - self._epoch_s:.2f} s"

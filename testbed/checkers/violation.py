@@ -1,6 +1,7 @@
 """What the checkers find."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 
 KINDS = {
@@ -11,6 +12,11 @@ KINDS = {
     "conflicting_claims": "two conflicting claims are in force",
     "unclaimed_entry": "a vehicle entered without a claim in force",
     "unclaimed_walk": "someone was let onto a crosswalk without a claim in force",
+    "unclaimed_green": "a head showed green without a claim in force",
+    "conflicting_greens": "a head showed green against a light or a walk signal that it conflicts with",
+    "short_green": "a green was shorter than the least",
+    "short_amber": "an amber was shorter than its head's",
+    "short_clearance": "a green began too soon after a conflicting amber",
     "acceleration": "a vehicle changed speed faster than it can",
     "sumo_collision": "SUMO reports a collision at the junction",
     "uncontrolled": "someone passed the junction unknown to the protocol",
@@ -36,7 +42,9 @@ class Violation:
 class Findings:
     """Counts each case once, however many steps it lasts."""
 
-    def __init__(self) -> None:
+    def __init__(self, excuses: Callable[[str, tuple[str, ...]], bool] = lambda *_: False) -> None:
+        """`excuses` is asked about each case, and takes those for which a driver answers."""
+        self._excuses = excuses
         self.violations: list[Violation] = []
         self.counts: Counter[str] = Counter()
         self._cases: dict[tuple[object, ...], None] = {}
@@ -46,7 +54,7 @@ class Findings:
     ) -> None:
         """`occasion` tells apart the cases of one kind that involve the same road users."""
         case = (kind, occasion, *sorted(who))
-        if case in self._cases:
+        if case in self._cases or self._excuses(kind, who):
             return
         self._cases[case] = None
         if len(self._cases) > MAX_REMEMBERED:

@@ -55,6 +55,19 @@ class People(_Part):
         return self
 
 
+class Drivers(_Part):
+    """How people at the wheel misbehave."""
+
+    red_share: Share = 0
+    """Of those who meet a red that is no older than `red_s`."""
+    red_s: Number = Field(default=2, le=10)
+    stop_share: Share = 0
+    """Of those who cross: they stand in the junction for `stop_s`."""
+    stop_s: Number = Field(default=4, le=8)
+    cut_in_share: Share = 0
+    """Of those who are just ahead of a CAV with a claim, in the lane beside it."""
+
+
 class Radio(_Part):
     latency_ms: Number = Field(default=0, le=60_000)
     jitter_ms: Number = Field(default=0, le=60_000)
@@ -76,6 +89,7 @@ class Realism(_Part):
     sensors: Sensors = Sensors()
     people: People = People()
     radio: Radio = Radio()
+    drivers: Drivers = Drivers()
 
 
 IDEAL = Realism()

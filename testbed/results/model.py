@@ -115,6 +115,26 @@ class Violation(_Part):
     detail: str
 
 
+class Offence(_Part):
+    kind: Literal["red_light", "stopped_inside", "cut_in"]
+    at_s: float
+    driver: str
+    outcome: Literal["none", "contact"]
+    cavs: tuple[str, ...]
+    avoidable: bool | None
+
+
+class Drivers(_Part):
+    humans: float
+    crossed: int
+    cavs_by_lights: int
+    delay: Delay
+    cav_delay: Delay
+    offence_counts: dict[str, int]
+    offences: tuple[Offence, ...]
+    contacts_by_sight: int
+
+
 class FaultEvent(_Part):
     at_s: float
     kind: str
@@ -171,6 +191,8 @@ class Summary(_Part):
     """Only where the run was compared."""
     world: NamedWorld | None = None
     """None in a summary from 1.1.0 or before, whose world was the ideal one."""
+    drivers: Drivers | None = None
+    """None in a summary from 1.3.0 or before, which had none."""
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:

@@ -50,9 +50,13 @@ def summarise_run(run: Run, figures: FleetFigures, interrupted: bool) -> dict[st
         "radio": options.radio._asdict(),
         "settings": options.settings.model_dump(),
         "simulated_s": world.now_s,
-        "served": {"vehicles": world.counts["vehicles_crossed"], "vrus": world.walkers_crossed},
+        "served": {
+            "vehicles": world.counts["vehicles_crossed"] + world.traffic.crossed,
+            "vrus": world.walkers_crossed,
+        },
         "delay": summarise(run.meters.census.trips),
         "approaches": approaches(run.meters),
+        "drivers": _drivers(run),
         "stranded": stranded,
         "violation_counts": dict(sorted(run.checkers.counts.items())),
         "violations": [asdict(violation) for violation in run.checkers.violations],
@@ -78,6 +82,22 @@ def summarise_run(run: Run, figures: FleetFigures, interrupted: bool) -> dict[st
     }
 
 
+def _drivers(run: Run) -> dict[str, Any]:
+    world, blame, trips = run.world, run.checkers.blame, run.meters.census.trips
+    driven = [trip for trip in trips if trip.user_class != "vru" and trip.id in world.driven]
+    automated = [trip for trip in trips if trip.user_class != "vru" and trip.id not in world.driven]
+    return {
+        "humans": run.options.humans,
+        "crossed": world.traffic.crossed,
+        "cavs_by_lights": world.counts["cavs_by_lights"],
+        "delay": summarise(driven)["vehicle"],
+        "cav_delay": summarise(automated)["vehicle"],
+        "offence_counts": dict(sorted(blame.counts.items())),
+        "offences": [asdict(case) for case in blame.cases],
+        "contacts_by_sight": len(blame.by_sight),
+    }
+
+
 def _elsewhere(run: Run) -> dict[str, int]:
     lookout = run.world.lookout
     return {
@@ -89,7 +109,12 @@ def _elsewhere(run: Run) -> dict[str, int]:
 def _notes_on_traffic(run: Run) -> list[str]:
     """What a reader of the verdict and the means must know too."""
     world, notes = run.world, []
-    if not world.counts["vehicles_crossed"] + world.walkers_crossed:
+    if drivers := world.traffic.crossed:
+        notes.append(
+            f"People drove {drivers} of the vehicles. The verdict covers the lights that they were shown and what"
+            " the CAVs did, and not what they did themselves."
+        )
+    if not world.counts["vehicles_crossed"] + drivers + world.walkers_crossed:
         notes.append(f"Nobody crossed junction {run.junction.id}, so this run shows nothing of its safety.")
     left = Counter(record.status for record in run.meters.census.records if record.travels)
     if parts := [f"{left[status]} {text}" for status, text in UNFINISHED.items() if left[status]]:
@@ -107,6 +132,10 @@ def _notes_on_method(run: Run, figures: FleetFigures) -> list[str]:
     notes = list(run.scenario.warnings)
     if world.step_s != run.scenario.step_s:
         notes.append(f"The step was refined from {run.scenario.step_s:g} s to {world.step_s:g} s.")
+    if world.added_heads:
+        notes.append(
+            f"Junction {run.junction.id} got a signal head for each lane, in a temporary copy of the network."
+        )
     if not figures.signed:
         notes.append("Virtual time skips the signature arithmetic.")
     if 2 * radio.refusals > radio.packets[SchedAck.kind]:
@@ -140,6 +169,7 @@ def readable(summary: dict[str, Any]) -> str:
         if (delay := summary["delay"][key])["count"]:
             figures = f"mean {delay['mean_s']:.1f} s, p99 {delay['p99_s']:.1f} s, max {delay['max_s']:.1f} s"
             lines.append(f"  delay       {label}: {figures} ({delay['count']} trips)")
+    lines += _on_drivers(summary.get("drivers"))
     if finding := comparison(summary):
         lines.append(f"  compared    {finding}")
     lines.append(f"  violations  {_listed(summary['violation_counts'])}")
@@ -162,6 +192,23 @@ def readable(summary: dict[str, Any]) -> str:
     if summary["late_steps"]:
         lines.append(f"  real time   {summary['late_steps']} of {summary['steps']} steps began late")
     return "\n".join(lines + [f"  note        {note}" for note in summary["notes"]])
+
+
+def _on_drivers(drivers: dict[str, Any] | None) -> list[str]:
+    if drivers is None or not drivers["crossed"] + drivers["cavs_by_lights"]:
+        return []
+    means = [(label, drivers[key]["mean_s"]) for label, key in (("drivers", "delay"), ("CAVs", "cav_delay"))]
+    delays = ", ".join(f"{label} {mean_s:.1f} s" for label, mean_s in means if mean_s is not None)
+    lines = [
+        f"  by lights   {drivers['crossed']} drivers and {drivers['cavs_by_lights']} CAVs; mean delay: {delays}"
+    ]
+    if drivers["offence_counts"] or drivers["contacts_by_sight"]:
+        contacts = [case["avoidable"] for case in drivers["offences"] if case["outcome"] == "contact"]
+        lines.append(
+            f"  offences    {_listed(drivers['offence_counts'])}; {len(contacts)} ended in contact with a CAV,"
+            f" of which it could have avoided {sum(contacts)}; {drivers['contacts_by_sight']} contacts involved no CAV"
+        )
+    return lines
 
 
 def _listed(counts: dict[str, int]) -> str:

@@ -31,6 +31,13 @@ DEPARTURES = {
 } | dict.fromkeys(("flow", "personFlow", "containerFlow"), "begin")
 
 
+DRIVER_KEY = "driver"
+
+
+def is_human(value: str) -> bool:
+    return value.strip().lower() == "human"
+
+
 def read_bodies(paths: Iterable[Path]) -> tuple[Body, ...]:
     demand = Demand()
     for path in paths:
@@ -45,7 +52,7 @@ class Demand:
         }
         """Each type's attributes, those of a nested car-following element included."""
         self.parameters: dict[str, Attributes] = {}
-        self.has_people = self.walks_have_speeds = False
+        self.has_people = self.walks_have_speeds = self._marks_vehicles = False
         self.walked: set[tuple[str, str]] = set()
         """Pairs of edges that some walk names one after the other."""
         self.warnings: list[str] = []
@@ -74,6 +81,11 @@ class Demand:
             for member, share in self._resolve(name, self._first_use[name], ()):
                 weights[member] = weights.get(member, 0.0) + count * share
         return weights
+
+    @property
+    def has_drivers(self) -> bool:
+        marks = (self.parameters.get(name, {}).get(DRIVER_KEY, "") for name in self.used_types())
+        return self._marks_vehicles or any(map(is_human, marks))
 
     def bodies(self) -> tuple[Body, ...]:
         """Of the road vehicles that it uses, the most common first."""
@@ -119,6 +131,8 @@ class Demand:
             if key in ("locomotiveLength", "carriageLength"):
                 self._type[key] = attributes["value"]
                 body_of(self._type)
+        elif tag == "param" and attributes.get("key") == DRIVER_KEY:
+            self._marks_vehicles |= is_human(attributes.get("value", ""))
         elif tag.startswith("carFollowing-") and self._type is not None:
             self._type |= attributes | {"carFollowModel": tag.partition("-")[2]}
         elif tag == "vTypeDistribution":

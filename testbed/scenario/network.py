@@ -20,7 +20,7 @@ SumoLane: TypeAlias = Any
 Link: TypeAlias = Any
 
 MAX_NET_BYTES = 128 * 2**20
-MAX_EXIT_ROOM_M = 200.0
+MAX_EXIT_ROOM_M = SIGHT_M = 200.0
 LEG_ANGLE_RAD = math.radians(25)
 """Roads that leave within this angle of each other are one leg."""
 COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
@@ -172,6 +172,36 @@ def onward_links(net: Net, lane: SumoLane) -> list[Link]:
     """Straightest first, and without U-turns. Of equals, the one open to more classes."""
     links = [link for link in road_links(net, lane) if link.getDirection() not in U_TURNS]
     return sorted(links, key=lambda link: (round(bend_rad(link), 1), -len(link_classes(net, link))))
+
+
+def approach_chains(net: Net, lane_ids: Sequence[str]) -> list[list[tuple[str, float]]]:
+    """For each approach lane, the lanes that lead straight to it, each with its start's distance from the end.
+
+    They reach back as far as `SIGHT_M`, another signal or a give-way. None is in two chains.
+    """
+    taken, chains = set(lane_ids), []
+    for lane in map(net.getLane, lane_ids):
+        home, chain = lane.getEdge().getToNode(), [(lane.getID(), lane.getLength())]
+        while chain[-1][1] < SIGHT_M and lane.getEdge().getFromNode() is not home:
+            feeders = [
+                link
+                for link in lane.getIncomingConnections()
+                if not link.getFrom().isSpecial()
+                and link.getDirection() not in U_TURNS
+                and link_classes(net, link)
+            ]
+            link = min(feeders, key=bend_rad, default=None)
+            if link is None or link.getTLSID() or link.getState() != "M":
+                break
+            lane = link.getFromLane()
+            for part in (*reversed(via_lanes(net, link)), lane):
+                if part.getID() not in taken:
+                    chain.append((part.getID(), chain[-1][1] + part.getLength()))
+            if lane.getID() in taken:
+                break
+            taken.add(lane.getID())
+        chains.append(chain)
+    return chains
 
 
 def exit_chain(net: Net, lane_id: str) -> list[str]:

@@ -2,14 +2,14 @@
 
 from collections.abc import Collection
 from pathlib import Path
-from xml.etree.ElementTree import Element, ElementTree, SubElement, TreeBuilder
+from xml.etree.ElementTree import Element, ElementTree, SubElement
 
 from testbed.scenario.demand import MAX_DEMAND_BYTES
 from testbed.scenario.loading import MAX_STEP_S, Scenario
 from testbed.scenario.netconvert import netconvert
 from testbed.scenario.network import junction_links
 from testbed.scenario.sumo_config import Config
-from testbed.scenario.sumo_xml import save, scan
+from testbed.scenario.sumo_xml import parse, save
 
 SIGNAL_TYPES = {"fixed": "static", "actuated": "actuated", "delay_based": "delay_based"}
 SIGNAL_ID = "uicp-baseline"
@@ -87,7 +87,7 @@ def _is_dropped(name: str) -> bool:
 def _silenced(path: Path, replaced_signals: Collection[str]) -> list[Element]:
     """An additional file's elements, writing nowhere, and without the programs of a replaced signal."""
     kept = []
-    for element in _parse(path):
+    for element in parse(path, MAX_DEMAND_BYTES):
         signal = element.get({"tlLogic": "id", "wautJunction": "junctionID"}.get(element.tag, "tl"))
         if element.tag == "include":
             kept += _silenced(path.parent / element.attrib["href"], replaced_signals)
@@ -105,16 +105,3 @@ def _silenced(path: Path, replaced_signals: Collection[str]) -> list[Element]:
                     part.set("value", "NUL")
             kept.append(element)
     return kept
-
-
-def _parse(path: Path) -> Element:
-    builder = TreeBuilder()
-
-    def start(tag: str, attributes: dict[str, str]) -> None:
-        builder.start(tag, attributes)
-
-    def end(tag: str) -> None:
-        builder.end(tag)
-
-    scan(path, MAX_DEMAND_BYTES, start, end)
-    return builder.close()

@@ -6,7 +6,7 @@ import re
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
+from xml.etree.ElementTree import Element, ElementTree, SubElement, TreeBuilder, indent
 from xml.parsers import expat
 
 from common.errors import InputError
@@ -96,3 +96,16 @@ def add(parent: Element, tag: str, **attributes: object) -> Element:
 def save(root: Element, path: Path) -> None:
     indent(root)
     ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
+
+
+def parse(path: Path, max_bytes: int) -> Element:
+    builder = TreeBuilder()
+
+    def start(tag: str, attributes: Attributes) -> None:
+        builder.start(tag, attributes)
+
+    def end(tag: str) -> None:
+        builder.end(tag)
+
+    scan(path, max_bytes, start, end)
+    return builder.close()

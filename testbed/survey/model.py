@@ -9,6 +9,7 @@ from testbed.scenario.bodies import Body
 from testbed.scenario.network import Net, Node, carries_trains, crossings, exit_room_m, junction_links, source
 from testbed.survey.paths import Way
 from testbed.survey.roadside import find_crosswalks, place_rsus, rounded
+from testbed.survey.signal import survey_signal
 from testbed.survey.sizes import classify, may_use
 from testbed.survey.tables import Sweeps
 
@@ -70,7 +71,10 @@ def survey(net: Net, junction_id: str, bodies: Iterable[Body | tuple[float, floa
         "followings": sorted(sweeps.followings()),
         "passages": sorted(sweeps.passages()),
     }
-    return validate(parts, Junction, where)
+    junction = validate(parts, Junction, where)
+    return validate(
+        parts | {"signal": survey_signal(net, junction, [way.link for way in ways])}, Junction, where
+    )
 
 
 def _check_usable(net: Net, node: Node, ways: Sequence[Way], where: str) -> None:

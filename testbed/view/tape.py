@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from common.model.claims import Crossing
-from common.model.records import Claim, Walk
+from common.model.records import AnyClaim, Green, Walk
 from common.wire.messages import Beacon, DataAck, Release, Sched, SchedAck
 from testbed.faults.director import FaultEvent
 from testbed.fleets.fleet import Sent
@@ -77,9 +77,12 @@ class Tape:
         self._frames, self._messages, self._claims, self._releases = [], [], [], []
         return compact(piece)
 
-    def _claim(self, at_ms: int, claim: Claim | Walk) -> Row:
+    def _claim(self, at_ms: int, claim: AnyClaim) -> Row:
         if isinstance(claim, Walk):
             movement, crosswalk = None, claim.crosswalk
+            span_s = claim.from_ms / 1000, claim.until_ms / 1000
+        elif isinstance(claim, Green):
+            movement = crosswalk = None
             span_s = claim.from_ms / 1000, claim.until_ms / 1000
         else:
             movement, crosswalk, crossing = claim.movement, None, Crossing(self._junction, claim)

@@ -39,7 +39,7 @@ class Controls:
         """Another vehicle is beside it, on its way into the junction."""
         self.must_leave_lane = False
         """It is on an exit lane that its route cannot go on from."""
-        self.has_daemon = self.overran = self.braked_hard = False
+        self.has_daemon = self.overran = self.braked_hard = self.keeps_lane = self.has_ridden = False
         self._own_modes = (libsumo.vehicle.getSpeedMode(view.id), libsumo.vehicle.getLaneChangeMode(view.id))
         self._set = (-1.0, *self._own_modes)
         self._ignored: list[str] = []
@@ -54,12 +54,19 @@ class Controls:
             speed = self._lagging_mps(self.actuator, sensed, speed, stranger)
         elif (cap := min(self._hanging_back_mps(truth), self._following_mps(truth))) < inf:
             speed = cap if speed is None else min(speed, cap)
-        view.crossing, view.hazard = command.crossing, command.hazard
+        view.crossing, view.hazard, view.by_lights = command.crossing, command.hazard, command.by_lights
+        self.keeps_lane = command.keep_lane or view.position_m > 0
+        self.has_ridden |= view.by_lights and view.inside
         self.overran |= view.hazard
         if speed is not None and speed < slowest - 1e-6:
             speed = max(speed, truth.speed_mps - self._body.hard_decel_mps2 * truth.step_s)
             speed_mode, self.braked_hard = EXACT_SPEED, True
-        lanes = SAME_LANE if (command.keep_lane or self.hemmed_in) and not self.must_leave_lane else FREE_LANE
+        lanes = (
+            SAME_LANE
+            if (command.keep_lane or self.hemmed_in or (view.by_lights and view.inside))
+            and not self.must_leave_lane
+            else FREE_LANE
+        )
         self._actuate(-1.0 if speed is None else speed, speed_mode, lanes)
 
     def _lagging_mps(

@@ -1,6 +1,6 @@
 """The RSUs' lane-occupancy sensors on the exits."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Container, Iterable
 from math import inf
 from typing import NamedTuple
 
@@ -80,8 +80,9 @@ def _body_of(id: str) -> Body:
 
 
 class Exits:
-    def __init__(self, junction: Junction, net: Net) -> None:
-        self._junction = junction
+    def __init__(self, junction: Junction, net: Net, humans: Container[str] = ()) -> None:
+        """`humans` change lanes as they please."""
+        self._junction, self._humans = junction, humans
         chains = [exit_chain(net, exit.id) for exit in junction.exits]
         self._ends = [chain[-1] for chain in chains]
         self._stretches = [_stretches(net, chain) for chain in chains]
@@ -151,7 +152,7 @@ class Exits:
             for lane, exits in (self._beside.items() if any(queued) else ())
             if any(queued[exit] for exit in exits.values())
             for id in libsumo.lane.getLastStepVehicleIDs(lane)
-            if id not in taken_over
+            if id not in taken_over and id not in self._humans
         }
         self._lanes.look(now_s, sides, taken_over)
         if not self._lanes.indicating:

@@ -15,6 +15,8 @@ OBEY_ALL = 31
 IGNORE_RIGHT_OF_WAY = 55
 """No yielding at our junction, to vehicles or to people. Red lights elsewhere still count."""
 IGNORE_THOSE_INSIDE = 63
+HEEDS_RED = 16
+SIGNAL_STATES = "GgyYru"
 LOOKOUTS = ((15.0, OBEY_ALL), (35.0, IGNORE_THOSE_INSIDE))
 """This near to the *next* junction, on the last internal lane, its rules count again."""
 SHORT_LANE_M = 30.0
@@ -38,6 +40,8 @@ class Place(NamedTuple):
     """Where it is to enter the last junction before that lane, if it has yet to."""
     links: tuple["Link", ...] = ()
     """From its lane to its exit, if it has a movement."""
+    signal_before: bool = False
+    """Another junction's, or it cannot tell yet."""
 
 
 class Link(NamedTuple):
@@ -47,8 +51,9 @@ class Link(NamedTuple):
 
 
 class Locator:
-    def __init__(self, junction: Junction) -> None:
-        self._junction = junction
+    def __init__(self, junction: Junction, shows_red: bool = False) -> None:
+        """`shows_red` is whether SUMO's heads at this junction do, which is nothing to a CAV."""
+        self._junction, self._shows_red = junction, shows_red
         self.lanes = {lane.id: index for index, lane in enumerate(junction.lanes)}
         self.weaving: set[str] = set()
         """Short exit lanes that a vehicle past stopping is bound for, and indicates that it will leave."""
@@ -67,6 +72,11 @@ class Locator:
             left_m = self._to_next_junction_m[self.inner[lane_id]] - position_m
             return next((mode for within_m, mode in LOOKOUTS if left_m < within_m), IGNORE_RIGHT_OF_WAY)
         return IGNORE_RIGHT_OF_WAY if lane_id in self.lanes or lane_id in self.inner else OBEY_ALL
+
+    def past_own_red(self, mode: int, lane_id: str, signal_before: bool) -> int:
+        """The speed mode, without SUMO's stopping for a red light where that would be this junction's."""
+        is_next = not signal_before and lane_id not in self._last_inner
+        return mode & ~HEEDS_RED if self._shows_red and is_next else mode
 
     def give_way_beyond(self, vehicle: str, movement: int, within_m: float) -> Link | None:
         """The link at the end of a short exit, if the vehicle's route may have to stop for it."""
@@ -156,11 +166,12 @@ class Locator:
         )
         if not clear or lane is None:
             why = Hindrance.WRONG_LANE if clear and here else Hindrance.GIVING_WAY
-            return Place(edge, to_line_m, None, why, False, bound_for, mouth_m)
+            return Place(edge, to_line_m, None, why, False, bound_for, mouth_m, (), lane_id not in self.lanes)
         link, only = self._link(vehicle, here, route[last + 1])
         way = self.inner[link.via] if link and link.via in self.inner else Hindrance.WRONG_LANE
         taken = () if link is None or isinstance(way, Hindrance) else (*links, link)
-        return Place(edge, to_line_m, lane, way, settled and only, bound_for, mouth_m, taken)
+        signal_before = any(one.state in SIGNAL_STATES for one in links)
+        return Place(edge, to_line_m, lane, way, settled and only, bound_for, mouth_m, taken, signal_before)
 
     def course(self, vehicle: str, lane_id: str, place: Place) -> Course:
         """The way that a place with a movement stands for."""

@@ -1,6 +1,6 @@
 """What SUMO itself shows to have gone wrong: collisions, teleports, and anyone who passes uncontrolled."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Container, Iterator, Mapping
 from math import dist
 from typing import NamedTuple
 
@@ -62,17 +62,21 @@ class Lookout:
         self.teleports_elsewhere = 0
 
     def look(
-        self, changes: Changes, vehicles: Mapping[str, Vehicle], people: Collection[str]
+        self,
+        changes: Changes,
+        vehicles: Mapping[str, Vehicle],
+        people: Collection[str],
+        drivers: Container[str] = (),
     ) -> list[Mishap]:
-        """`vehicles`, by radio name, and `people` are those whom the protocol knows of."""
+        """`vehicles`, by radio name, and `people` are those whom the protocol knows of. Its RSUs see `drivers`."""
         found = [*self._collisions(changes, vehicles)]
         for id in changes.teleported:
-            if radio_name(id) in vehicles:
+            if radio_name(id) in vehicles or id in drivers:
                 found.append(Mishap("teleport", (id,), "SUMO moved it on, which hides a jam or a collision"))
             else:
                 self.teleports_elsewhere += 1
         for id in (*self.inside(), *self._jumpers()):
-            if radio_name(id) not in vehicles:
+            if radio_name(id) not in vehicles and id not in drivers:
                 found.append(Mishap("uncontrolled", (id,), "passed the junction, unknown to the protocol"))
         if libsumo.person.getIDCount():
             detail = "is on a crosswalk, unknown to the protocol"

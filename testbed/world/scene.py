@@ -1,8 +1,10 @@
 """The street as it truly is at one instant, for checkers and displays. No daemon sees this."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
-from common.model.records import Claim
+from common.model.records import Claim, Light
 
 
 @dataclass(slots=True)
@@ -38,6 +40,20 @@ class VehicleView:
     """Its front has reached the next junction, or passed it."""
     impaired: bool = False
     """A fault has struck its sensors."""
+    by_lights: bool = False
+    """It shows no marker lamp."""
+
+
+OffenceKind = Literal["red_light", "stopped_inside", "cut_in"]
+
+
+class Offence(NamedTuple):
+    kind: OffenceKind
+    at_s: float
+    """When an onlooker could first tell."""
+    driver: str
+    could_stand_at_m: Mapping[str, float]
+    """By id, where each CAV would have come to rest by braking at its hardest from then."""
 
 
 @dataclass(slots=True)
@@ -60,3 +76,9 @@ class Scene:
     """From the start of the approach zone until a little past the junction."""
     walkers: list[WalkerView]
     walk_signals: list[bool]
+    drivers: Sequence[VehicleView] = ()
+    """The human-driven vehicles in the RSUs' sight. They have no name, and no movement until they are inside."""
+    lights: Sequence[Light] = ()
+    """What each lane's head has shown in this step."""
+    offences: Sequence[Offence] = ()
+    """Those that began in this step."""

@@ -1,19 +1,23 @@
 """What there is to be seen from each box, and what its sensors make of that.
 
-Nothing here may depend on another road user's claim: only on places, speeds, indicators and hazard lights.
+Nothing here may depend on another road user's claim: only on places, speeds, indicators and lamps.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 
 from common.model.junction import Junction
 from common.port.records import Ahead, Reading, RoadsideReading, VehicleReading
 from testbed.world.controls import Sensed
+from testbed.world.drivers.sightings import SEEN_BEFORE_LINE_M, SEES_FROM_M, Sightings, driver_ahead
 from testbed.world.exits import SCAN_S, Exits
 from testbed.world.keep_clear import find_holds
+from testbed.world.scene import Scene, VehicleView
 from testbed.world.sensors.flaws import SOUND, Flaws
 from testbed.world.sensors.roadside import Roadside
 from testbed.world.vehicle import Vehicle, radio_name
 from testbed.world.walkers import Walkers
+
+SAME_M = 0.5
 
 
 class Sensing:
@@ -31,6 +35,8 @@ class Sensing:
         self._knows_names, self._queue_zone_m, self._step_s = knows_names, queue_zone_m, step_s
         self._kept = {rsu: index for index, walk in enumerate(junction.crosswalks) for rsu in walk.rsus}
         self._scanned_s = -SCAN_S
+        self._sightings = Sightings(junction)
+        self._humans: Container[str] = ()
         self.flaws: Mapping[str, Flaws] = {}
 
     def note_departure(self) -> None:
@@ -39,8 +45,13 @@ class Sensing:
             self._scanned_s = -SCAN_S
 
     def readings(
-        self, now_s: float, vehicles: Mapping[str, Vehicle], clock_s: Callable[[str], float]
+        self,
+        scene: Scene,
+        vehicles: Mapping[str, Vehicle],
+        humans: Container[str],
+        clock_s: Callable[[str], float],
     ) -> dict[str, Reading]:
+        now_s, self._humans = scene.at_s, humans
         lanes: dict[int, list[Vehicle]] = {}
         crossing, occupied = [], set()
         for vehicle in vehicles.values():
@@ -51,15 +62,27 @@ class Sensing:
                     lanes.setdefault(vehicle.straddles, []).append(vehicle)
                 if view.movement is not None and (view.hazard or self._is_past_line(vehicle)):
                     crossing.append(vehicle)
-                elif view.position_m > 5 - self._queue_zone_m:
+                elif view.position_m > 5 - self._queue_zone_m and not view.by_lights:
                     occupied.add(view.lane)
         if now_s >= self._scanned_s + SCAN_S - 1e-6:
             self._scanned_s = now_s
             self._exits.sense(now_s, filter(self._is_past_line, crossing), vehicles.values())
+        crossing = [vehicle for vehicle in crossing if vehicle.view.hazard or not vehicle.view.by_lights]
         seen = tuple(vehicle.sighting(self._seen_as(vehicle.name)) for vehicle in crossing)
-        hazards = [(vehicle, one) for vehicle, one in zip(crossing, seen, strict=True) if one.hazard]
+        hazards = [
+            (v, one) for v, one in zip(crossing, seen, strict=True) if one.hazard and not v.view.by_lights
+        ]
+        unmarked = self._sightings.of(
+            [*scene.drivers, *(v for v in scene.vehicles if v.by_lights)], scene.vehicles
+        )
+        near = [both for both in unmarked if both[0].position_m > -SEEN_BEFORE_LINE_M]
+        all_near = tuple(one for _, one in near)
+        lights = (
+            tuple(scene.lights) if any(light.colour != "red" for light in scene.lights) or unmarked else ()
+        )
         busy = self._walkers.busy
         ahead = self._those_ahead(lanes.values(), now_s)
+        self._add_drivers_ahead(ahead, scene)
         holds = find_holds(self._junction, vehicles.values())
         readings: dict[str, Reading] = {}
         for name, vehicle in vehicles.items():
@@ -88,6 +111,12 @@ class Sensing:
                 position_error_m=vehicle.precision.error_m,
                 jumped_m=vehicle.controls.duties.jumped_m,
             )
+            if ((unmarked or lights) and view.position_m > -SEES_FROM_M) or view.by_lights:
+                truth.drivers = (
+                    tuple(one for other, one in near if other is not view) if view.by_lights else all_near
+                )
+                truth.lights, truth.unmarked_s = lights, vehicle.controls.duties.unmarked_s
+                truth.exit_room_m = self._exit_room_m(view)
             vehicle.sensors.flaws = self.flaws.get(name, SOUND)
             view.impaired = name in self.flaws
             reading = vehicle.sensors.read(truth)
@@ -95,12 +124,31 @@ class Sensing:
             if vehicle.controls.has_daemon:
                 readings[name] = reading
         lanes_in_use, waiting = tuple(sorted(occupied)), self._walkers.waiting
+        drivers = tuple(one for _, one in unmarked)
         for rsu, sensors in self._roadside.items():
             sensors.flaws = self.flaws.get(rsu, SOUND)
             walkers = waiting.get(self._kept.get(rsu, -1), ())
-            frame = RoadsideReading(clock_s(rsu), self._exits.rooms, lanes_in_use, seen, busy, walkers)
+            frame = RoadsideReading(
+                clock_s(rsu), self._exits.rooms, lanes_in_use, seen, busy, walkers, 0.0, drivers, lights
+            )
             readings[rsu] = sensors.read(frame, self._walkers.on_crosswalks)
         return readings
+
+    def _exit_room_m(self, view: VehicleView) -> float | None:
+        if view.movement is None or not view.by_lights:
+            return None
+        room = self._exits.rooms[self._junction.movements[view.movement].exit]
+        return None if room.queue_m is None else room.room_m
+
+    @staticmethod
+    def _add_drivers_ahead(ahead: dict[str, Ahead | None], scene: Scene) -> None:
+        by_lane: dict[int | None, list[VehicleView]] = {}
+        for driver in scene.drivers:
+            by_lane.setdefault(driver.lane, []).append(driver)
+        for view in scene.vehicles if by_lane else ():
+            other, found = ahead.get(view.name), driver_ahead(view, by_lane)
+            if found is not None and (other is None or found.gap_m < other.gap_m + SAME_M):
+                ahead[view.name] = found
 
     def _those_ahead(self, queues: Iterable[list[Vehicle]], now_s: float) -> dict[str, Ahead | None]:
         ahead: dict[str, Ahead | None] = {}
@@ -133,13 +181,14 @@ class Sensing:
             tail_m = front.position_m - front.length_m
             if front.movement == view.movement or tail_m < 0 or not other.has_entered:
                 gap_m = tail_m - view.position_m
-                return Ahead(self._seen_as(other.name), gap_m, front.speed_mps, not self._is_past_line(other))
+                before_line = not self._is_past_line(other)
+                return Ahead(self._seen_as(other.name), gap_m, front.speed_mps, before_line, front.by_lights)
         if view.movement is None:
             return None
         movement = self._junction.movements[view.movement]
         if (last := self._exits.hindmost[movement.exit]) is None or view.position_m > movement.length_m:
             return None
         tail_m = movement.length_m + last.tail_m + last.speed_mps * (now_s - self._scanned_s)
-        return Ahead(
-            self._seen_as(radio_name(last.id)), min(tail_m - view.position_m, 2999), last.speed_mps, False
-        )
+        is_driven = last.id in self._humans
+        name = "" if is_driven else self._seen_as(radio_name(last.id))
+        return Ahead(name, min(tail_m - view.position_m, 2999), last.speed_mps, False, is_driven)

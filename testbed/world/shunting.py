@@ -4,7 +4,7 @@ It stands in for the manoeuvre that SUMO's vehicles, which cannot reverse, are u
 done inside the junction, and the summary counts each time.
 """
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from itertools import combinations
 
 import libsumo
@@ -63,7 +63,7 @@ def trade_places(one: str, other: str) -> bool:
     return True
 
 
-def unlock_exits(lanes: Iterable[str]) -> int:
+def unlock_exits(lanes: Iterable[str], humans: Container[str] = ()) -> int:
     """Two that stand at an exit's end, each in the other's lane, would block it for ever.
 
     Returns how many vehicles were moved.
@@ -72,6 +72,8 @@ def unlock_exits(lanes: Iterable[str]) -> int:
     stuck = [
         id
         for id in fronts
-        if _sumo.getWaitingTime(id) > SHUNT_S and _sumo.getLanePosition(id) > _sumo.getLength(id)
+        if id not in humans
+        and _sumo.getWaitingTime(id) > SHUNT_S
+        and _sumo.getLanePosition(id) > _sumo.getLength(id)
     ]
     return 2 * any(trade_places(one, other) for one, other in combinations(stuck, 2))

@@ -14,12 +14,18 @@ from agents.policies.loading import find
 from common.errors import InputError
 from common.model.junction import Junction
 from common.model.settings import ALL_GUARDS, Guards, Settings
+from common.port.heads import Heads
 from common.port.records import Command, Drive, Reading, WalkSignal
 from testbed.realism.model import IDEAL, Realism
+from testbed.scenario.heads import has_heads, with_heads
 from testbed.scenario.loading import MAX_STEP_S, Scenario
 from testbed.world import simulator
 from testbed.world.automation import Automation
+from testbed.world.drivers.marking import Marking
+from testbed.world.drivers.mischief import Mischief
+from testbed.world.drivers.traffic import Traffic
 from testbed.world.exits import Exits
+from testbed.world.lights import SumoHeads
 from testbed.world.locator import Locator
 from testbed.world.lookout import Lookout, Mishap
 from testbed.world.outfit import Outfitter
@@ -46,6 +52,8 @@ class Flavour(NamedTuple):
     realism: Realism = IDEAL
     seed: int = 1
     guards: Guards = ALL_GUARDS
+    humans: float = 0.0
+    """The share of the vehicles that people drive, besides those that the scenario marks."""
 
 
 PERFECT = Flavour()
@@ -69,6 +77,11 @@ class World:
         step_s = min(scenario.step_s, MAX_STEP_S)
         self.automation = Automation(scenario, step_s)
         flags = self.automation.flags(scratch)
+        self.has_drivers = bool(flavour.humans) or scenario.demand.has_drivers
+        self._is_lit = bool(junction.heads) and find(settings.policy).serves_drivers
+        self.added_heads = self.has_drivers and not has_heads(scenario.net, junction.id)
+        if self.added_heads:
+            flags += ["--net-file", str(with_heads(scenario.net_file, scenario.net, junction.id, scratch))]
         flags += [] if step_s == scenario.step_s else ["--step-length", str(step_s)]
         flags += [] if seed is None else ["--seed", str(seed % 2**31), "--random", "false"]
         flags += ["--start", "true", "--quit-on-end", "true", "--window-size", "1000,800"] if gui else []
@@ -84,18 +97,22 @@ class World:
 
     def _set_up(self) -> None:
         scenario, junction = self._scenario, self._junction
-        simulator.take_over_signal(junction.id)
+        self._sumo_heads, self._heads = SumoHeads(junction, self._is_lit, self.has_drivers), Heads(junction)
         self.step_s: float = libsumo.simulation.getDeltaT()
         self.steps = 0
-        self._locator = Locator(junction)
-        realism, seed, guards = self._flavour
+        self._locator = Locator(junction, self._sumo_heads.are_shown)
+        realism, seed, guards, humans = self._flavour
+        self._marking, self.traffic = Marking(humans, seed), Traffic(junction, scenario.net)
+        self._mischief = Mischief(junction, realism.drivers, seed)
+        self.driven: set[str] = set()
+        """Every vehicle that a person has driven."""
         self._outfitter = Outfitter(junction, realism.vehicles, guards, seed, self.step_s)
         self._walkers = Walkers(junction, scenario.net, realism.people, seed)
         roadside = {
             rsu: Roadside(junction, realism.sensors, Random(f"roadside/{seed}/{rsu}"), self.step_s)
             for rsu in junction.witnesses
         }
-        exits, names = Exits(junction, scenario.net), realism.sensors.know_names
+        exits, names = Exits(junction, scenario.net, self.traffic.humans), realism.sensors.know_names
         self._sensing = Sensing(
             junction, exits, self._walkers, roadside, names, self._queue_zone_m, self.step_s
         )
@@ -113,6 +130,8 @@ class World:
         self.mishaps: list[Mishap] = []
         """Those of this step."""
         self._approaches = {lane.edge for lane in junction.lanes}
+        self._show_lights()
+        self._scene = Scene(0.0, [], [], self._walk)
         self._meet_those_present()
 
     def _meet_those_present(self) -> None:
@@ -166,7 +185,13 @@ class World:
             libsumo.simulationStep()
         self._walkers.shared_space.take_turns(self.vehicles.values(), self.step_s)
         self._walkers.sense(self.step_s)
-        self.mishaps = self.lookout.look(changes, self.vehicles, self._walkers.people)
+        seen_before = self.traffic.views
+        self.traffic.humans.difference_update(changes.arrived)
+        self.traffic.sense(self.step_s)
+        drivers = self.traffic.views
+        self.mishaps = self.lookout.look(
+            changes, self.vehicles, self._walkers.people, {*seen_before, *drivers}
+        )
         gone = []
         for id in changes.arrived:
             self._far.pop(id, None)
@@ -184,12 +209,21 @@ class World:
         if self.now_s >= self._look_s:
             self._look_at_far_vehicles(gone)
         views = [vehicle.view for vehicle in self.vehicles.values()]
-        return Scene(
-            self.now_s, views, [person.view for person in self._walkers.people.values()], self._walk
-        ), gone
+        people = [person.view for person in self._walkers.people.values()]
+        offences = self._mischief.step(
+            self.now_s, drivers, self.vehicles.values(), self._lights, self.traffic.humans
+        )
+        self._scene = Scene(
+            self.now_s, views, people, self._walk, [*drivers.values()], self._lights, offences
+        )
+        return self._scene, gone
 
     def _meet(self, id: str) -> None:
         """A vehicle sets out able to stop for the line, as it would be had it come from further off."""
+        if self.has_drivers and self._marking.is_driven(id):
+            self.traffic.humans.add(id)
+            self.driven.add(id)
+            return
         self._far[id] = self._look_s = 0.0
         lane_id, speed = libsumo.vehicle.getLaneID(id), libsumo.vehicle.getSpeed(id)
         if speed and lane_id and (place := self._locator.locate(id, lane_id)) is not None:
@@ -205,6 +239,7 @@ class World:
         del self.vehicles[vehicle.name]
         self.automation.hand_back(vehicle.id)
         self.counts["vehicles_crossed"] += vehicle.has_entered
+        self.counts["cavs_by_lights"] += vehicle.controls.has_ridden
         self.counts["overruns"] += vehicle.controls.overran
         self.counts["hard_stops"] += vehicle.controls.braked_hard
         return vehicle.name
@@ -235,7 +270,7 @@ class World:
     def readings(self, clock_s: Callable[[str], float]) -> dict[str, Reading]:
         """What each box senses now, stamped by its own clock."""
         self._clock_s = {rsu: clock_s(rsu) for rsu in self._junction.witnesses}
-        return self._sensing.readings(self.now_s, self.vehicles, clock_s)
+        return self._sensing.readings(self._scene, self.vehicles, self.traffic.humans, clock_s)
 
     # Actuating
 
@@ -243,11 +278,15 @@ class World:
         for name, command in commands.items():
             if isinstance(command, WalkSignal):
                 self._walk_until_s[name] = command.walk_until_s
+                if command.greens and self._junction.signal and name in self._junction.signal.rsus:
+                    self._heads.hear(name, command.greens, self._clock_s[name] - self.now_s)
             elif isinstance(command, Drive) and name in self.vehicles:
                 self.vehicles[name].controls.duties.hear(command)
         self.counts["shunted"] += make_way(self._junction, self.vehicles.values())
         if self.steps % UNLOCK_EVERY_STEPS == 0:
-            self.counts["shunted"] += unlock_exits(exit.id for exit in self._junction.exits)
+            self.counts["shunted"] += unlock_exits(
+                (exit.id for exit in self._junction.exits), self.traffic.humans
+            )
         people_in_road = self._walkers.shared_space.share_lanes and bool(libsumo.person.getIDCount())
         for vehicle in self.vehicles.values():
             vehicle.drive(self._protocols_business, self.vehicles, people_in_road)
@@ -257,6 +296,11 @@ class World:
                 for crosswalk in self._junction.crosswalks
             ]
             self._walkers.obey(self._walk, self.step_s, self.vehicles.values())
+        self._show_lights()
+
+    def _show_lights(self) -> None:
+        self._lights = self._heads.show(self.now_s, self.step_s)
+        self._sumo_heads.show(self._lights, self._walk)
 
     def _protocols_business(self) -> list[str]:
         """Those whom only claims may keep a vehicle from: others inside, and people at the crosswalks."""
@@ -265,7 +309,7 @@ class World:
         for view in (vehicle.view for vehicle in self.vehicles.values() if vehicle.has_entered):
             if view.movement is not None and view.position_m < movements[view.movement].length_m:
                 ids.append(view.id)
-        return ids
+        return ids + [view.id for view in self.traffic.views.values() if view.inside and not view.beyond]
 
     # Street faults
 

@@ -102,6 +102,7 @@ class Vehicle:
         self.may_halt = False
         self.standing_s = self.held_by_people_s = 0.0
         self.bound_for, self.mouth_m = place.bound_for, place.mouth_m
+        self._signal_before = True
         self.straddles: int | None = None
         """The lane that it left with its tail still on the road before, and so lies askew across."""
         self._factor = _sumo.getSpeedFactor(id)
@@ -235,7 +236,11 @@ class Vehicle:
         view.edge, view.lane, self._settled = place.edge, place.lane, place.settled
         self._take(place.way)
         self._course = self._locator.course(self.id, self._lane_id, place) if place.links else None
-        self.bound_for, self.mouth_m = place.bound_for, place.mouth_m
+        self.bound_for, self.mouth_m, self._signal_before = (
+            place.bound_for,
+            place.mouth_m,
+            place.signal_before,
+        )
         self._line_odometer_m = odometer_m + place.to_line_m
         stop_m = self._locator.next_stop_m(self.id)
         self._has_stops, self._stop_cap_mps, self.may_halt = stop_m is not None, inf, False
@@ -279,7 +284,7 @@ class Vehicle:
     def can_wait(self) -> bool:
         """By its own knowledge."""
         view, (lag_s, error_m), actuator = self.view, self.precision, self.controls.actuator
-        if view.crossing is None:
+        if view.crossing is None and not (view.by_lights and self.controls.keeps_lane):
             return True
         speed = (
             view.speed_mps if actuator is None else max(actuator.settling_mps(view.speed_mps), view.speed_mps)
@@ -330,6 +335,10 @@ class Vehicle:
         plain = self.view.movement is not None and not self._has_stops and not people_in_road
         if self.controls.actuator is not None and mode == IGNORE_RIGHT_OF_WAY and plain:
             mode, stranger = EXACT_SPEED, self._stranger(known)
+        is_ours = self._lane_id in self._locator.lanes or self._lane_id in self._locator.inner
+        mode = self._locator.past_own_red(
+            mode, self._lane_id, not is_ours and (self._signal_before or self._entered)
+        )
         self.controls.drive(self.sensed, mode, stranger)
 
     def _stranger(self, known: Container[str]) -> Ahead | None:

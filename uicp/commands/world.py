@@ -24,7 +24,7 @@ from uicp.commands import run
 from uicp.options import options_from, watchers_from
 
 FLAGS = (
-    "junction", "policy", "settings", "seed", "alpha", "duration", "world",
+    "junction", "policy", "settings", "seed", "alpha", "duration", "world", "humans",
     "latency-ms", "jitter-ms", "loss", "faults",
 )  # fmt: skip
 DURATION_S = 3600.0

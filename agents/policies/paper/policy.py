@@ -9,7 +9,7 @@ from agents.policies.interface import Policy, WalkTime
 from agents.policies.paper.selection import Candidate, fitness, selector_for
 from agents.policies.picture import Picture
 from agents.policies.timetable import Timetable
-from common.model.claims import Hold, Rules
+from common.model.claims import Closure, Crossing, Rules
 from common.model.records import Claim, Entry, Walk, WalkRequest
 from common.model.settings import Settings
 from common.port.records import Ahead
@@ -50,7 +50,7 @@ class Paper(Policy):
         """A session's claims. Its length (Eqs. 13 and 16) is the end of the last one."""
         settings = self.settings
         timetable = Timetable(picture, picture.now_s + settings.max_claim_s - 1, SLACK_S)
-        holds: list[Hold] = []
+        holds: list[Crossing | Closure] = []
         closed = set(picture.closed)
         heads = [queue[0] for queue in picture.queues]
         urgent = max(heads, key=lambda entry: entry.waited_s, default=None)

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 TICK_S = 0.2
 LOOKAHEAD_TICKS = 96
+NUDGE_TICKS = 5
 FULL_SEARCH_JOBS = 10
 """With more jobs than this, fewer orders are tried, so that a search takes no longer.
 
@@ -40,6 +41,8 @@ class Job:
 
     Without it, putting a long job off until everyone in sight has passed would always look free.
     """
+    hurdle: int = 0
+    """If it is later than `NUDGE_TICKS`, it is this late at least: a green that ends takes time to return."""
 
 
 class Plan(NamedTuple):
@@ -110,6 +113,7 @@ class _Search:
                 job.weight,
                 job.weight * job.ageing,
                 (job.unseen, sight - job.length, job.length) if job.unseen else None,
+                job.hurdle,
             )
             for index, job in enumerate(jobs)
         ]
@@ -130,15 +134,19 @@ class _Search:
             if since is not None and place == end and ticks == since.ticks:
                 return None
             index = order[place]
-            ahead, release, headway, bit, shadow, weight, ageing, unseen = rows[index]
+            ahead, release, headway, bit, shadow, weight, ageing, unseen, hurdle = rows[index]
             tick = release
             if ahead >= 0 and ticks[ahead] + headway > tick:
                 tick = ticks[ahead] + headway
-            while (busy := (taken >> tick * kinds + bit) & comb) == comb:
-                tick += LOOKAHEAD_TICKS
-            if busy & 1:
-                free = busy ^ comb
-                tick += ((free ^ (free - 1)).bit_length() - 1) // kinds
+            while True:
+                while (busy := (taken >> tick * kinds + bit) & comb) == comb:
+                    tick += LOOKAHEAD_TICKS
+                if busy & 1:
+                    free = busy ^ comb
+                    tick += ((free ^ (free - 1)).bit_length() - 1) // kinds
+                if not hurdle or not NUDGE_TICKS < tick - release < hurdle:
+                    break
+                tick = release + hurdle
             taken |= shadow << tick * kinds
             ticks[index] = tick
             if unseen and tick > unseen[1]:

@@ -1,27 +1,28 @@
 """The `pipelined` policy: order everyone in sight, and grant only those whose turn is near."""
 
-from collections.abc import Sequence
-from functools import lru_cache
+from collections.abc import Mapping, Sequence
 from math import inf
 from random import Random
-from typing import NamedTuple
 
 from agents.policies.interface import Policy
 from agents.policies.picture import Picture
+from agents.policies.pipelined.greens import Greens
 from agents.policies.pipelined.ordering import TICK_S, Job, Problem
-from agents.policies.timetable import SLACK_S, Approach, Room, Timetable, related, too_soon_s
+from agents.policies.pipelined.turns import Nominal, Turn, Typical, apart_s
+from agents.policies.pipelined.wishes import UNRELATED, Wish, at_zero, spacing_for
+from agents.policies.timetable import SLACK_S, Approach, Room, Timetable, forecast_of, related, too_soon_s
 from common.model.claims import Closure, Crossing, Hold, Rules
+from common.model.forecast import Forecast
 from common.model.kinematics import coast
 from common.model.precision import EXACT
-from common.model.records import Claim, Entry, Walk, WalkRequest
+from common.model.reach import Passing
+from common.model.records import AnyClaim, Entry, WalkRequest
 from common.model.settings import Settings
 
 MAX_JOBS = 30
 """The search sees this many vehicles; those further back add their weight to the last one seen."""
-MAX_REMEMBERED_PAIRS = 20_000
-SPEED_STEP_MPS = 3.0
-SLACK_STEP_S = 0.2
 LONGEST_NOTICE_S = 20.0
+SAME_DRIVER_M = 8.0
 IMPATIENCE = 2.0
 """People on foot mind a long wait more than passengers do."""
 USED_SHARE = 0.3
@@ -31,84 +32,78 @@ WINDOW_MARGINS_S = 2.0
 """A crosswalk window costs vehicles about this much more than its length."""
 
 
-class Wish(NamedTuple):
-    who: Entry | WalkRequest
-    job: Job
-    nominal: Hold
-    cap_mps: float = inf
-
-
-class Spacing:
-    """How far apart typical claims must start. A pure function of its arguments, remembered."""
-
-    def __init__(self, rules: Rules) -> None:
-        self._rules = rules
-        self._nominal: dict[Claim | Walk, Hold] = {}
-        self._ticks: dict[tuple[Hold, Hold], int] = {}
-
-    def nominal(self, claim: Claim | Walk) -> Hold:
-        if len(self._ticks) > MAX_REMEMBERED_PAIRS or len(self._nominal) > MAX_REMEMBERED_PAIRS // 10:
-            self._ticks.clear()
-            self._nominal.clear()
-        if (hold := self._nominal.get(claim)) is None:
-            hold = self._nominal[claim] = self._rules.hold(claim)
-        return hold
-
-    def ticks(self, first: Hold, second: Hold) -> int:
-        if (ticks := self._ticks.get((first, second))) is None:
-            apart_s = too_soon_s(self._rules, first, second)
-            if isinstance(first, Crossing) and isinstance(second, Crossing) and first.exit == second.exit:
-                for _ in range(2):  # the following gap is only linearised, so look again from there
-                    later = self._rules.crossing(second.claim._replace(at_ms=round(max(apart_s, 0) * 1000)))
-                    apart_s = later.start_s + too_soon_s(self._rules, first, later)
-            ticks = self._ticks[first, second] = round(max(apart_s, -60) / TICK_S)
-        return ticks
-
-
-@lru_cache(maxsize=2)
-def _spacing_for(rules: Rules) -> Spacing:
-    """Kept from one vehicle to the next in a process, since it depends on the junction alone."""
-    return Spacing(rules)
-
-
 class Pipelined(Policy):
+    serves_drivers = True
+
     def __init__(self, rules: Rules, settings: Settings, rng: Random | None = None) -> None:
         super().__init__(rules, settings, rng)
-        self._spacing = _spacing_for(rules)
+        self._spacing = spacing_for(rules)
         fastest_mps = max(lane.speed_mps for lane in rules.junction.lanes)
         self._sight = round((settings.approach_zone_m + settings.decision_zone_m) / fastest_mps / TICK_S)
         self._planned_s: dict[str, float] = {}
+        self._turns: list[tuple[Turn, float]] = []
 
-    def schedule(self, picture: Picture) -> list[Claim | Walk]:
-        wishes = self._wishes(picture)
+    def schedule(self, picture: Picture) -> list[AnyClaim]:
+        forecast = forecast_of(picture)
+        greens = None if forecast is None else Greens(picture, forecast, self._spacing)
+        wishes = self._wishes(picture, forecast, greens)
         self.next_turn_s = inf
         if not wishes:
             return []
         origin_s = picture.usable_s
+        self._carry_turns_over(wishes)
         hint = [
             max(round((self._planned_s.get(wish.who.holder, -inf) - origin_s) / TICK_S), wish.job.release)
             if wish.who.holder in self._planned_s
             else wish.job.release + 25
             for wish in wishes
         ]
-        ticks = self._problem(picture, wishes).solve(self.rng, self.settings.search_steps, hint)
+        ticks = self._problem(picture, wishes, forecast).solve(self.rng, self.settings.search_steps, hint)
         self._planned_s = {
             wish.who.holder: origin_s + tick * TICK_S for wish, tick in zip(wishes, ticks, strict=True)
         }
-        return self._grant(picture, sorted(wishes, key=lambda wish: self._planned_s[wish.who.holder]))
+        self._turns = [
+            (wish.who, self._planned_s[wish.who.holder]) for wish in wishes if isinstance(wish.who, Turn)
+        ]
+        return self._grant(picture, sorted(wishes, key=lambda wish: self._planned_s[wish.who.holder]), greens)
 
-    def _grant(self, picture: Picture, wishes: Sequence[Wish]) -> list[Claim | Walk]:
+    def _carry_turns_over(self, wishes: Sequence[Wish]) -> None:
+        """Drivers have no names, so each takes the planned time of the one who was nearest to his place."""
+        for turn in (wish.who for wish in wishes if isinstance(wish.who, Turn)):
+            self._planned_s.pop(turn.holder, None)
+            at_m, speed = turn.driver.position_m, turn.driver.speed_mps
+            near = [
+                (abs(at_m - speed * self.settings.round_gap_s - old.driver.position_m), planned_s)
+                for old, planned_s in self._turns
+                if old.driver.lane == turn.driver.lane
+            ]
+            if near and (best := min(near))[0] < SAME_DRIVER_M:
+                self._planned_s[turn.holder] = best[1]
+
+    def _grant(self, picture: Picture, wishes: Sequence[Wish], greens: Greens | None) -> list[AnyClaim]:
         """Fits the wishes exactly, in their planned order, and keeps the claims that cannot wait a round."""
         settings = self.settings
-        due_s = {wish.who.holder: self._due_s(picture, wish) for wish in wishes}
+        timetable = Timetable(picture, picture.now_s + settings.max_claim_s - 1)
+        steps = [] if greens is None else greens.extend(timetable, wishes, self._planned_s)
+        wishes = [w for w in wishes if not isinstance(w.who, Turn) or (greens and greens.opens(w.who))]
+        due_s = {
+            wish.who.holder: greens.due_s()
+            if greens and isinstance(wish.who, Turn)
+            else self._due_s(picture, wish)
+            for wish in wishes
+        }
         spare_s = [self._planned_s[wish.who.holder] - due_s[wish.who.holder] for wish in wishes]
         # One that is not due is still fitted, to keep its place before those that are.
         count = max((place + 1 for place, spare in enumerate(spare_s) if spare <= TICK_S), default=0)
-        timetable = Timetable(picture, picture.now_s + settings.max_claim_s - 1)
         lanes: dict[int, list[Hold]] = {}
         stopped_lanes: set[int] = set()
         for who, job, _, _ in wishes[:count]:
-            if job.lane not in stopped_lanes:
+            if job.lane in stopped_lanes:
+                continue
+            if isinstance(who, Turn):
+                assert greens is not None
+                steps += filter(None, [greens.open(timetable, who)])
+            else:
                 hold = timetable.fit(who)
                 if hold is None:
                     stopped_lanes.add(job.lane)
@@ -123,7 +118,7 @@ class Pipelined(Policy):
         names = {hold.claim.holder for hold in granted}
         left = (spare for wish, spare in zip(wishes, spare_s, strict=True) if wish.who.holder not in names)
         self.next_turn_s = picture.now_s + min(left, default=inf)
-        return [hold.claim for hold in sorted(granted, key=lambda hold: hold.start_s)]
+        return [*steps, *(hold.claim for hold in sorted(granted, key=lambda hold: hold.start_s))]
 
     def _due_s(self, picture: Picture, wish: Wish) -> float:
         """A turn up to this time is granted now: it is near, or would be missed by the next round."""
@@ -151,9 +146,9 @@ class Pipelined(Policy):
         overdue = min(waited_s / (settings.max_wait_s / 3), 10.0)
         return weight * (1 + waited_s / settings.ageing_s + overdue**6)
 
-    def _wishes(self, picture: Picture) -> list[Wish]:
+    def _wishes(self, picture: Picture, forecast: Forecast | None, greens: Greens | None) -> list[Wish]:
         junction, settings = self.junction, self.settings
-        room, ageing = Room(picture), TICK_S / (2 * settings.ageing_s)
+        room, ageing = Room(picture, forecast), TICK_S / (2 * settings.ageing_s)
         queues = [queue for queue in picture.queues if queue]
         depth = max(map(len, queues), default=0)
         while depth > 1 and sum(min(len(queue), depth) for queue in queues) > MAX_JOBS:
@@ -171,13 +166,17 @@ class Pipelined(Policy):
                 exit = junction.movements[entry.ready_movement].exit
                 if entry.movement in picture.closed or (cap_mps := room.top_speed(exit, entry.body)) is None:
                     continue
+                if forecast is not None and forecast.is_parked_on(
+                    junction.sweep(entry.ready_movement, entry.size)
+                ):
+                    continue
                 if picture.exits[exit].queue_m is not None or entry.may_halt:
                     room.take(exit, entry)
                 approach = Approach(
                     entry, picture.usable_s, cap_mps, picture.precisions.get(entry.name, EXACT)
                 )
                 soonest_s = approach.soonest_s()
-                nominal = self._spacing.nominal(_at_zero(approach.claim(soonest_s + 1.5, SLACK_S)))
+                nominal = self._spacing.nominal(at_zero(approach.claim(soonest_s + 1.5, SLACK_S)))
                 headway = self._spacing.ticks(wishes[-1].nominal, nominal) if wishes else 0
                 release = round((soonest_s - picture.usable_s) / TICK_S)
                 weight = self._weight(entry.priority, entry.waited_s)
@@ -189,6 +188,10 @@ class Pipelined(Policy):
         for queue, wishes in zip(queues, seen, strict=True):
             if len(wishes) == depth:
                 wishes[-1].job.weight += sum(self._weight(e.priority, e.waited_s) for e in queue[depth:])
+        if greens is not None:
+            lanes = {queue[0].lane: wishes for queue, wishes in zip(queues, seen, strict=True)}
+            greens.add_wishes(lanes, lambda waited_s: self._weight(1, waited_s), ageing)
+            seen = list(lanes.values())
         for request in picture.requests:
             release = max(round((request.ready_ms / 1000 - picture.usable_s) / TICK_S), 0)
             weight = (
@@ -211,23 +214,27 @@ class Pipelined(Policy):
         lit_s = self.settings.walk_lit_s
         return min(lit_s + USED_SHARE * (request.walk_s - lit_s), request.walk_s) if lit_s else request.walk_s
 
-    def _problem(self, picture: Picture, wishes: Sequence[Wish]) -> Problem:
+    def _problem(self, picture: Picture, wishes: Sequence[Wish], forecast: Forecast | None) -> Problem:
         rules, ticks = self.rules, self._spacing.ticks
-        kinds: dict[Hold, int] = {}
+        kinds: dict[Nominal, int] = {}
         for wish in wishes:
             wish.job.kind = kinds.setdefault(wish.nominal, len(kinds))
         problem = Problem([wish.job for wish in wishes], len(kinds), self._sight)
         holds = [hold for hold in picture.ledger.holds.values() if hold.end_s > picture.usable_s - 1.5]
         origin_s = picture.usable_s
         for nominal, kind in kinds.items():
+            if forecast is not None:
+                self._mind_drivers(problem, kinds, nominal, origin_s, forecast, holds)
+            if isinstance(nominal, Typical):
+                continue
             if isinstance(nominal, Closure):
                 lane, near = None, holds
             else:
                 lane, sweep, exit = nominal.lane, nominal.sweep, nominal.exit
                 near = [hold for hold in holds if related(rules, hold, sweep, lane, exit)]
                 for other, other_kind in kinds.items():
-                    is_crossing = isinstance(other, Crossing)
-                    if (is_crossing and other_kind <= kind) or not related(rules, other, sweep, lane, exit):
+                    is_done = isinstance(other, Crossing) and other_kind <= kind
+                    if is_done or isinstance(other, Typical) or not related(rules, other, sweep, lane, exit):
                         continue
                     if not isinstance(other, Crossing) or other.lane != lane:
                         before, after = ticks(other, nominal), ticks(nominal, other)
@@ -239,7 +246,7 @@ class Pipelined(Policy):
                     and isinstance(nominal, Crossing)
                     and (hold.lane == lane or hold.exit == nominal.exit)
                 ):
-                    typical = self._spacing.nominal(_at_zero(hold.claim))
+                    typical = self._spacing.nominal(at_zero(hold.claim))
                     at = round((hold.start_s - origin_s) / TICK_S)
                     start = -1 if hold.lane == lane else at - ticks(nominal, typical)
                     problem.forbid(kind, start, at + ticks(typical, nominal))
@@ -248,23 +255,28 @@ class Pipelined(Policy):
                     problem.forbid(kind, int(start_s // TICK_S), round(end_s / TICK_S))
         return problem
 
-
-def _at_zero(claim: Claim) -> Claim:
-    """The claim at time zero, rounded so that like vehicles share one kind."""
-    box_mps = max(round(claim.box_mps / 1.5) * 1.5, 1.0)
-    speed = min(round(claim.speed_mps / SPEED_STEP_MPS) * SPEED_STEP_MPS, box_mps)
-    exit_mps = max(round(claim.exit_mps / SPEED_STEP_MPS) * SPEED_STEP_MPS, box_mps)
-    return Claim(
-        holder="",
-        ticket=0,
-        movement=claim.movement,
-        size=claim.size,
-        body=claim.body,
-        at_ms=0,
-        from_m=0,
-        speed_mps=speed,
-        accel_mps2=claim.accel_mps2,
-        box_mps=box_mps,
-        exit_mps=exit_mps,
-        slack_s=SLACK_S + round((claim.slack_s - SLACK_S) / SLACK_STEP_S) * SLACK_STEP_S,
-    )
+    def _mind_drivers(
+        self,
+        problem: Problem,
+        kinds: Mapping[Nominal, int],
+        nominal: Nominal,
+        origin_s: float,
+        forecast: Forecast,
+        holds: Sequence[Hold],
+    ) -> None:
+        """Keeps one kind clear of the drivers who have a green, and a driver's kind clear of everything."""
+        kind, lane = kinds[nominal], None if isinstance(nominal, Closure) else nominal.lane
+        fixed: list[Passing | Hold] = [one for one in forecast if one.lane != lane and one.parks_m is None]
+        if isinstance(nominal, Typical):
+            fixed += holds
+            for other, other_kind in kinds.items():
+                if not isinstance(other, Closure) and other.lane == lane:
+                    continue
+                before, after = self._spacing.ticks(other, nominal), self._spacing.ticks(nominal, other)
+                if after > UNRELATED and not (isinstance(other, Typical) and other_kind < kind):
+                    problem.keep_apart(kind, other_kind, before, after)
+                    problem.keep_apart(other_kind, kind, after, before)
+        for one in fixed:
+            if (end_s := apart_s(self.rules, one, nominal) - origin_s) > 0:
+                start_s = -apart_s(self.rules, nominal, one) - origin_s
+                problem.forbid(kind, int(start_s // TICK_S), round(end_s / TICK_S))

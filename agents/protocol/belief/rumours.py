@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from common.model.claims import Hold
 from common.model.ledger import Ledger, Standing
 from common.model.quorum import Quorum
-from common.model.records import Claim, Walk
+from common.model.records import AnyClaim
 
 MAX_RUMOURS = 200
 """That rest on one box's word."""
@@ -20,9 +20,9 @@ REPORT_S = 3.0
 class Rumours:
     def __init__(self, ledger: Ledger, quorum: Quorum) -> None:
         self._ledger, self._quorum = ledger, quorum
-        self._tellers: dict[Claim | Walk, str] = {}
+        self._tellers: dict[AnyClaim, str] = {}
         """Who first announced each claim in the ledger."""
-        self._reports: dict[Claim | Walk, tuple[str, float]] = {}
+        self._reports: dict[AnyClaim, tuple[str, float]] = {}
         """An RSU that holds a claim which is not in it."""
         self._counts: Counter[str] = Counter()
 
@@ -45,20 +45,20 @@ class Rumours:
                 self._counts[rsu] += claim not in self._reports
                 self._reports[claim] = rsu, now_s
 
-    def forget(self, teller: str, claims: Sequence[Claim | Walk] | None = None) -> None:
+    def forget(self, teller: str, claims: Sequence[AnyClaim] | None = None) -> None:
         """What rests on this box's word alone: all of it, or these claims."""
         standings, told = self._ledger.standings, self._tellers if claims is None else dict.fromkeys(claims)
         own = [claim for claim in told if self._tellers.get(claim) == teller]
         self._ledger.drop([claim for claim in own if standings.get(claim) == Standing.PROPOSED])
 
-    def ranked(self) -> list[Claim | Walk]:
+    def ranked(self) -> list[AnyClaim]:
         """The backed first, and last those of whoever has told the most."""
         standings = self._ledger.standings
         return sorted(
             standings, key=lambda claim: 0 if standings[claim] else self._counts[self._tellers.get(claim, "")]
         )
 
-    def sift(self, places: Mapping[Claim | Walk, int], lacking: Mapping[str, set[int]]) -> None:
+    def sift(self, places: Mapping[AnyClaim, int], lacking: Mapping[str, set[int]]) -> None:
         """`places` has the claims that the RSUs were asked about, and `lacking` each one's answer."""
         ledger, quorum, unfounded = self._ledger, self._quorum, []
         for claim, standing in ledger.standings.items():

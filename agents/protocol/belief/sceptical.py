@@ -11,7 +11,7 @@ from agents.protocol.roster import Roster
 from common.model.claims import Hold
 from common.model.ledger import Ledger, Standing
 from common.model.quorum import Quorum
-from common.model.records import Claim, Entry, Walk, WalkRequest
+from common.model.records import AnyClaim, Entry, WalkRequest
 from common.wire import bitset
 from common.wire.marks import HEARS_STRANGERS, IS_CALM, WANTS_REPORT, Marker, plea_of, split
 from common.wire.messages import (
@@ -65,7 +65,7 @@ class Sceptical(Belief):
         elif self.believes(sender) or sender == self._name:
             self._rumours.hear_announced(now_s, sender, holds)
 
-    def hear_withdrawal(self, sender: str, claims: Sequence[Claim | Walk]) -> None:
+    def hear_withdrawal(self, sender: str, claims: Sequence[AnyClaim]) -> None:
         """A holder gives back only what some RSU holds."""
         self._rumours.forget(sender, claims)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from agents.protocol.roster import Roster
 from common.model.claims import Hold
 from common.model.ledger import Ledger, Standing, mark
-from common.model.records import Claim, Entry, Walk, WalkRequest
+from common.model.records import AnyClaim, Entry, WalkRequest
 from common.wire.messages import CrossAck, CrossReq, PrecisionRow, RoadsideAck, Round, Suspects
 
 MAX_KNOWN_CLAIMS = 150
@@ -20,7 +20,7 @@ class Belief:
     def hear_claims(self, now_s: float, sender: str, holds: Sequence[Hold], standing: Standing) -> None:
         self._ledger.add(now_s, holds, standing)
 
-    def hear_withdrawal(self, sender: str, claims: Sequence[Claim | Walk]) -> None:
+    def hear_withdrawal(self, sender: str, claims: Sequence[AnyClaim]) -> None:
         """Their holders will give them back."""
 
     def hear_rows(self, now_s: float, sender: str, entries: Iterable[Entry]) -> None:

@@ -6,7 +6,7 @@ from typing import Literal
 
 from agents.policies.timetable import SLACK_S, Approach
 from common.model.junction import ORDINARY_CAR, Junction
-from common.model.records import Body, Claim, Entry, Walk
+from common.model.records import AnyClaim, Body, Claim, Entry
 from common.wire.messages import ROWS_PER_MESSAGE, Message, Sched
 from testbed.faults.lying.overheard import Overheard
 
@@ -27,9 +27,7 @@ class Liar:
     def now_ms(self) -> int:
         return round(self.now_s * 1000)
 
-    def sched(
-        self, state: Literal["proposed", "in_force", "withdrawn"], claims: Sequence[Claim | Walk]
-    ) -> Sched:
+    def sched(self, state: Literal["proposed", "in_force", "withdrawn"], claims: Sequence[AnyClaim]) -> Sched:
         self._number += 1
         witnesses = tuple(range(len(self.junction.rsus))) if state == "in_force" else ()
         part = tuple(claims[:ROWS_PER_MESSAGE])

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from common.model.records import Claim, Entry, Walk, WalkRequest
+from common.model.records import Claim, Entry, Green, Walk, WalkRequest
 from common.wire.messages import CrossReq, LeadReq, PedsReq, Release, Round, Sched
 from testbed.fleets.fleet import Sent
 
@@ -38,7 +38,9 @@ class Overheard:
                     self.granted.pop(sender, None)
                     self.requests.pop(sender, None)
                 case Sched() if message.state == "in_force":
-                    self.granted |= {claim.holder: claim for claim in message.claims}
+                    self.granted |= {
+                        claim.holder: claim for claim in message.claims if not isinstance(claim, Green)
+                    }
                 case CrossReq():
                     self.round = message.round
         for name in [name for name, one in self.entries.items() if one.at_ms / 1000 < now_s - REMEMBER_S]:

@@ -37,9 +37,10 @@ class Onboard:
         if flaws is SOUND:
             return reading
         if flaws.blind:
-            reading.ahead, reading.hazards, reading.crosswalks = None, (), ()
+            reading.ahead, reading.hazards, reading.crosswalks, reading.drivers = None, (), (), ()
         self._pipeline = self._pipeline or Pipeline(self._step_s)
         reading = copy(self._pipeline.pass_on(reading, flaws))
         # These come from no sensor.
         reading.crossing, reading.broken, reading.jumped_m = truth.crossing, truth.broken, truth.jumped_m
+        reading.unmarked_s = truth.unmarked_s
         return reading

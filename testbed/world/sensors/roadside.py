@@ -6,7 +6,7 @@ from random import Random
 from typing import NamedTuple
 
 from common.model.junction import Junction
-from common.model.records import ExitRoom
+from common.model.records import DriverSighting, ExitRoom
 from common.port.records import BusyCrosswalk, Pedestrian, RoadsideReading, Sighting, Walker
 from testbed.realism.model import Sensors
 from testbed.world.sensors.flaws import SOUND, Pipeline
@@ -50,7 +50,7 @@ class Roadside:
         junction, error_m, sees = self._junction, self._sensors.error_m, self._sees
         if self.flaws.blind:
             empty = tuple(ExitRoom(exit.room_m, None) for exit in junction.exits)
-            return RoadsideReading(truth.at_s, empty, position_error_m=error_m)
+            return RoadsideReading(truth.at_s, empty, position_error_m=error_m, lights=truth.lights)
         seen = (
             OnCrosswalk(index, along_m + self._off_m(), pace) for index, along_m, pace in people if sees()
         )
@@ -64,6 +64,12 @@ class Roadside:
             busy_crosswalks(junction, seen),
             tuple(self._walker(one) for one in truth.walkers if sees()),
             error_m,
+            tuple(
+                DriverSighting(*one[:4], one.position_m + self._off_m(), *one[5:])
+                for one in truth.drivers
+                if sees()
+            ),
+            truth.lights,
         )
 
     def _sees(self) -> bool:

@@ -1,0 +1,124 @@
+"""One round's greens: the drivers' jobs for the search, and the steps that its plan calls for."""
+
+from collections.abc import Callable, Mapping, Sequence
+from math import inf
+
+from agents.policies.picture import Picture
+from agents.policies.pipelined import turns as T
+from agents.policies.pipelined.ordering import NUDGE_TICKS, TICK_S, Job
+from agents.policies.pipelined.turns import LaneGreen, Turn
+from agents.policies.pipelined.wishes import Spacing, Wish
+from agents.policies.timetable import Timetable
+from common.model.claims import Crossing
+from common.model.forecast import Forecast, is_shut
+from common.model.reach import LONG_M
+from common.model.records import Green
+
+MAX_TURNS = 30
+HURDLE_S = 5.0
+SHARING_S = 8.0
+"""A green gives way if someone to give way to is planned this soon after its driver."""
+SIREN_WEIGHT = 4.0
+AGEING = 1.0
+
+
+class Greens:
+    def __init__(self, picture: Picture, forecast: Forecast, spacing: Spacing) -> None:
+        self._picture, self._forecast, self._spacing = picture, forecast, spacing
+        self._junction = junction = picture.ledger.rules.junction
+        self._lanes = {
+            lane: LaneGreen(picture, lane)
+            for lane in forecast.reach.queues
+            if not is_shut(junction, forecast.reach, lane, picture.closed)
+        }
+        self._running: dict[int, list[Turn]] = {}
+        self._planned: dict[int, list[tuple[Turn, float]]] = {}
+
+    def add_wishes(
+        self, lanes: dict[int, list[Wish]], weigh: Callable[[float], float], ageing: float
+    ) -> None:
+        """After each lane's CAVs. Those too far back for the search add their weight to the last one in it."""
+        picture, forecast = self._picture, self._forecast
+        holds = [hold for hold in picture.ledger.holds.values() if isinstance(hold, Crossing)]
+        queues, last_s = {}, {}
+        for lane, green in self._lanes.items():
+            starts_s = [h.start_s for h in holds if h.lane == lane and h.start_s > picture.sensed_s - 1]
+            cavs, last_s[lane] = len(starts_s) + len(lanes.get(lane, ())), max(starts_s, default=-inf)
+            queues[lane] = green.turns(forecast.reach.queues[lane], forecast.lanes[lane], cavs)
+        depth = max(map(len, queues.values()), default=0)
+        while depth > 1 and sum(min(len(queue), depth) for queue in queues.values()) > MAX_TURNS:
+            depth -= 1
+        for lane, queue in queues.items():
+            weights = [
+                weigh(turn.driver.waited_s * AGEING) * SIREN_WEIGHT**turn.driver.siren for turn in queue
+            ]
+            for turn, weight in zip(queue[:depth], weights, strict=False):
+                wishes = lanes.setdefault(lane, [])
+                wishes.append(self._wish(turn, wishes[-1] if wishes else None, last_s[lane], weight, ageing))
+            if len(queue) > depth:
+                lanes[lane][-1].job.weight += sum(weights[depth:])
+
+    def _wish(self, turn: Turn, ahead: Wish | None, last_s: float, weight: float, ageing: float) -> Wish:
+        driver, lane = turn.driver, turn.driver.lane
+        release = max(round((max(turn.soonest_s, last_s + T.HEADWAY_S) - self._picture.usable_s) / TICK_S), 0)
+        headway = round(T.HEADWAY_S / TICK_S)
+        opens = not turn.continues
+        if ahead is not None and isinstance(ahead.who, Turn):
+            headway_s = T.LONG_HEADWAY_S if ahead.who.driver.length_m > LONG_M else T.HEADWAY_S
+            headway = max(min(round(headway_s / TICK_S), release - ahead.job.release), 1)
+            opens = release - ahead.job.release > T.RUN_GAP_S / TICK_S
+        job = Job(lane, 0, release, headway, weight, ageing, hurdle=round(HURDLE_S / TICK_S) * turn.continues)
+        return Wish(
+            turn, job, self._spacing.typical(lane, driver.length_m > LONG_M, opens, turn.needs_protection)
+        )
+
+    def extend(
+        self, timetable: Timetable, wishes: Sequence[Wish], planned_s: Mapping[str, float]
+    ) -> list[Green]:
+        """Before anything else is fitted. `wishes` are in their planned order."""
+        runs = self._running
+        for who, job, _, _ in wishes:
+            if isinstance(who, Turn):
+                late_s = planned_s[who.holder] - self._picture.usable_s - job.release * TICK_S
+                follows = who.continues and who.is_free and late_s < (NUDGE_TICKS + 0.5) * TICK_S
+                if follows and job.lane not in self._planned:
+                    runs.setdefault(job.lane, []).append(who)
+                else:
+                    self._planned.setdefault(job.lane, []).append((who, planned_s[who.holder]))
+        steps = (
+            self._lanes[lane].extend(timetable, run, self._yields(lane, self._lanes[lane].until_s + T.STEP_S))
+            for lane, run in runs.items()
+        )
+        return [step for step in steps if step is not None]
+
+    def opens(self, turn: Turn) -> bool:
+        """Whether a new green is for this turn first."""
+        planned = self._planned.get(turn.driver.lane)
+        return planned is not None and planned[0][0] is turn and turn.driver.lane not in self._running
+
+    def due_s(self) -> float:
+        """A turn up to this time needs its green granted now."""
+        return self._picture.usable_s + T.START_AHEAD_S + T.LEAD_S + T.EARLY_START_S
+
+    def open(self, timetable: Timetable, turn: Turn) -> Green | None:
+        """Fits the green, and returns its first step if that is due."""
+        lane = turn.driver.lane
+        run = self._planned[lane][:1]
+        for later in self._planned[lane][1:]:
+            if later[1] > run[-1][1] + T.RUN_GAP_S:
+                break
+            run.append(later)
+        lit = self._lanes[lane].open(timetable, run, self._yields(lane, run[0][1]))
+        is_due = lit is not None and lit.start_s <= self._picture.usable_s + T.START_AHEAD_S
+        return lit.claim if lit is not None and is_due and turn.is_free else None
+
+    def _yields(self, lane: int, at_s: float) -> bool:
+        """Whether someone whom its drivers would give way to is to go at about the same time."""
+        picture, plan = self._picture, self._junction.plan
+        if any(request.crosswalk in plan.shares[lane] for request in picture.requests):
+            return True
+        return any(
+            other in self._running
+            or (other in self._planned and self._planned[other][0][1] < at_s + SHARING_S)
+            for other in plan.yields_to[lane]
+        )

@@ -1,0 +1,69 @@
+"""The parts of an RSU that only a junction with heads has, behind one door."""
+
+from math import inf
+from random import Random
+
+from common.model.ledger import Ledger
+from common.model.records import AnyClaim, Green
+from common.model.settings import Settings
+from common.port.records import RoadsideReading
+from common.wire import lanes
+from common.wire.marks import ranked_rsus
+from common.wire.messages import EVERYONE, HEADS, LEADERS, GreensWitnessed, RedRunners
+from common.wire.outbox import Outbox
+from rsu.signals.holding import Holding
+from rsu.signals.lookout import Lookout
+from rsu.signals.stand_in import StandIn
+from rsu.tracking import Tracker
+
+REPORTERS = 3
+"""So many tell a leader of the drivers, and warn of those who run a red."""
+LOOK_PERIOD_S = 0.19
+MOST_RUNNERS = 10
+
+
+class Signals:
+    def __init__(
+        self, name: str, ledger: Ledger, settings: Settings, outbox: Outbox, rng: Random, needed: int
+    ) -> None:
+        self._name, self._outbox = name, outbox
+        self._junction = junction = ledger.rules.junction
+        assert junction.signal is not None
+        self.holding = Holding(junction, needed) if name in junction.signal.rsus else None
+        self.lookout = Lookout(junction)
+        self.stand_in = StandIn(name, ledger, settings, outbox, rng)
+        ranked = ranked_rsus(junction)
+        self._seniors = ranked[: ranked.index(name)]
+        self._looked_s = -inf
+
+    def greens(self, now_s: float) -> tuple[Green, ...]:
+        return () if self.holding is None else self.holding.in_force(now_s)
+
+    def on_promised(self, now_s: float, proposer: str, claims: tuple[AnyClaim, ...]) -> None:
+        self.stand_in.on_promise(now_s, proposer)
+        if greens := tuple(claim for claim in claims if isinstance(claim, Green)):
+            self._outbox.send(HEADS, GreensWitnessed(greens=greens))
+            if self.holding is not None:  # it does not hear its own packets
+                self.holding.hear(now_s, self._name, greens)
+
+    def look(self, now_s: float, tracker: Tracker) -> RoadsideReading | None:
+        """A few times a second while drivers are about. Returns the view, if this RSU is to plan by it."""
+        if abs(now_s - self._looked_s) < LOOK_PERIOD_S or (view := tracker.view(now_s)) is None:
+            return None
+        self._looked_s = now_s
+        self.lookout.take(now_s, view)
+        if self._reports(now_s) and (runners := self.lookout.red_runners(view)):
+            packed = lanes.pack_drivers(self._junction, runners[:MOST_RUNNERS])
+            self._outbox.send(EVERYONE, RedRunners(sensed_ms=round(view.at_s * 1000), drivers=packed))
+        if self.stand_in.calls_leaders(now_s):
+            self._outbox.send_once(LEADERS, lanes.pack(self._junction, self.lookout.view(view)))
+        return view if self.stand_in.is_due(now_s, view) else None
+
+    def report(self, now_s: float, topic: str, tracker: Tracker) -> None:
+        """To the opener of a round."""
+        if self.lookout.has_drivers(now_s) and self._reports(now_s) and (view := tracker.view(now_s)):
+            self._outbox.send(topic, lanes.pack(self._junction, self.lookout.view(view)))
+
+    def _reports(self, now_s: float) -> bool:
+        live = self._outbox.live_witnesses(now_s)
+        return sum(rsu in live for rsu in self._seniors) < REPORTERS

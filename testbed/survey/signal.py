@@ -1,0 +1,115 @@
+"""The junction's heads, and who may have green together: by its own signal plan, or else by the usual one."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+
+from common.model.junction import Junction
+from common.model.signal_plan import LEAST_AMBER_S, Head, Signal
+from testbed.scenario.network import Link, Net, Node, approach_chains, crossings
+
+AMBER_REACTION_S, AMBER_BRAKING_MPS2 = 1.0, 3.5
+LONGEST_AMBER_S = 8.0
+OPPOSITE_RAD = math.radians(145)
+STRAIGHT = "s"
+
+
+def survey_signal(net: Net, junction: Junction, links: Sequence[Link]) -> Signal:
+    """`links` are the movements' own."""
+    node = net.getNode(junction.id)
+    plan = _OwnPlan(net, node) if all(link.getTLSID() for link in links) else None
+    plan = plan if plan is not None and plan.phases else None
+    foes, gives_way = set(), []
+    for one, other in combinations(range(len(links)), 2):
+        lanes = (junction.movements[one].lane, junction.movements[other].lane)
+        if lanes[0] == lanes[1]:
+            continue
+        a, b = links[one], links[other]
+        together = plan.together(a, b) if plan else _are_in_line(a, b)
+        yielding = [pair for pair in ((one, other), (other, one)) if _yields(node, *(links[i] for i in pair))]
+        must_yield = junction.usual_sweeps[other] in junction.meets[junction.usual_sweeps[one]] or _are_foes(
+            node, a, b
+        )
+        if must_yield and together and yielding:
+            gives_way += yielding
+        elif must_yield or (not together and _ever_meet(junction, one, other)):
+            foes.add((min(lanes), max(lanes)))
+    lane_of = [movement.lane for movement in junction.movements]
+    chains = approach_chains(net, [lane.id for lane in junction.lanes])
+    return Signal(
+        heads=tuple(
+            Head(amber_s=_amber_s(lane.speed_mps), sight_m=round(max(chain[-1][1] - lane.setback_m, 0.0), 1))
+            for lane, chain in zip(junction.lanes, chains, strict=True)
+        ),
+        # Every majority has one of these.
+        rsus=junction.witnesses[: len(junction.rsus) - junction.majority + 1],
+        foes=tuple(sorted(foes)),
+        gives_way=tuple(
+            pair for pair in sorted(gives_way) if tuple(sorted(lane_of[index] for index in pair)) not in foes
+        ),
+        gives_way_to_people=tuple(_shared_crosswalks(junction, node, links, plan)),
+    )
+
+
+class _OwnPlan:
+    def __init__(self, net: Net, node: Node) -> None:
+        self._net = net
+        signals = {link.getTLSID() for link in node.getConnections()} - {""}
+        programs = net.getTLS(signals.pop()).getPrograms().values() if len(signals) == 1 else ()
+        self.phases = [phase.state for program in programs for phase in program.getPhases()]
+
+    def together(self, one: Link, other: Link) -> bool:
+        indices = (one.getTLLinkIndex(), other.getTLLinkIndex())
+        return any(
+            all(0 <= index < len(state) and state[index] in "Gg" for index in indices)
+            for state in self.phases
+        )
+
+
+def _amber_s(speed_mps: float) -> float:
+    needed_s = math.ceil((AMBER_REACTION_S + speed_mps / (2 * AMBER_BRAKING_MPS2)) * 2) / 2
+    return min(max(needed_s, LEAST_AMBER_S), LONGEST_AMBER_S)
+
+
+def _are_foes(node: Node, one: Link, other: Link) -> bool:
+    indices = node.getLinkIndex(one), node.getLinkIndex(other)
+    return bool(node.hasFoes() and min(indices) >= 0 and node.areFoes(*indices))
+
+
+def _yields(node: Node, one: Link, other: Link) -> bool:
+    """Whether SUMO's drivers on the first do give way to the second."""
+    return bool(node.hasFoes() and node.forbids(other, one))
+
+
+def _ever_meet(junction: Junction, one: int, other: int) -> bool:
+    sizes = range(len(junction.sizes))
+    return any(
+        junction.sweep(other, size) in junction.meets[junction.sweep(one, own)]
+        for own in sizes
+        for size in sizes
+    )
+
+
+def _heading_rad(link: Link) -> float:
+    (ax, ay), (bx, by) = link.getFromLane().getShape()[-2:]
+    return math.atan2(by - ay, bx - ax)
+
+
+def _are_in_line(one: Link, other: Link) -> bool:
+    """From one road, or from two that face each other."""
+    apart_rad = abs(math.remainder(_heading_rad(one) - _heading_rad(other), math.tau))
+    return one.getFrom() is other.getFrom() or apart_rad > OPPOSITE_RAD
+
+
+def _shared_crosswalks(
+    junction: Junction, node: Node, links: Sequence[Link], plan: _OwnPlan | None
+) -> Iterator[tuple[int, int]]:
+    """As a rule, those that a driver turns into."""
+    for index, crossing in enumerate(crossings(node)):
+        onto = [link for ways in crossing.getIncoming().values() for link in ways if link.getTLSID()]
+        crossed = set(crossing.getCrossingEdges())
+        for movement in sorted(junction.movements_across(index)):
+            link = links[movement]
+            turns_into = link.getDirection() != STRAIGHT and link.getFrom() not in crossed
+            if turns_into and (plan is None or any(plan.together(link, walk) for walk in onto)):
+                yield movement, index

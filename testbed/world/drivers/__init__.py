@@ -1,0 +1,1 @@
+"""People at the wheel. SUMO drives them, and the product only sets their lights."""

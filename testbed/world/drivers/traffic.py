@@ -1,0 +1,128 @@
+"""The human-driven vehicles in sight of the junction. Nothing here asks SUMO for a route."""
+
+from math import dist
+
+import libsumo
+
+from common.model.crosswalk_parts import point_at
+from common.model.junction import Junction
+from testbed.scenario.network import Net, approach_chains
+from testbed.world.scene import VehicleView
+from testbed.world.vehicle import CARED_FOR_M, STANDING_MPS, priority_of
+
+PARTED_M = 1.0
+"""Two paths can be told apart once they are this far from each other."""
+SAMPLE_M = 0.5
+_sumo = libsumo.vehicle
+
+
+def forks_m(junction: Junction) -> list[float]:
+    """For each movement, the position from which an onlooker can tell it from its lane's others."""
+    found = []
+    for index, movement in enumerate(junction.movements):
+        others = [junction.movements[m].shape for m in junction.lane_movements[movement.lane] if m != index]
+        at_m = 0.0
+        while at_m < movement.length_m and any(
+            dist(point_at(movement.shape, at_m), point_at(other, at_m)) < PARTED_M for other in others
+        ):
+            at_m += SAMPLE_M
+        found.append(at_m)
+    return found
+
+
+class Traffic:
+    def __init__(self, junction: Junction, net: Net) -> None:
+        self._junction = junction
+        self._watched: dict[str, tuple[int, int | None, float]] = {}
+        """For each of SUMO's lanes: the approach lane, the movement, and the position of its start."""
+        for index, chain in enumerate(approach_chains(net, [lane.id for lane in junction.lanes])):
+            for id, back_m in chain:
+                self._watched[id] = (index, None, junction.lanes[index].setback_m - back_m)
+        for index, movement in enumerate(junction.movements):
+            start_m = junction.lanes[movement.lane].setback_m
+            for id in movement.via:
+                self._watched[id] = (movement.lane, index, start_m)
+                start_m += net.getLane(id).getLength()
+        self._exits = {
+            (movement.lane, junction.exits[movement.exit].id): index
+            for index, movement in enumerate(junction.movements)
+        }
+        self.humans: set[str] = set()
+        """All that are in the network."""
+        self.views: dict[str, VehicleView] = {}
+        self.crossed = 0
+        self._line_odometer_m: dict[str, float] = {}
+
+    def sense(self, step_s: float) -> None:
+        before, self.views = self.views, {}
+        for lane_id, (lane, movement, start_m) in self._watched.items() if self.humans else ():
+            for id in libsumo.lane.getLastStepVehicleIDs(lane_id):
+                if id in self.humans:
+                    view = before.pop(id, None) or _view_of(id)
+                    if movement is not None and view.movement is None:
+                        self._enter(view, start_m + _sumo.getLanePosition(id))
+                    view.lane, view.movement = lane, movement
+                    self._move(view, start_m + _sumo.getLanePosition(id), step_s)
+        for id, view in before.items():
+            if not (id in self.humans and self._follow_out(view, step_s)):
+                self._line_odometer_m.pop(id, None)
+
+    def _enter(self, view: VehicleView, position_m: float) -> None:
+        self._line_odometer_m[view.id] = _sumo.getDistance(view.id) - position_m
+        self.crossed += 1
+
+    def _follow_out(self, view: VehicleView, step_s: float) -> bool:
+        """Whether its front has left the junction, and its tail is not yet well clear."""
+        junction, lane_id = self._junction, _sumo.getLaneID(view.id)
+        if view.movement is None:  # across a very short junction within one step, or off elsewhere
+            view.movement = self._exits.get((view.lane or 0, lane_id))
+            if view.movement is None:
+                return False
+            self._enter(view, junction.movements[view.movement].length_m + _sumo.getLanePosition(view.id))
+        movement = junction.movements[view.movement]
+        position_m = _sumo.getDistance(view.id) - self._line_odometer_m[view.id]
+        cared_m = max(CARED_FOR_M, junction.swept_exit_m[movement.exit] + 1)
+        if not lane_id or position_m - view.length_m - movement.length_m > cared_m:
+            return False
+        view.beyond = libsumo.lane.getEdgeID(lane_id) != libsumo.lane.getEdgeID(
+            junction.exits[movement.exit].id
+        )
+        self._move(view, position_m, step_s)
+        return True
+
+    def _move(self, view: VehicleView, position_m: float, step_s: float) -> None:
+        id, junction = view.id, self._junction
+        assert view.lane is not None
+        view.position_m, view.speed_mps = position_m, _sumo.getSpeed(id)
+        view.x_m, view.y_m = _sumo.getPosition(id)
+        view.angle_deg, view.edge = _sumo.getAngle(id), junction.lanes[view.lane].edge
+        view.waited_s += step_s * (view.speed_mps < STANDING_MPS)
+        view.inside = (
+            view.movement is not None
+            and position_m - view.length_m < junction.movements[view.movement].length_m
+        )
+        self.views[id] = view
+
+
+def _view_of(id: str) -> VehicleView:
+    return VehicleView(
+        name="",
+        id=id,
+        x_m=0,
+        y_m=0,
+        angle_deg=0,
+        length_m=_sumo.getLength(id),
+        width_m=_sumo.getWidth(id),
+        priority=priority_of(id),
+        speed_mps=0,
+        edge="",
+        lane=None,
+        movement=None,
+        position_m=0,
+        inside=False,
+        waited_s=0,
+        hazard=False,
+        broken=False,
+        crossing=None,
+        by_lights=True,
+    )
