@@ -14,7 +14,7 @@ from common.port.records import BusyCrosswalk, Pedestrian, RoadsideReading, Sigh
 
 MEMORY_S = 0.55
 """Whoever was seen this lately is still there, and has gone on at the same speed."""
-EXIT_MEMORY_S = 0.25
+EXIT_MEMORY_S, DRIVER_MEMORY_S = 0.25, 0.35
 MAX_FRAMES = 32
 FROZEN_S = 0.35
 MOVING_MPS = 0.5
@@ -93,7 +93,7 @@ class Tracker:
             lanes.update(frame.occupied_lanes)
             if frame.vehicles:
                 _add_vehicles(vehicles, frame.vehicles, age_s, 2 * error_m + SAME_M)
-            if frame.drivers:
+            if frame.drivers and age_s <= DRIVER_MEMORY_S:
                 _add_drivers(drivers, frame.drivers, age_s, 2 * error_m + SAME_M)
             if frame.walkers:
                 _add_walkers(walkers, frame.walkers, age_s, error_m)

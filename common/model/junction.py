@@ -17,6 +17,7 @@ Point = tuple[float, float]
 
 MIN_RSUS = 3
 MAX_BODY_M = 100.0
+MAX_REMEMBERED_BODIES = 512
 MAX_PARTS = {"sizes": 16, "lanes": 64, "exits": 40, "movements": 256, "rsus": 64}
 """What the messages have room for."""
 
@@ -229,8 +230,17 @@ class Junction(Part):
 
     def sweep_of(self, movement: int, length_m: float, width_m: float) -> int:
         """The sweep of a body that is seen. One that fits no class counts as the largest."""
-        size = self.size_of(length_m, width_m, movement)
-        return self.sweep(movement, max(self.surveyed[movement], default=0) if size is None else size)
+        if (sweep := self.seen_sweeps.get((movement, length_m, width_m))) is None:
+            if len(self.seen_sweeps) > MAX_REMEMBERED_BODIES:
+                self.seen_sweeps.clear()
+            size = self.size_of(length_m, width_m, movement)
+            sweep = self.sweep(movement, max(self.surveyed[movement], default=0) if size is None else size)
+            self.seen_sweeps[movement, length_m, width_m] = sweep
+        return sweep
+
+    @cached_property
+    def seen_sweeps(self) -> dict[tuple[int, float, float], int]:
+        return {}
 
     @cached_property
     def surveyed(self) -> list[list[int]]:

@@ -23,6 +23,8 @@ FLYING_MPS = 7.0
 CAR_MPS2, LORRY_MPS2, LONG_M = 1.9, 0.95, 9.0
 DAWDLING = 0.93
 STARTING_S, FOLLOWING_S, LEAST_HEADWAY_S, QUEUE_GAP_M = 0.2, 1.1, 0.8, 2.5
+WAITING_SHARE = 0.45
+"""About this far along his path, a driver waits to give way."""
 CUTTING_IN_S = 0.4
 """Left behind a vehicle that passes first, so that no driver has to brake for it."""
 
@@ -76,7 +78,7 @@ class Passing:
     """One driver's way across."""
 
     __slots__ = (
-        "_accel", "_cruise_mps", "_junction", "_late", "_top_mps", "driver", "earliest", "is_past_stopping",
+        "_accel", "_cruise_mps", "_junction", "_late", "_top_mps", "driver", "earliest", "held_s", "is_past_stopping",
         "is_seen_to_pass", "is_sure", "lane",
         "likely", "parks_m", "sweeps", "yields",
     )  # fmt: skip
@@ -100,6 +102,8 @@ class Passing:
         self.is_seen_to_pass = True
         """He is in sight, and could go."""
         self.is_past_stopping = self.yields = False
+        self.held_s = -inf
+        """Until when he may have to wait inside, if he turns."""
         self.parks_m: float | None = None
         """If he has no green, how far past the line he may wait for one."""
 
@@ -120,6 +124,17 @@ class Passing:
         top = min(max(self._cruise_mps, speed), turning_mps)
         way_m = leave_m + self.driver.length_m - from_m
         took_s = soonest(way_m, min(speed, top), self._accel, 1.0, top, inf)[0]
+        movement = sweep // len(self._junction.sizes)
+        wait_m = WAITING_SHARE * self._junction.movements[movement].length_m
+        if (
+            self.held_s > at_s
+            and movement in self._junction.plan.yielding
+            and from_m < wait_m + self.driver.length_m
+        ):
+            again_s = soonest(
+                leave_m + self.driver.length_m - max(wait_m, from_m), 0.0, self._accel, 1.0, top, inf
+            )[0]
+            took_s = max(took_s, self.held_s - at_s + again_s) if again_s else took_s
         margin_s, share, since_s = self._late
         return at_s + took_s + margin_s + share * max(at_s + took_s - since_s, 0.0)
 
@@ -211,16 +226,11 @@ class Reach:
         for driver in sorted(drivers, key=lambda driver: -driver.position_m):
             self.queues.setdefault(driver.lane, []).append(driver)
 
-    def everyone(self, holds: Iterable[Hold]) -> dict[int, list[Passing]]:
-        lanes: dict[int, list[Hold]] = {lane: [] for lane in self.queues}
-        for hold in holds:
-            if isinstance(hold, Lit):
-                lanes.setdefault(hold.lane, []).append(hold)
-            elif isinstance(hold, Crossing) and hold.lane in lanes:
-                lanes[hold.lane].append(hold)
-        return {lane: self.of_lane(lane, own) for lane, own in lanes.items()}
+    def everyone(self, holds: Sequence[Hold]) -> dict[int, list[Passing]]:
+        lanes = self.queues.keys() | {hold.lane for hold in holds if isinstance(hold, Lit)}
+        return {lane: self.of_lane(lane, holds) for lane in sorted(lanes)}
 
-    def of_lane(self, lane: int, holds: Iterable[Hold]) -> list[Passing]:
+    def of_lane(self, lane: int, holds: Sequence[Hold]) -> list[Passing]:
         """Front first. Where someone who is not yet in sight could arrive in time, he is the last."""
         junction, now_s, caution = self._junction, self._sensed_s, self._caution
         head, head_m = junction.heads[lane], junction.lanes[lane].setback_m
@@ -230,6 +240,7 @@ class Reach:
         yields = bool(lits) and all(lit.claim.yields or lit.end_s + 2 < now_s for lit in lits)
         late = (caution.late_s, caution.late_share, now_s)
         cavs = [hold for hold in own if isinstance(hold, Crossing)]
+        holders = self._given_way_to(lane, holds) if caution.late_s > 0 else []
         found: list[Passing] = []
         ahead: tuple[Motion, float] | None = None
         ahead_s = -inf
@@ -259,8 +270,21 @@ class Reach:
                 ahead_s = inf
                 continue
             passing.yields = yields
+            passing.held_s = max(
+                (end_s for from_s, end_s in holders if from_s < passing.likely.at_s + 4), default=-inf
+            )
             found.append(passing)
         return found
+
+    def _given_way_to(self, lane: int, holds: Iterable[Hold]) -> list[tuple[float, float]]:
+        """When others use the greens and crosswalks that this lane's turning drivers give way to."""
+        plan, spans = self._junction.plan, []
+        for hold in holds:
+            if isinstance(hold, Lit) and hold.lane in plan.yields_to[lane]:
+                spans.append((hold.start_s, hold.until_s + 2))
+            elif isinstance(hold, Closure) and hold.crosswalk in plan.shares[lane]:
+                spans.append((hold.start_s, hold.end_s))
+        return spans
 
     def _under_way(self, driver: DriverSighting) -> Motion:
         """One who stands inside waits for something, and is not off at once."""

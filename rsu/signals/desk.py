@@ -18,7 +18,7 @@ from rsu.tracking import Tracker
 
 REPORTERS = 3
 """So many tell a leader of the drivers, and warn of those who run a red."""
-LOOK_PERIOD_S = 0.19
+LOOK_PERIOD_S, IDLE_PERIOD_S = 0.19, 0.9
 MOST_RUNNERS = 10
 
 
@@ -34,7 +34,7 @@ class Signals:
         self.stand_in = StandIn(name, ledger, settings, outbox, rng)
         ranked = ranked_rsus(junction)
         self._seniors = ranked[: ranked.index(name)]
-        self._looked_s = -inf
+        self._looked_s, self._period_s = -inf, LOOK_PERIOD_S
 
     def greens(self, now_s: float) -> tuple[Green, ...]:
         return () if self.holding is None else self.holding.in_force(now_s)
@@ -48,11 +48,13 @@ class Signals:
 
     def look(self, now_s: float, tracker: Tracker) -> RoadsideReading | None:
         """A few times a second while drivers are about. Returns the view, if this RSU is to plan by it."""
-        if abs(now_s - self._looked_s) < LOOK_PERIOD_S or (view := tracker.view(now_s)) is None:
+        if abs(now_s - self._looked_s) < self._period_s or (view := tracker.view(now_s)) is None:
             return None
         self._looked_s = now_s
         self.lookout.take(now_s, view)
-        if self._reports(now_s) and (runners := self.lookout.red_runners(view)):
+        reports = self._reports(now_s)
+        self._period_s = LOOK_PERIOD_S if reports or self.stand_in.is_next(now_s) else IDLE_PERIOD_S
+        if reports and (runners := self.lookout.red_runners(view)):
             packed = lanes.pack_drivers(self._junction, runners[:MOST_RUNNERS])
             self._outbox.send(EVERYONE, RedRunners(sensed_ms=round(view.at_s * 1000), drivers=packed))
         if self.stand_in.calls_leaders(now_s):

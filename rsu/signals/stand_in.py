@@ -68,6 +68,10 @@ class StandIn:
         self._called_s, self._unled_s = now_s, min(self._unled_s, now_s)
         return True
 
+    def is_next(self, now_s: float) -> bool:
+        """Whether it stands in, or would if no CAV led."""
+        return self._stands_in_s > -inf or not self._place(now_s)
+
     def _place(self, now_s: float) -> int:
         live = self._outbox.live_witnesses(now_s)
         return sum(rsu in live for rsu in self._witnesses[: self._witnesses.index(self._name)])
@@ -83,7 +87,7 @@ class StandIn:
         neglected = min(waited_s, now_s - self._promised_s) > patience_s
         if neglected or waited_s > NEGLECTED_SHARE * self._settings.max_wait_s + patience_s * (place + 1):
             self._stands_in_s = now_s
-        return self._stands_in_s > self._promised_s - 1e-3 and self._stands_in_s > -inf
+        return self._stands_in_s > -inf
 
     def plan(self, now_s: float, reading: RoadsideReading, drivers: DriversView) -> list[AnyClaim]:
         ledger, outbox, self._planned_s = self._ledger, self._outbox, now_s

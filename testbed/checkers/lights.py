@@ -64,7 +64,7 @@ class LightsChecker:
                 if self._colours[rival] != "red":
                     detail = f"{colour} against {self._colours[rival]}"
                     self._findings.report("conflicting_greens", now_s, who, detail, self._since_s[lane])
-                elif 0 <= (red_s := self._since_s[lane] - self._since_s[rival]) < ALL_RED_S - ROUNDING_S:
+                elif (red_s := now_s - self._since_s[rival]) < ALL_RED_S - ROUNDING_S:
                     detail = f"green {red_s:.1f} s after the other's red"
                     self._findings.report("short_clearance", now_s, who, detail, self._since_s[lane])
             for crosswalk in junction.passes[junction.usual_sweeps[index]] if colour != "red" else ():

@@ -289,7 +289,7 @@ class World:
             )
         people_in_road = self._walkers.shared_space.share_lanes and bool(libsumo.person.getIDCount())
         for vehicle in self.vehicles.values():
-            vehicle.drive(self._protocols_business, self.vehicles, people_in_road)
+            vehicle.drive(self._protocols_business, self.vehicles, people_in_road, self.has_drivers)
         if self._walkers.people or any(self._walk):
             self._walk = [
                 any(self._clock_s[rsu] < self._walk_until_s.get(rsu, 0.0) for rsu in crosswalk.rsus)

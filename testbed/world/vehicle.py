@@ -11,7 +11,14 @@ from common.model.junction import Junction
 from common.model.records import Body, Hindrance
 from common.port.records import Ahead, Sighting
 from testbed.world.controls import EXACT_SPEED, Controls, Sensed
-from testbed.world.locator import IGNORE_RIGHT_OF_WAY, OBEY_ALL, RIGHT_OF_WAY_STATES, Locator, Place
+from testbed.world.locator import (
+    HEEDS_RED,
+    IGNORE_RIGHT_OF_WAY,
+    OBEY_ALL,
+    RIGHT_OF_WAY_STATES,
+    Locator,
+    Place,
+)
 from testbed.world.outfit import Outfitter
 from testbed.world.scene import VehicleView
 from testbed.world.steering import Course, steer
@@ -27,6 +34,8 @@ ONLOOKERS_S = 1.0
 """What an onlooker allows for another's lag and reaction."""
 STRANGERS_M = 100.0
 HALTING_MPS = 5.0
+STOPS_SHORT_M = 1.5
+"""SUMO stops a metre before a red."""
 RIDER_MPS = 5.56
 """SUMO's default for riders, which it does not report until a lane's limit lies above it."""
 _sumo = libsumo.vehicle
@@ -323,7 +332,13 @@ class Vehicle:
             view.hazard,
         )
 
-    def drive(self, to_ignore: Callable[[], list[str]], known: Container[str], people_in_road: bool) -> None:
+    def drive(
+        self,
+        to_ignore: Callable[[], list[str]],
+        known: Container[str],
+        people_in_road: bool,
+        among_drivers: bool,
+    ) -> None:
         """`to_ignore` are those at this junction for whom SUMO must not stop it, and `known` all near it."""
         if self.sensed is None:
             return
@@ -334,12 +349,23 @@ class Vehicle:
         # SUMO brakes with no lag, so it may do so only for what is not this junction's business.
         plain = self.view.movement is not None and not self._has_stops and not people_in_road
         if self.controls.actuator is not None and mode == IGNORE_RIGHT_OF_WAY and plain:
-            mode, stranger = EXACT_SPEED, self._stranger(known)
+            mode, stranger = EXACT_SPEED | HEEDS_RED * among_drivers, self._stranger(known)
         is_ours = self._lane_id in self._locator.lanes or self._lane_id in self._locator.inner
-        mode = self._locator.past_own_red(
-            mode, self._lane_id, not is_ours and (self._signal_before or self._entered)
-        )
+        if not (among_drivers and self._is_well_able_to_stop()):
+            signal_before = not is_ours and (self._signal_before or self._entered)
+            mode = self._locator.past_own_red(mode, self._lane_id, signal_before)
         self.controls.drive(self.sensed, mode, stranger)
+
+    def _is_well_able_to_stop(self) -> bool:
+        """Whether SUMO's heeding the head would change nothing in this step.
+
+        While it heeds a red, SUMO's drivers take the vehicle to be stopping, as a real one would.
+        """
+        assert self.sensed is not None
+        view, body, step_s = self.view, self.body, self.sensed.truth.step_s
+        speed = view.speed_mps + body.accel_mps2 * step_s
+        braking_m = speed * (speed / (2 * body.decel_mps2) + 3 * step_s)
+        return braking_m + STOPS_SHORT_M < -view.position_m
 
     def _stranger(self, known: Container[str]) -> Ahead | None:
         """A vehicle in front that is not going to cross, or that has crossed."""

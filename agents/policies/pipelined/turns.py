@@ -71,7 +71,10 @@ class Typical:
         head_m, speed = junction.lanes[lane].setback_m, junction.lanes[lane].speed_mps
         driver = DriverSighting(lane, None, *(LONG_BODY if is_long else (4.0, 1.5)), -inf, speed)
         self.passing = Passing(junction, driver, (Motion(-0.4, head_m, speed),), Motion(0.3, head_m, speed))
-        self.passing.yields = not protected
+        # One who is sure to turn would wait inside for the people, and be in everyone's way.
+        self.passing.yields = not protected and not junction.plan.yielding.issuperset(
+            junction.lane_movements[lane]
+        )
         until_s = FIRST_STEP_S - LEAD_S - EARLY_START_S / 2 if opens else -LAST_CALL_S
         self.lit = Lit(junction, Green(lane, round(-LEAD_S * 1000), round(until_s * 1000), not protected))
 
