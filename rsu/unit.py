@@ -9,7 +9,7 @@ from common.model.claims import Crossing, Rules
 from common.model.junction import Junction
 from common.model.ledger import Standing
 from common.model.quorum import quorum_of
-from common.model.reach import fits_junction
+from common.model.reach import fit_junction
 from common.model.records import AnyClaim
 from common.model.settings import ALL_GUARDS, Guards, Settings
 from common.port.freshness import ROADSIDE_AGE_S
@@ -199,8 +199,8 @@ class Unit:
             raise Refused("absurd", "a vehicle on a movement that this junction lacks")
         if any(busy.crosswalk >= len(self._junction.crosswalks) for busy in reading.crosswalks):
             raise Refused("absurd", "a crosswalk that this junction lacks")
-        if len(reading.lights) not in (0, len(self._junction.heads)) or not all(
-            fits_junction(self._junction, driver) for driver in reading.drivers
+        if len(reading.lights) not in (0, len(self._junction.heads)) or not fit_junction(
+            self._junction, reading.drivers
         ):
             raise Refused("absurd", "a driver or a light on a lane that has no head at this junction")
         asking, signals, journal = self._asking, self._signals, None

@@ -96,10 +96,9 @@ def execute(
 
 
 def check_drivers(scenario: Scenario, options: RunOptions) -> None:
-    policy = options.settings.policy
-    if (options.humans or scenario.demand.has_drivers) and not loading.find(policy).serves_drivers:
-        cause = "--humans asks for some" if options.humans else f"{options.sumocfg} has some"
-        raise InputError(f"policy {policy} cannot serve human drivers, and {cause}; use pipelined")
+    if options.humans or scenario.demand.has_drivers:
+        why = "--humans asks for some" if options.humans else f"{options.sumocfg} has some"
+        loading.check_serves_drivers(options.settings.policy, why)
 
 
 def _compare(

@@ -13,7 +13,7 @@ from common.errors import Refused
 from common.model.claims import misfit
 from common.model.fields import single
 from common.model.kinematics import LINE_MARGIN_M, comfort_decel
-from common.model.reach import fits_junction
+from common.model.reach import fit_junction
 from common.model.records import AnyClaim, Body, Claim, Entry
 from common.model.settings import Guards
 from common.port.freshness import VEHICLE_AGE_S
@@ -130,7 +130,7 @@ class Journey:
             or (reading.hazards and any(other.movement >= len(movements) for other in reading.hazards))
             or reading.step_s <= 0
             or len(reading.lights) not in (0, len(junction.heads))
-            or (reading.drivers and not all(fits_junction(junction, one) for one in reading.drivers))
+            or (reading.drivers and not fit_junction(junction, reading.drivers))
         ):
             raise Refused("absurd", "a reading that does not fit this junction")
 

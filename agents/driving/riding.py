@@ -8,7 +8,7 @@ from math import inf
 
 from agents.driving.driver import LAGGING_MPS, can_stop, waiting_speed
 from agents.driving.watching import watch
-from agents.driving.yielding import give_way, tightest
+from agents.driving.yielding import CLEAR, give_way, tightest
 from common.model.claims import EXIT_GAP_M, Crossing
 from common.model.junction import Junction
 from common.model.kinematics import LINE_MARGIN_M, soonest
@@ -42,18 +42,16 @@ def ride(junction: Junction, reading: VehicleReading) -> Drive:
     if lane is None or movement is None:
         return Drive(at_s, waiting_speed(reading, rest_m, 0.0), by_lights=True)
     body, speed, head_m = reading.body, reading.speed_mps, junction.lanes[lane].setback_m
-    crossing = _as_claim(junction, reading, movement)
-    way = tightest(
-        [
-            give_way(junction, reading, crossing, lambda _: None),
-            watch(junction, reading, crossing, rides=True),
-        ]
-    )
     line_m = 0.0 if can_stop(reading, 0.0) else head_m
     is_before = reading.position_m - 2 * reading.position_error_m <= head_m
     is_red = not reading.lights or reading.lights[lane].colour == "red"
     may_wait = can_stop(reading, line_m) or (is_before and (is_red or not speed))
     may_go = has_green(junction, reading) and reading.unmarked_s >= NOTICE_S and not reading.broken
+    way = CLEAR
+    if may_go or not may_wait:
+        crossing = _as_claim(junction, reading, movement)
+        others = give_way(junction, reading, crossing, lambda _: None)
+        way = tightest([others, watch(junction, reading, crossing, rides=True)])
     fastest = speed + body.accel_mps2 * reading.step_s
     wanted = fastest
     if may_wait and not (may_go and not way.blocked and _has_room(junction, reading, movement)):

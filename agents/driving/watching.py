@@ -15,6 +15,7 @@ from common.model.reach import (
     GENTLE_MPS2,
     HARDEST_MPS2,
     is_committed,
+    may_wait_on,
     sweeps_of,
     top_mps,
     usual_accel_mps2,
@@ -36,6 +37,12 @@ def watch(junction: Junction, reading: VehicleReading, crossing: Crossing, rides
         return CLEAR
     ways, meets = [], junction.meets[crossing.sweep]
     for driver in reading.drivers:
+        if (
+            driver.position_m < -1
+            and driver.speed_mps < STANDING_MPS
+            and not may_come(junction, reading, driver)
+        ):
+            continue
         for sweep in sweeps_of(junction, driver):
             stop = None
             if driver.lane == crossing.lane:
@@ -85,7 +92,11 @@ def _stop_for(
             return None
         if not _is_first(junction, reading, crossing, driver, sweep, rides):
             return None
-    if driver.speed_mps < STANDING_MPS:
+    is_protected = bool(reading.lights) and reading.lights[driver.lane].colour == "green"
+    may_stand = (
+        not is_protected and reading.position_m <= 0 and may_wait_on(junction, driver, sweep, theirs[0])
+    )
+    if driver.speed_mps < STANDING_MPS or may_stand:
         return mine[0], inf
     top = max(driver.speed_mps, junction.movements[sweep // len(junction.sizes)].speed_mps)
     return mine[0], soonest(left_m, driver.speed_mps, usual_accel_mps2(driver.length_m), 1.0, top, inf)[0]

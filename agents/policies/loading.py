@@ -57,6 +57,11 @@ def prepare(junction: Junction, settings: Settings) -> None:
     _attempt(settings.policy, lambda: policy(Rules(junction, settings), settings, Random(0)))
 
 
+def check_serves_drivers(policy: str, why: str) -> None:
+    if not find(policy).serves_drivers:
+        raise InputError(f"policy {policy} cannot serve human drivers, and {why}; use pipelined")
+
+
 def describe(error: BaseException) -> str:
     """An error in a user's code, with the last line of theirs that it passed."""
     frames = traceback.extract_tb(error.__traceback__)

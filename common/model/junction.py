@@ -203,6 +203,13 @@ class Junction(Part):
         return Plan.of(self.signal, [movement.lane for movement in self.movements], crossed)
 
     @cached_property
+    def headed_ways(self) -> frozenset[tuple[int, int | None]]:
+        """Each lane that has a head, with each of its movements and with none."""
+        return frozenset(
+            (lane, way) for lane in range(len(self.heads)) for way in (None, *self.lane_movements[lane])
+        )
+
+    @cached_property
     def lane_movements(self) -> list[list[int]]:
         return [
             [index for index, movement in enumerate(self.movements) if movement.lane == lane]

@@ -6,6 +6,7 @@ is to pass after him does so by sight: see `agents.driving.watching`.
 
 from collections.abc import Iterable, Sequence
 from math import inf, sqrt
+from operator import attrgetter
 from typing import NamedTuple
 
 from common.model.claims import REACTION_S, Closure, Crossing, Hold, Rules
@@ -23,10 +24,12 @@ FLYING_MPS = 7.0
 CAR_MPS2, LORRY_MPS2, LONG_M = 1.9, 0.95, 9.0
 DAWDLING = 0.93
 STARTING_S, FOLLOWING_S, LEAST_HEADWAY_S, QUEUE_GAP_M = 0.2, 1.1, 0.8, 2.5
-WAITING_SHARE = 0.45
-"""About this far along his path, a driver waits to give way."""
+WAITING_SHARE, LAST_WAITING_SHARE = 0.45, 0.62
+"""About this far along his path, and at most that far, a driver waits to give way."""
+SEEN_PAST_S = 2.0
 CUTTING_IN_S = 0.4
 """Left behind a vehicle that passes first, so that no driver has to brake for it."""
+_way_of = attrgetter("lane", "movement")
 
 
 class Motion(NamedTuple):
@@ -51,17 +54,21 @@ def usual_accel_mps2(length_m: float) -> float:
     return LORRY_MPS2 if length_m > LONG_M else CAR_MPS2
 
 
-def fits_junction(junction: Junction, driver: DriverSighting) -> bool:
-    return driver.lane < len(junction.heads) and driver.movement in (
-        None,
-        *junction.lane_movements[driver.lane],
-    )
+def fit_junction(junction: Junction, drivers: Iterable[DriverSighting]) -> bool:
+    return junction.headed_ways.issuperset(map(_way_of, drivers))
 
 
 def sweeps_of(junction: Junction, driver: DriverSighting) -> list[int]:
     """Until his path shows, he may take any that his lane has."""
     movements = junction.lane_movements[driver.lane] if driver.movement is None else (driver.movement,)
     return [junction.sweep_of(movement, driver.length_m, driver.width_m) for movement in movements]
+
+
+def may_wait_on(junction: Junction, driver: DriverSighting, sweep: int, enter_m: float) -> bool:
+    """Whether a driver who gives way could yet come to a stand on a place that begins here."""
+    movement = sweep // len(junction.sizes)
+    last_m = LAST_WAITING_SHARE * junction.movements[movement].length_m
+    return movement in junction.plan.yielding and max(driver.position_m, enter_m) < last_m
 
 
 def top_mps(junction: Junction, driver: DriverSighting) -> float:
@@ -139,6 +146,11 @@ class Passing:
         return at_s + took_s + margin_s + share * max(at_s + took_s - since_s, 0.0)
 
     @property
+    def is_planned(self) -> bool:
+        """Whether this is a planner's forecast, and not a witness's."""
+        return self._late[0] >= 0
+
+    @property
     def commits_s(self) -> float:
         """When he is likely to be too near to stop for an amber."""
         return self.likely.at_s - self.likely.speed_mps / (2 * USUAL_BRAKING_MPS2)
@@ -188,6 +200,8 @@ def _after_driver_s(rules: Rules, first: Passing, sweep: int, second: Passing | 
         if isinstance(second, Crossing):
             enter_s, entering_mps = second.at(theirs[0])
             stopping_s = REACTION_S + entering_mps / (2 * second.claim.body.hard_decel_mps2)
+            if first.yields and first.is_planned and may_wait_on(junction, first.driver, sweep, span[0]):
+                stopping_s += SEEN_PAST_S
             worst_s = max(worst_s, gone_s + rules.guard_s + stopping_s - enter_s)
         elif second.reaches(theirs):
             worst_s = max(worst_s, gone_s - second.soonest_s(theirs[0]))
@@ -268,6 +282,8 @@ class Reach:
                 passing.parks_m, passing.is_sure, passing.is_seen_to_pass = head_m, False, False
             else:
                 ahead_s = inf
+                if driver.speed_mps < GENTLE_MPS2:  # nobody behind him can be past stopping
+                    break
                 continue
             passing.yields = yields
             passing.held_s = max(

@@ -27,7 +27,7 @@ from testbed.chaos import odd_scenario
 from testbed.chaos.odd_network import JUNCTION_ID
 from testbed.checkers import Violation
 from testbed.faults import BaseRadio, Fault
-from testbed.faults.mix import draw_faults, draw_liar, draw_sensor_faults
+from testbed.faults.mix import draw_driver_faults, draw_faults, draw_liar, draw_sensor_faults
 from testbed.fleets.fleet import Sent
 from testbed.loop import Run, RunOptions, Watcher
 from testbed.realism.file import PRESETS, preset
@@ -43,6 +43,8 @@ POLL_S = 0.2
 POLICIES: tuple[Policy, ...] = ("pipelined", "pipelined", "paper")
 MIN_ALPHA, MAX_ALPHA = 0.4, {OVERLAPPING: 2.0, SESSIONS: 1.4}
 ODD_POLICIES: tuple[Policy, ...] = ("pipelined", "pipelined", "pipelined", "paper")
+DRIVERS_POLICY: Policy = "pipelined"
+MIXED_HUMANS = (0.05, 0.2, 0.5, 0.5, 0.8, 1.0)
 ODD_FAULTS_EVERY = 4
 EXPECTED_DROPS = frozenset({"backlog", "replay", "signature", "stale", *READING_CAUSES})
 """Faults cause these. Any other means that one honest daemon could not understand another."""
@@ -76,6 +78,14 @@ class Trial:
     """Takes the place of the one that the seed picks."""
     liars: bool = True
     require_proof: bool = True
+    humans: tuple[float, ...] = (0.0,)
+    """The seed picks one of these shares of drivers."""
+
+    def share(self, seed: int) -> float:
+        return Random(f"chaos/humans/{seed}").choice(self.humans)
+
+    def policy_for(self, seed: int, picked: str) -> str:
+        return self.policy or (DRIVERS_POLICY if self.share(seed) else picked)
 
 
 USUAL = Trial()
@@ -88,15 +98,17 @@ def _with_boxes_gone_wrong(
     sensors = draw_sensor_faults(Random(f"chaos/sensors/{seed}"), DEMAND_S)
     rsu = sensors[0].targets[0] if rsus_may_lie else None
     liars = [draw_liar(Random(f"chaos/liar/{seed}"), DEMAND_S, rsu)] if trial.liars else []
-    return tuple(sorted(faults + sensors + liars, key=lambda fault: fault.at_s))
+    lights = draw_driver_faults(Random(f"chaos/lights/{seed}"), DEMAND_S) if trial.share(seed) else []
+    return tuple(sorted(faults + sensors + liars + lights, key=lambda fault: fault.at_s))
 
 
 def plan(seed: int, trial: Trial = USUAL, world: NamedWorld = IDEAL_WORLD) -> RunOptions:
     rng = Random(f"chaos/{seed}")
     picked = rng.choice(POLICIES)
-    settings = Settings(policy=trial.policy or picked)
+    settings = Settings(policy=trial.policy_for(seed, picked))
     # Long queues cost the most time to run, and faults make them at any demand, so light demand is commoner.
-    alpha = round(rng.triangular(MIN_ALPHA, MAX_ALPHA[find(settings.policy).style], MIN_ALPHA), 2)
+    most = MAX_ALPHA[SESSIONS if trial.share(seed) else find(settings.policy).style]
+    alpha = round(rng.triangular(MIN_ALPHA, most, MIN_ALPHA), 2)
     faults = draw_faults(rng, [f"{leg.name}_in" for leg in LEGS], DEMAND_S, settings.clock_error_s)
     return RunOptions(
         settings=settings,
@@ -107,6 +119,7 @@ def plan(seed: int, trial: Trial = USUAL, world: NamedWorld = IDEAL_WORLD) -> Ru
         require_proof=trial.require_proof,
         realism=world.quantities,
         world_name=world.name,
+        humans=trial.share(seed),
     )
 
 
@@ -121,7 +134,9 @@ class OddPlan:
     def write(self, folder: Path) -> tuple[RunOptions, list[str]]:
         """Returns the run, and what is odd about it."""
         scenario, rng = odd_scenario.write(self.seed, folder, DEMAND_S), Random(f"chaos/odd/{self.seed}")
-        settings = Settings(policy=self.trial.policy or rng.choice(ODD_POLICIES))
+        settings = Settings(
+            policy=self.trial.policy or self.trial.policy_for(self.seed, rng.choice(ODD_POLICIES))
+        )
         faults = draw_faults(rng, scenario.approaches, DEMAND_S, settings.clock_error_s)
         faults = faults if self.seed % ODD_FAULTS_EVERY == 0 else []
         options = RunOptions(
@@ -134,12 +149,14 @@ class OddPlan:
             require_proof=self.trial.require_proof,
             realism=self.world.quantities,
             world_name=self.world.name,
+            humans=self.trial.share(self.seed),
         )
         return options, scenario.traits
 
 
 def describe(options: RunOptions, traits: Sequence[str] = ()) -> str:
     demand = "; ".join(traits) or f"alpha {options.alpha:g}"
+    demand += f", humans {options.humans:g}" * bool(options.humans)
     lines = [
         f"seed {options.seed}: policy {options.settings.policy}, world {options.named_world.name}, {demand}"
     ]

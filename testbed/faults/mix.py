@@ -5,7 +5,7 @@ from random import Random
 from typing import Any
 
 from common.model.junction import MIN_RSUS
-from common.wire.messages import MESSAGES, REVOCATION_KINDS
+from common.wire.messages import MESSAGES, REVOCATION_KINDS, Drivers, GreensWitnessed, RedRunners
 from testbed.faults.fault import KINDS, Fault
 from testbed.faults.lying.lies import LIES
 
@@ -15,7 +15,12 @@ MAX_WAIT_S = 10.0
 MAX_CLOCK_FAULTS = 2
 
 _SENSOR_KINDS = [kind for kind in KINDS if KINDS[kind].family == "sensor"]
-_CORES_MESSAGES = [kind for kind, model in MESSAGES.items() if model not in REVOCATION_KINDS]
+_DRIVERS_MESSAGES = (GreensWitnessed.kind, Drivers.kind, RedRunners.kind)
+_CORES_MESSAGES = [
+    kind
+    for kind, model in MESSAGES.items()
+    if model not in REVOCATION_KINDS and kind not in _DRIVERS_MESSAGES
+]
 _RSUS = ("rsu:any", "rsu:minority", "rsu:majority", "rsu:*")
 _VEHICLES = ("leader", "leaders", "cav:any", "cav:*")
 
@@ -50,6 +55,17 @@ def draw_sensor_faults(rng: Random, last_start_s: float) -> list[Fault]:
         )
         entries.append(_timed(rng, kind, last_start_s, True) | {"targets": ["cav:any"]} | _own(kind, drawn))
     return list(map(Fault.model_validate, entries))
+
+
+def draw_driver_faults(rng: Random, last_start_s: float) -> list[Fault]:
+    """What bears on the lights most: their messages, the first stand-in, and a daemon that stays dead."""
+    lost = {"targets": ["all"], "message": rng.choice(_DRIVERS_MESSAGES), "probability": 1}
+    entries = [
+        _timed(rng, "message_loss", last_start_s, False) | lost,
+        _timed(rng, "crash", last_start_s, False) | {"targets": ["rsu:0"]},
+        _timed(rng, "crash", last_start_s, False) | {"targets": ["cav:any"], "for_s": MAX_FOR_S},
+    ]
+    return [Fault.model_validate(entry) for entry in entries if rng.random() < 0.5]
 
 
 def draw_liar(rng: Random, last_start_s: float, rsu: str | None) -> Fault:

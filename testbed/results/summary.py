@@ -149,6 +149,10 @@ def _notes_on_method(run: Run, figures: FleetFigures) -> list[str]:
         notes.append(
             f"{shunted} vehicles were stuck in a lane with no link for their route, and were moved across."
         )
+    if standoffs := world.counts["standoffs"]:
+        notes.append(
+            f"{standoffs} drivers waited inside for a CAV that had stopped short for them, and were told so."
+        )
     if moved := world.counts["stops_moved"]:
         notes.append(f"{moved} scheduled stops were in the junction's way, and were made just clear of it.")
     if types := world.automation.types:

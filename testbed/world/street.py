@@ -23,6 +23,7 @@ from testbed.world import simulator
 from testbed.world.automation import Automation
 from testbed.world.drivers.marking import Marking
 from testbed.world.drivers.mischief import Mischief
+from testbed.world.drivers.standoff import Standoffs
 from testbed.world.drivers.traffic import Traffic
 from testbed.world.exits import Exits
 from testbed.world.lights import SumoHeads
@@ -103,7 +104,7 @@ class World:
         self._locator = Locator(junction, self._sumo_heads.are_shown)
         realism, seed, guards, humans = self._flavour
         self._marking, self.traffic = Marking(humans, seed), Traffic(junction, scenario.net)
-        self._mischief = Mischief(junction, realism.drivers, seed)
+        self._mischief, self._standoffs = Mischief(junction, realism.drivers, seed), Standoffs(junction)
         self.driven: set[str] = set()
         """Every vehicle that a person has driven."""
         self._outfitter = Outfitter(junction, realism.vehicles, guards, seed, self.step_s)
@@ -282,7 +283,13 @@ class World:
                     self._heads.hear(name, command.greens, self._clock_s[name] - self.now_s)
             elif isinstance(command, Drive) and name in self.vehicles:
                 self.vehicles[name].controls.duties.hear(command)
-        self.counts["shunted"] += make_way(self._junction, self.vehicles.values())
+        self.counts["shunted"] += make_way(
+            self._junction, self.vehicles.values(), self.traffic.views.values()
+        )
+        if self.has_drivers:
+            self.counts["standoffs"] += self._standoffs.step(
+                self.traffic.views, self.vehicles.values(), self.traffic.humans
+            )
         if self.steps % UNLOCK_EVERY_STEPS == 0:
             self.counts["shunted"] += unlock_exits(
                 (exit.id for exit in self._junction.exits), self.traffic.humans

@@ -13,6 +13,7 @@ import libsumo
 
 from common.model.junction import Junction
 from common.model.records import Hindrance
+from testbed.world.scene import VehicleView
 from testbed.world.shunting import SHUNT_S, has_room, next_lane, shunt, trade_places
 from testbed.world.vehicle import Vehicle
 
@@ -22,12 +23,13 @@ INDICATE_S = 2.0
 DEADLOCKED_S = 8.0
 
 
-def make_way(junction: Junction, vehicles: Iterable[Vehicle]) -> int:
+def make_way(junction: Junction, vehicles: Iterable[Vehicle], drivers: Iterable[VehicleView] = ()) -> int:
     """Has vehicles hang back to let others in. Returns how many had to be shunted across all the same."""
     everyone = list(vehicles)
     near = [one for one in everyone if one.view.position_m > -WITHIN_M]
     lost = [one for one in near if _is_lost(one)]
     leaving = [one.view for one in near if one.view.position_m > 0]
+    leaving += (view for view in drivers if view.movement is not None)
     for one in everyone:
         one.controls.hang_back_m, one.controls.hemmed_in = inf, False
     for one in near if leaving else ():

@@ -8,6 +8,7 @@ import tempfile
 import time
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from agents.policies import loading
@@ -37,6 +38,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="WORLD",
         help=f"{worlds.HELP}; {MIXED} lets each seed pick one of the three (default: ideal)",
     )
+    add(
+        "--humans",
+        metavar="SHARE",
+        help=f"the share that people drive; {MIXED} lets each seed pick (default: 0)",
+    )
     add("--no-liars", action="store_true", help="leave out the lying car or RSU that each seed has")
     add("--no-proof", action="store_true", help=NO_PROOF_HELP)
     add("--jobs", type=int, default=cores(), metavar="J", help="runs at once (default: one for each core)")
@@ -62,7 +68,9 @@ def execute(args: argparse.Namespace) -> int:
     policy = None if args.policy is None else anchored(args.policy, Path.cwd())
     if policy is not None:
         loading.load(policy)
-    trial = chaos.Trial(policy, not args.no_liars, requires_proof(args))
+    trial = chaos.Trial(policy, not args.no_liars, requires_proof(args), _shares(args.humans))
+    if policy is not None and any(trial.humans):
+        loading.check_serves_drivers(policy, "--humans asks for some")
     is_mixed = args.world == MIXED and not os.path.isfile(MIXED)
     only = None if is_mixed else worlds.load(args.world, (*worlds.PRESETS, MIXED))
 
@@ -81,12 +89,24 @@ def execute(args: argparse.Namespace) -> int:
         print(_description(plan(args.first_seed)), flush=True)
     switches = {"--odd": args.odd, "--no-liars": not trial.liars, "--no-proof": not trial.require_proof}
     tally = Tally(
-        args.seeds, [flag for flag, is_on in switches.items() if is_on] + _flag("--policy", args.policy)
+        args.seeds,
+        [flag for flag, is_on in switches.items() if is_on]
+        + _flag("--policy", args.policy)
+        + _flag("--humans", args.humans),
     )
     for outcome in chaos.search(map(plan, seeds), min(args.jobs, args.seeds), args.out, stop_on_signal()):
         tally.add(outcome, replayed_in(outcome.seed))
     tally.report()
     return 1 if tally.failed else 0 if tally.done == args.seeds else 130
+
+
+def _shares(text: str | None) -> tuple[float, ...]:
+    if text == MIXED:
+        return chaos.MIXED_HUMANS
+    with suppress(ValueError):
+        if 0 <= (share := float("0" if text is None else text)) <= 1:
+            return (share,)
+    raise InputError(f"--humans: {text!r} is neither {MIXED} nor a share between 0 and 1")
 
 
 def _description(plan: RunOptions | chaos.OddPlan) -> str:

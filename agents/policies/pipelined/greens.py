@@ -15,11 +15,13 @@ from common.model.reach import LONG_M
 from common.model.records import Green
 
 MAX_TURNS = 30
+FEW_DRIVERS, DRIVERS_PER_MEMBER, LONGEST_PLATOON = 14, 4, 12
+"""Beyond a few who wait in all, a platoon may have one member more for every so many."""
 HURDLE_S = 5.0
 SHARING_S = 8.0
 """A green gives way if someone to give way to is planned this soon after its driver."""
 SIREN_WEIGHT = 4.0
-AGEING = 1.0
+AGEING = 0.5
 
 
 class Greens:
@@ -45,12 +47,16 @@ class Greens:
             starts_s = [h.start_s for h in holds if h.lane == lane and h.start_s > picture.sensed_s - 1]
             cavs, last_s[lane] = len(starts_s) + len(lanes.get(lane, ())), max(starts_s, default=-inf)
             queues[lane] = green.turns(forecast.reach.queues[lane], forecast.lanes[lane], cavs)
+        beyond = max(sum(map(len, queues.values())) - FEW_DRIVERS, 0)
+        most = min(1 + beyond // DRIVERS_PER_MEMBER, LONGEST_PLATOON)
+        queues = {lane: T.in_platoons(queue, most) for lane, queue in queues.items()}
         depth = max(map(len, queues.values()), default=0)
         while depth > 1 and sum(min(len(queue), depth) for queue in queues.values()) > MAX_TURNS:
             depth -= 1
         for lane, queue in queues.items():
             weights = [
-                weigh(turn.driver.waited_s * AGEING) * SIREN_WEIGHT**turn.driver.siren for turn in queue
+                sum(weigh(one.waited_s * AGEING) * SIREN_WEIGHT**one.siren for one in turn.members)
+                for turn in queue
             ]
             for turn, weight in zip(queue[:depth], weights, strict=False):
                 wishes = lanes.setdefault(lane, [])
@@ -59,18 +65,18 @@ class Greens:
                 lanes[lane][-1].job.weight += sum(weights[depth:])
 
     def _wish(self, turn: Turn, ahead: Wish | None, last_s: float, weight: float, ageing: float) -> Wish:
-        driver, lane = turn.driver, turn.driver.lane
+        lane, span_s = turn.driver.lane, round(turn.span_s / T.HEADWAY_S) * T.HEADWAY_S
         release = max(round((max(turn.soonest_s, last_s + T.HEADWAY_S) - self._picture.usable_s) / TICK_S), 0)
-        headway = round(T.HEADWAY_S / TICK_S)
-        opens = not turn.continues
-        if ahead is not None and isinstance(ahead.who, Turn):
-            headway_s = T.LONG_HEADWAY_S if ahead.who.driver.length_m > LONG_M else T.HEADWAY_S
+        headway, opens = round(T.HEADWAY_S / TICK_S), not turn.continues
+        if ahead is not None and isinstance(before := ahead.who, Turn):
+            headway_s = before.span_s + (
+                T.LONG_HEADWAY_S if before.members[-1].length_m > LONG_M else T.HEADWAY_S
+            )
             headway = max(min(round(headway_s / TICK_S), release - ahead.job.release), 1)
-            opens = release - ahead.job.release > T.RUN_GAP_S / TICK_S
+            opens = release - ahead.job.release > (before.span_s + T.RUN_GAP_S) / TICK_S
         job = Job(lane, 0, release, headway, weight, ageing, hurdle=round(HURDLE_S / TICK_S) * turn.continues)
-        return Wish(
-            turn, job, self._spacing.typical(lane, driver.length_m > LONG_M, opens, turn.needs_protection)
-        )
+        is_long = turn.members[-1].length_m > LONG_M
+        return Wish(turn, job, self._spacing.typical(lane, is_long, opens, turn.needs_protection, span_s))
 
     def extend(
         self, timetable: Timetable, wishes: Sequence[Wish], planned_s: Mapping[str, float]
@@ -105,7 +111,7 @@ class Greens:
         lane = turn.driver.lane
         run = self._planned[lane][:1]
         for later in self._planned[lane][1:]:
-            if later[1] > run[-1][1] + T.RUN_GAP_S:
+            if later[1] > run[-1][1] + run[-1][0].span_s + T.RUN_GAP_S:
                 break
             run.append(later)
         lit = self._lanes[lane].open(timetable, run, self._yields(lane, run[0][1]))

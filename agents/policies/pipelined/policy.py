@@ -22,7 +22,7 @@ from common.model.settings import Settings
 MAX_JOBS = 30
 """The search sees this many vehicles; those further back add their weight to the last one seen."""
 LONGEST_NOTICE_S = 20.0
-SAME_DRIVER_M = 8.0
+SAME_DRIVER_M = 20.0
 IMPATIENCE = 2.0
 """People on foot mind a long wait more than passengers do."""
 USED_SHARE = 0.3

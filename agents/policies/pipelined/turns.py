@@ -31,6 +31,7 @@ LAST_CALL_S = 1.0
 SPARE_S = 0.4
 """It stays green this much longer than he should need."""
 HEADWAY_S, LONG_HEADWAY_S = 2.0, 3.2
+PLATOON_GAP_S = 3.6
 RUN_GAP_S = 5.5
 """A green is not worth ending for a shorter gap."""
 EXTEND_AHEAD_S, STEP_S, START_AHEAD_S = 1.3, 2.3, 1.0
@@ -42,23 +43,47 @@ LONG_BODY = (12.5, 2.5)
 
 
 class Turn(NamedTuple):
-    """One driver's wish for a green."""
+    """The wish for a green of one driver, or of a platoon behind him."""
 
     driver: DriverSighting
     place: int
     """Among his lane's turns."""
     soonest_s: float
-    commits_s: float
-    """With a green from the soonest, when he is too near to stop for an amber."""
+    commits_s: tuple[float, ...]
+    """With a green from the soonest, when each is too near to stop for an amber."""
     continues: bool
     """He could follow on the green that his lane has."""
     is_free: bool
     """No CAV that is not planned for is in front of him."""
     needs_protection: bool
+    members: tuple[DriverSighting, ...]
+    span_s: float = 0.0
+    """From the first one's time to the last one's."""
 
     @property
     def holder(self) -> str:
         return f"driver {self.place} in lane {self.driver.lane}"
+
+
+def in_platoons(turns: Sequence[Turn], most: int) -> list[Turn]:
+    """Those who follow each other closely go as one, so that a search of few jobs sees to the queues' ends."""
+    platoons: list[Turn] = []
+    for turn in turns:
+        last = platoons[-1] if platoons else None
+        if (
+            last is not None
+            and len(last.members) < most
+            and turn.soonest_s < last.soonest_s + last.span_s + PLATOON_GAP_S
+            and (turn.continues, turn.is_free) == (last.continues, last.is_free)
+        ):
+            platoons[-1] = last._replace(
+                commits_s=last.commits_s + turn.commits_s,
+                members=last.members + turn.members,
+                span_s=max(turn.soonest_s - last.soonest_s, 0.0),
+            )
+        else:
+            platoons.append(turn._replace(place=len(platoons)))
+    return platoons
 
 
 class Typical:
@@ -66,16 +91,20 @@ class Typical:
 
     __slots__ = ("lane", "lit", "passing")
 
-    def __init__(self, rules: Rules, lane: int, is_long: bool, opens: bool, protected: bool) -> None:
+    def __init__(
+        self, rules: Rules, lane: int, is_long: bool, opens: bool, protected: bool, span_s: float
+    ) -> None:
         junction, self.lane = rules.junction, lane
         head_m, speed = junction.lanes[lane].setback_m, junction.lanes[lane].speed_mps
         driver = DriverSighting(lane, None, *(LONG_BODY if is_long else (4.0, 1.5)), -inf, speed)
-        self.passing = Passing(junction, driver, (Motion(-0.4, head_m, speed),), Motion(0.3, head_m, speed))
+        self.passing = Passing(
+            junction, driver, (Motion(-0.4, head_m, speed),), Motion(0.3 + span_s, head_m, speed)
+        )
         # One who is sure to turn would wait inside for the people, and be in everyone's way.
         self.passing.yields = not protected and not junction.plan.yielding.issuperset(
             junction.lane_movements[lane]
         )
-        until_s = FIRST_STEP_S - LEAD_S - EARLY_START_S / 2 if opens else -LAST_CALL_S
+        until_s = max(span_s - LAST_CALL_S, FIRST_STEP_S - LEAD_S - EARLY_START_S / 2 if opens else -inf)
         self.lit = Lit(junction, Green(lane, round(-LEAD_S * 1000), round(until_s * 1000), not protected))
 
 
@@ -160,13 +189,15 @@ class LaneGreen:
             if not is_lit:
                 soonest_s = max(soonest_s, self._from_s + LEAD_S)
             is_free, is_balked = driver.cavs_ahead <= cavs, self._balked_s > BALKED_S
-            turns.append(Turn(driver, len(turns), soonest_s, commits_s, continues, is_free, is_balked))
+            turns.append(
+                Turn(driver, len(turns), soonest_s, (commits_s,), continues, is_free, is_balked, (driver,))
+            )
         return turns
 
     def extend(self, timetable: Timetable, run: Sequence[Turn], yields: bool) -> Green | None:
         """Keeps the way clear for a run that follows on the green, and returns the next step if it is due."""
         usable_s = self._picture.usable_s
-        needed_s = [turn.commits_s + SPARE_S for turn in run]
+        needed_s = [commits_s + SPARE_S for turn in run for commits_s in turn.commits_s]
         for until_s in dict.fromkeys((min(needed_s[-1], usable_s + HOLD_AHEAD_S), *reversed(needed_s[:2]))):
             until_s = max(until_s, self.until_s + SPARE_S)
             if (lit := self._fit(timetable, self.until_s, until_s, yields, 0.0)) is not None:
@@ -188,7 +219,7 @@ class LaneGreen:
         if (lit := self._fit(timetable, from_s, from_s + FIRST_STEP_S, yields, inf)) is None:
             return None
         timetable.add(lit)
-        until_s = min(run[-1][1] - LAST_CALL_S, lit.start_s + HOLD_AHEAD_S)
+        until_s = min(run[-1][1] + run[-1][0].span_s - LAST_CALL_S, lit.start_s + HOLD_AHEAD_S)
         if until_s > lit.until_s and (rest := self._fit(timetable, lit.until_s, until_s, yields, 0.0)):
             timetable.add(rest)
         return lit

@@ -29,11 +29,11 @@ class Spacing:
     def __init__(self, rules: Rules) -> None:
         self._rules = rules
         self._nominal: dict[Claim | Walk, Crossing | Closure] = {}
-        self._typical: dict[tuple[int, bool, bool, bool], Typical] = {}
+        self._typical: dict[tuple[int, bool, bool, bool, float], Typical] = {}
         self._ticks: dict[tuple[Nominal, Nominal], int] = {}
 
     def nominal(self, claim: Claim | Walk) -> Crossing | Closure:
-        if len(self._ticks) > MAX_REMEMBERED_PAIRS or len(self._nominal) > MAX_REMEMBERED_PAIRS // 10:
+        if len(self._nominal) > MAX_REMEMBERED_PAIRS // 10:
             self._ticks.clear()
             self._nominal.clear()
         if (hold := self._nominal.get(claim)) is None:
@@ -42,12 +42,14 @@ class Spacing:
             )
         return hold
 
-    def typical(self, lane: int, is_long: bool, opens: bool, protected: bool) -> Typical:
-        key = (lane, is_long, opens, protected)
+    def typical(self, lane: int, is_long: bool, opens: bool, protected: bool, span_s: float) -> Typical:
+        key = (lane, is_long, opens and not span_s, protected, span_s)
         return self._typical.get(key) or self._typical.setdefault(key, Typical(self._rules, *key))
 
     def ticks(self, first: Nominal, second: Nominal) -> int:
         if (ticks := self._ticks.get((first, second))) is None:
+            if len(self._ticks) > MAX_REMEMBERED_PAIRS:
+                self._ticks.clear()
             gap_s = apart_s(self._rules, first, second)
             if isinstance(first, Crossing) and isinstance(second, Crossing) and first.exit == second.exit:
                 for _ in range(2):  # the following gap is only linearised, so look again from there

@@ -55,7 +55,7 @@ class Mischief:
         self._tempted = {id: kinds for id, kinds in self._tempted.items() if id in drivers}
         offences = []
         for id, deed in list(self._deeds.items()):
-            if id in drivers and not deed.shows and self._shows(deed, drivers[id]):
+            if id in drivers and not deed.shows and self._shows(deed, drivers[id], lights):
                 deed.shows = True
                 offences.append(Offence(deed.kind, now_s, id, _could_stand_at(vehicles)))
             if id not in drivers or now_s > deed.until_s:
@@ -69,10 +69,10 @@ class Mischief:
                 self._tempt(now_s, view, vehicles, lights)
         return offences
 
-    def _shows(self, deed: _Deed, view: VehicleView) -> bool:
+    def _shows(self, deed: _Deed, view: VehicleView, lights: Sequence[Light]) -> bool:
         if deed.kind == "red_light":
             way_m = self._junction.lanes[view.lane or 0].setback_m - view.position_m
-            return view.speed_mps**2 > 2 * HARDEST_MPS2 * way_m
+            return not lights[view.lane or 0].is_green and view.speed_mps**2 > 2 * HARDEST_MPS2 * way_m
         return deed.kind == "stopped_inside" or view.lane != deed.lane
 
     def _tempt(
