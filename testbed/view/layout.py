@@ -24,6 +24,8 @@ def layout(net: Net, junction: Junction) -> dict[str, Any]:
         "centre": centre,
         "radius_m": max(max(xs) - min(xs), max(ys) - min(ys)) / 2,
         "majority": junction.majority,
+        "has_heads": bool(junction.heads),
+        "wired_rsus": () if junction.signal is None else junction.signal.rsus,
         "roads": [
             {
                 "shape": _rounded(lane.getShape()),
@@ -38,6 +40,7 @@ def layout(net: Net, junction: Junction) -> dict[str, Any]:
         "approaches": [{"edge": edge, "side": _side(net, junction, edge)} for edge in names],
         "lanes": [
             {
+                "id": lane.id,
                 "approach": names.index(lane.edge),
                 "width_m": net.getLane(lane.id).getWidth(),
                 "last_leg": _rounded(net.getLane(lane.id).getShape()[-2:]),

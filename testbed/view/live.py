@@ -8,11 +8,13 @@ from itertools import count
 from typing import Any
 
 from common.errors import InputError
+from testbed.checkers import KINDS
 from testbed.faults.director import FaultEvent
 from testbed.fleets.fleet import Sent
 from testbed.loop import Run, Watcher
 from testbed.view.controls import Controls, Order
 from testbed.view.delays import RunningDelays
+from testbed.view.drivers import offences
 from testbed.view.layout import layout
 from testbed.view.page import asset, page
 from testbed.view.server import Board, Server
@@ -35,7 +37,6 @@ class LiveView(Watcher):
         self._server = Server(address, self._board)
         self._announce = announce
         self.url = self._server.url
-        self._delays = RunningDelays()
         self._tape: Tape | None = None
         self._numbers = count(1)
         self._sample_s = self._post_s = 0.0
@@ -46,9 +47,12 @@ class LiveView(Watcher):
 
     def start(self, run: Run) -> None:
         self._run, self._controls = run, Controls(run)
+        self._delays = RunningDelays(run.world.has_drivers)
         data = {
             "token": self._board.token,
             "layout": layout(run.scenario.net, run.junction),
+            "has_drivers": run.world.has_drivers,
+            "violation_kinds": KINDS,
             "policy": run.options.settings.policy,
             "world": run.options.named_world.name,
             "world_latency_ms": run.options.realism.radio.latency_ms,
@@ -116,6 +120,7 @@ class LiveView(Watcher):
                 "sent": run.radio.packets.total(),
                 "violation_count": run.checkers.counts.total(),
                 "violations": [asdict(one) for one in run.checkers.violations[-SHOWN_EVENTS:]],
+                "offences": offences(map(asdict, run.checkers.blame.cases[-SHOWN_EVENTS:])),
                 "faults": self._faults,
                 "notices": list(self._notices),
             }

@@ -8,7 +8,16 @@ from pathlib import Path
 from testbed.view.tape import compact
 
 ASSETS = Path(__file__).with_name("assets")
-SHARED_SCRIPTS = ("dom.js", "words.js", "tape.js", "streets.js", "map.js", "claims.js")
+SHARED_SCRIPTS = (
+    "dom.js",
+    "words.js",
+    "tape.js",
+    "streets.js",
+    "heads.js",
+    "map.js",
+    "claims.js",
+    "legend.js",
+)
 
 
 def asset(name: str) -> str:

@@ -19,9 +19,9 @@ FRAME_S = 0.5
 CLIP_S = 10
 CLIPS_PER_STRETCH = 6
 AROUND_CLIPS = 2
-"""Kept before and after the clip of a violation or a fault, and before the last."""
+"""Kept before and after the clip of a violation, an offence or a fault, and before the last."""
 BUDGET_BYTES = 2_000_000
-"""For the ordinary clips. Those round violations get half as much again, and so do those round faults."""
+"""For the ordinary clips. Those round violations, offences and faults each get half as much again."""
 MESSAGES_PER_CLIP = 20_000
 MAX_QUEUE_POINTS = 600
 MAX_RADIO_CHANGES = 100
@@ -39,7 +39,7 @@ class Clips:
         self._spread_bytes = 0
         self._recent: deque[tuple[int, bytes]] = deque(maxlen=AROUND_CLIPS + 1)
         self._pinned: dict[int, bytes] = {}
-        self._room_bytes = dict.fromkeys(("violations", "faults"), budget_bytes // 2)
+        self._room_bytes = dict.fromkeys(("violations", "offences", "faults"), budget_bytes // 2)
         self._pin_until: dict[str, int] = {}
 
     def pin(self, cause: str, index: int) -> None:
@@ -82,7 +82,7 @@ class Queues:
 
     def sample(self, scene: Scene) -> None:
         counts = [0] * len(self._columns)
-        for vehicle in scene.vehicles:
+        for vehicle in (*scene.vehicles, *scene.drivers):
             if vehicle.speed_mps < QUEUED_BELOW_MPS and not vehicle.inside:
                 counts[self._columns[vehicle.edge]] += 1
         waiting = [one for one in scene.walkers if one.crosswalk is not None and not one.on_crosswalk]
@@ -107,7 +107,7 @@ class Recorder:
         """Changes made during the run."""
         self._tape = Tape(run)
         self._base = run.director.base
-        self._clip = self._violations = 0
+        self._clip = self._violations = self._offences = 0
         self._frame_s = 0.0
         self._last_event: FaultEvent | None = None
 
@@ -121,6 +121,9 @@ class Recorder:
         if violated := bool(run.checkers.counts) and run.checkers.counts.total() > self._violations:
             self._violations = run.checkers.counts.total()
             self.clips.pin("violations", self._clip)
+        if (offences := len(run.checkers.blame.cases)) > self._offences:
+            self._offences = offences
+            self.clips.pin("offences", self._clip)
         if violated or scene.at_s >= self._frame_s:
             self._frame_s = (scene.at_s // FRAME_S + 1) * FRAME_S
             self._tape.see(scene)

@@ -9,6 +9,7 @@ from typing import Any
 from testbed.checkers import KINDS
 from testbed.loop import Run
 from testbed.realism.model import IDEAL
+from testbed.view import drivers
 from testbed.view.page import asset, page
 from testbed.view.recorder import AROUND_CLIPS, CLIP_S, FRAME_S, Recorder
 from testbed.view.tape import fault_spans
@@ -39,7 +40,8 @@ def report(recorder: Recorder, summary: dict[str, Any]) -> bytes:
         diagrams=_diagrams(recorder.run, summary),
         findings=_items(_findings(summary)),
         facts=escape(_facts(recorder.run, summary)),
-        delays="".join(_delay_row(label, summary["delay"][name]) for name, label in CLASSES.items()),
+        delays=_delay_rows(recorder.run, summary),
+        drivers=drivers.drivers_section(recorder.run, summary),
         fairness=figure(summary["delay"]["jain"], "{:.2f}"),
         left_out=_items(_left_out(recorder, len(faults))),
         notes=_items(summary["notes"]),
@@ -48,6 +50,9 @@ def report(recorder: Recorder, summary: dict[str, Any]) -> bytes:
         "format": FORMAT,
         "layout": recorder.layout,
         "summary": {key: summary[key] for key in ("simulated_s", "messages", "radio", "violations")},
+        "has_drivers": recorder.run.world.has_drivers,
+        "violation_kinds": KINDS,
+        "offences": drivers.offences(summary["drivers"]["offences"]),
         "faults": faults[:MAX_FAULTS],
         "radio": [(at_s, radio._asdict()) for at_s, radio in recorder.radio],
         "world_latency_ms": recorder.run.options.realism.radio.latency_ms,
@@ -73,7 +78,7 @@ def _diagrams(run: Run, summary: dict[str, Any]) -> str:
     if run.as_built is not None:
         runs = {": UICP": run.meters, f": {summary['as_built']['control']}": run.as_built}
     busiest = {title: meters.passages.time_space.busiest for title, meters in runs.items()}
-    return diagrams(summary["approaches"]["roads"], busiest)
+    return diagrams(summary["approaches"]["roads"], busiest, run.world.driven)
 
 
 def _facts(run: Run, summary: dict[str, Any]) -> str:
@@ -92,6 +97,7 @@ def _facts(run: Run, summary: dict[str, Any]) -> str:
 def _findings(summary: dict[str, Any]) -> Iterable[str]:
     for kind, count in summary["violation_counts"].items():
         yield f"{count} × {kind}: {KINDS[kind]}"
+    yield from drivers.findings(summary["drivers"])
     if stranded := summary["stranded"]:
         more = ", …" if len(stranded) > MAX_NAMED else ""
         yield f"{len(stranded)} stranded: {', '.join(stranded[:MAX_NAMED])}{more}"
@@ -99,6 +105,13 @@ def _findings(summary: dict[str, Any]) -> Iterable[str]:
         yield f"{summary['overruns']} vehicles fell behind their claims; {summary['hard_stops']} braked hard"
     if summary["late_steps"]:
         yield f"{summary['late_steps']} of {summary['steps']} steps began behind the wall clock"
+
+
+def _delay_rows(run: Run, summary: dict[str, Any]) -> str:
+    rows = [_delay_row(label, summary["delay"][name]) for name, label in CLASSES.items()]
+    if run.world.has_drivers:
+        rows[1:1] = (_delay_row(label, summary["drivers"][key]) for key, label in drivers.GROUPS.items())
+    return "".join(rows)
 
 
 def _delay_row(label: str, delay: dict[str, Any]) -> str:
@@ -112,9 +125,10 @@ def _left_out(recorder: Recorder, fault_count: int) -> Iterable[str]:
     yield f"The replay has a picture every {FRAME_S:g} s and at each violation, and glides between them."
     yield "Messages are shown as they were sent, lost or not. Beacons are only counted."
     if clips.stride > 1:
+        events = "violation and offence" if recorder.run.checkers.blame.cases else "violation"
         yield (
             f"To keep this file small, the replay and the sequences hold one minute in every {clips.stride}, "
-            f"the end, and {AROUND_CLIPS * CLIP_S} s either side of each violation and of each fault's start "
+            f"the end, and {AROUND_CLIPS * CLIP_S} s either side of each {events} and of each fault's start "
             "and end. The bar under the scrubber shows what is kept. All figures cover the whole run."
         )
         for cause in sorted(clips.unkept):

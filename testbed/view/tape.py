@@ -5,14 +5,15 @@ from collections.abc import Iterable
 from typing import Any
 
 from common.model.claims import Crossing
-from common.model.records import AnyClaim, Green, Walk
+from common.model.records import Claim, Colour, Green, Walk
 from common.wire.messages import Beacon, DataAck, Release, Sched, SchedAck
 from testbed.faults.director import FaultEvent
 from testbed.fleets.fleet import Sent
 from testbed.loop import Run
-from testbed.world.scene import Scene
+from testbed.world.scene import Scene, VehicleView
 
 Row = tuple[Any, ...]
+LETTERS: dict[Colour, str] = {"red": "r", "amber": "a", "green": "g", "give_way": "y"}
 
 
 def compact(data: object) -> str:
@@ -28,22 +29,18 @@ class Tape:
         self._frames: list[Row] = []
         self._messages: list[Row] = []
         self._claims: list[Row] = []
+        self._greens: list[Row] = []
         self._releases: list[Row] = []
 
     def see(self, scene: Scene) -> None:
         states = self._fleet.states()
-        vehicles = [
-            (
-                one.name, int(one.x_m * 10), int(one.y_m * 10), int(one.angle_deg), int(one.length_m * 10),
-                int(one.width_m * 10), one.lane, states.get(one.name, "approaching"),
-                (one.crossing is not None) | (one.priority > 1) << 1 | (one.hazard or one.broken) << 2,
-                "" if one.id == one.name else one.id,
-            )
-            for one in scene.vehicles
-        ]  # fmt: skip
+        vehicles = [_vehicle(one, states.get(one.name, "approaching")) for one in scene.vehicles]
+        drivers = [_vehicle(one, "driver") for one in scene.drivers]
+        lights = "".join([LETTERS[light.colour] for light in scene.lights])
         walkers = [(one.id, int(one.x_m * 10), int(one.y_m * 10)) for one in scene.walkers]
         rsus = [states.get(name, "down") for name in self._junction.witnesses]
-        self._frames.append((round(scene.at_s * 1000), vehicles, walkers, list(scene.walk_signals), rsus))
+        at_ms = round(scene.at_s * 1000)
+        self._frames.append((at_ms, vehicles, walkers, list(scene.walk_signals), rsus, drivers, lights))
 
     def hear(self, sent: Iterable[Sent]) -> None:
         for at_s, _, envelope, forged in sent:
@@ -55,9 +52,13 @@ class Tape:
             if forged:
                 detail = "forged"
             elif type(message) is Sched:
-                detail, about = message.state, tuple(claim.holder for claim in message.claims)
+                held = [claim for claim in message.claims if not isinstance(claim, Green)]
+                detail, about = message.state, tuple(claim.holder for claim in held)
                 if message.state == "in_force":
-                    self._claims += [self._claim(at_ms, claim) for claim in message.claims]
+                    self._claims += [self._claim(at_ms, claim) for claim in held]
+                    self._greens += [
+                        self._green(at_ms, one) for one in message.claims if isinstance(one, Green)
+                    ]
             elif type(message) is SchedAck:
                 detail = "accepted" if message.accepted else "refused"
             elif type(message) is DataAck:
@@ -72,23 +73,34 @@ class Tape:
             "frames": self._frames,
             "messages": self._messages[-most_messages:],
             "claims": self._claims,
+            "greens": self._greens,
             "releases": self._releases,
         }
-        self._frames, self._messages, self._claims, self._releases = [], [], [], []
+        self._frames, self._messages, self._claims, self._greens, self._releases = [], [], [], [], []
         return compact(piece)
 
-    def _claim(self, at_ms: int, claim: AnyClaim) -> Row:
+    def _claim(self, at_ms: int, claim: Claim | Walk) -> Row:
         if isinstance(claim, Walk):
             movement, crosswalk = None, claim.crosswalk
-            span_s = claim.from_ms / 1000, claim.until_ms / 1000
-        elif isinstance(claim, Green):
-            movement = crosswalk = None
             span_s = claim.from_ms / 1000, claim.until_ms / 1000
         else:
             movement, crosswalk, crossing = claim.movement, None, Crossing(self._junction, claim)
             span_s = crossing.start_s, crossing.end_s
         from_ms, until_ms = (round((time_s - self._fleet.epoch_s) * 1000) for time_s in span_s)
         return at_ms, claim.holder, claim.ticket, from_ms, until_ms, movement, crosswalk
+
+    def _green(self, at_ms: int, step: Green) -> Row:
+        epoch_ms = round(self._fleet.epoch_s * 1000)
+        return at_ms, step.lane, step.from_ms - epoch_ms, step.until_ms - epoch_ms, step.yields
+
+
+def _vehicle(one: VehicleView, role: str) -> Row:
+    flashes = one.hazard or one.broken
+    flags = (one.crossing is not None) | (one.priority > 1) << 1 | flashes << 2 | one.by_lights << 3
+    return (
+        one.name, int(one.x_m * 10), int(one.y_m * 10), int(one.angle_deg), int(one.length_m * 10),
+        int(one.width_m * 10), one.lane, role, flags, "" if one.id == one.name else one.id,
+    )  # fmt: skip
 
 
 def fault_spans(log: Iterable[FaultEvent]) -> list[dict[str, Any]]:

@@ -1,6 +1,6 @@
 """Time-space diagrams: one line for each vehicle, flat where it stands."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from html import escape
 from math import ceil
 from typing import Any
@@ -15,9 +15,16 @@ LEGEND = "".join(
     f'<li><svg width="18" height="12"><path d="M0 6h18" stroke="{colour}" stroke-width="2"/></svg>{turn}</li>'
     for turn, colour in COLOURS.items()
 )
+DRIVEN = ' stroke-dasharray="4 2.5"'
+DRIVEN_KEY = (
+    f'<li><svg width="18" height="12"><path d="M0 6h18" stroke="#1c2733" stroke-width="2"{DRIVEN}/></svg>'
+    "a person drives it under UICP</li>"
+)
 
 
-def diagrams(roads: Sequence[dict[str, Any]], runs: dict[str, dict[str, Stretch]]) -> str:
+def diagrams(
+    roads: Sequence[dict[str, Any]], runs: dict[str, dict[str, Stretch]], driven: Collection[str]
+) -> str:
     """`runs` has each run's busiest stretches, under its title. Those of one road share their scale."""
     parts = []
     for road in roads:
@@ -26,12 +33,17 @@ def diagrams(roads: Sequence[dict[str, Any]], runs: dict[str, dict[str, Stretch]
         back_m = 50 * ceil(max([BEFORE_M, *(-track[0][1] - 1 for track in tracks)]) / 50)
         for title, stretch in stretches.items():
             caption = escape(road_name(road) + title)
-            drawing = "<p>No vehicle came.</p>" if stretch is None else _draw(road, stretch, back_m, caption)
+            drawing = (
+                "<p>No vehicle came.</p>"
+                if stretch is None
+                else _draw(road, stretch, back_m, caption, driven)
+            )
             parts.append(f"<figure><figcaption>{caption}</figcaption>{drawing}</figure>")
-    return f'<ul class="legend">{LEGEND}</ul><div class="diagrams">{"".join(parts)}</div>'
+    legend = LEGEND + (DRIVEN_KEY if driven else "")
+    return f'<ul class="legend">{legend}</ul><div class="diagrams">{"".join(parts)}</div>'
 
 
-def _draw(road: dict[str, Any], stretch: Stretch, back_m: int, caption: str) -> str:
+def _draw(road: dict[str, Any], stretch: Stretch, back_m: int, caption: str, driven: Collection[str]) -> str:
     def x_of(at_s: float) -> float:
         return LEFT + (at_s - stretch.from_s) / STRETCH_S * (RIGHT - LEFT)
 
@@ -51,7 +63,8 @@ def _draw(road: dict[str, Any], stretch: Stretch, back_m: int, caption: str) -> 
             f"{x_of(at_s):.1f},{y_of(position_m):.1f}" for at_s, position_m in track[:-1:2] + track[-1:]
         )
         colour = COLOURS.get(turns.get(exit, ""), "#5b6774")
+        dashes, tip = (DRIVEN, f"{vehicle}: human driver") if vehicle in driven else ("", vehicle)
         parts.append(
-            f'<polyline points="{points}" stroke="{colour}"><title>{escape(vehicle)}</title></polyline>'
+            f'<polyline points="{points}" stroke="{colour}"{dashes}><title>{escape(tip)}</title></polyline>'
         )
     return f'<svg viewBox="0 0 {WIDTH} {HEIGHT}" role="img" aria-label="{caption}">{"".join(parts)}</svg>'

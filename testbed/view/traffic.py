@@ -70,7 +70,7 @@ def comparison_section(summary: Figures) -> str:
         if ours or theirs:
             is_cost = isinstance(ours, float) and theirs
             change = f"{(ours / theirs - 1) * 100:+.0f}%".replace("-", "−") if is_cost else ""
-            rows.append(_row(label, (figure(ours, form), figure(theirs, form), change)))
+            rows.append(row(label, (figure(ours, form), figure(theirs, form), change)))
     caveats = [
         f"As built, SUMO reports {name}: {built[name]}."
         for name in ("collisions", "teleports")
@@ -80,11 +80,11 @@ def comparison_section(summary: Figures) -> str:
         caveats.append(f"As built, {len(built['stranded'])} road users were stuck when the run ended.")
     if summary["verdict"] != "safe":
         caveats.insert(0, f"The run under UICP was {summary['verdict']}: see below.")
-    table = _table("comparison", ("UICP", built["control"].capitalize(), "Change"), rows)
+    figures = table("comparison", ("UICP", built["control"].capitalize(), "Change"), rows)
     return (
         f'<section id="compared"><h2>UICP against the {escape(built["control"])} '
         f'<small>on the same road users</small></h2><p class="lead">{escape(finding)}</p>'
-        f'<p class="alarm">{escape(" ".join(caveats))}</p>{table}</section>'
+        f'<p class="alarm">{escape(" ".join(caveats))}</p>{figures}</section>'
     )
 
 
@@ -109,7 +109,7 @@ def _roads(prefix: str, found: Figures) -> str:
             label = f"{movement['turn']} to {movement['name'] or movement['exit']}"
             rows.append(_figures(label, movement, columns, "movement"))
     rows.append(_figures("The whole junction", found["all"], columns, "road"))
-    return _table(f"{prefix}approaches", (title for title, _ in columns.values()), rows)
+    return table(f"{prefix}approaches", (title for title, _ in columns.values()), rows)
 
 
 def _crosswalks(prefix: str, found: Figures) -> str:
@@ -122,20 +122,21 @@ def _crosswalks(prefix: str, found: Figures) -> str:
         )
         for one in found["crosswalks"]
     ]
-    return _table(f"{prefix}crosswalks", (title for title, _ in columns.values()), rows) if rows else ""
+    return table(f"{prefix}crosswalks", (title for title, _ in columns.values()), rows) if rows else ""
 
 
 def _figures(label: str, found: Figures, columns: dict[str, tuple[str, str]], kind: str = "") -> str:
-    return _row(label, (figure(found[key], form) for key, (_, form) in columns.items()), kind)
+    return row(label, (figure(found[key], form) for key, (_, form) in columns.items()), kind)
 
 
-def _row(label: str, cells: Iterable[str], kind: str = "") -> str:
+def row(label: str, cells: Iterable[str], kind: str = "") -> str:
+    """`cells` are HTML."""
     return (
         f'<tr class="{kind}"><th>{escape(label)}</th>{"".join(f"<td>{cell}</td>" for cell in cells)}</tr>\n'
     )
 
 
-def _table(id: str, titles: Iterable[str], rows: Iterable[str]) -> str:
+def table(id: str, titles: Iterable[str], rows: Iterable[str]) -> str:
     head = "".join(f"<th>{escape(title)}</th>" for title in titles)
     return (
         f'<div class="wide"><table id="{id}"><thead><tr><td></td>{head}</tr></thead>'

@@ -60,6 +60,7 @@ function drawFaults(seek) {
   const rows = new Map();
   const add = (name, from, until, fill, title) => rows.set(name, [...(rows.get(name) ?? []), { from, until, fill, title }]);
   for (const one of DATA.summary.violations) add("violations", one.at_s, one.at_s, ALARM, violationText(one));
+  for (const one of DATA.offences) add("drivers' offences", one.at_s, one.at_s, OFFENCE, offenceText(one));
   for (const fault of DATA.faults) {
     const name = faultText(DATA.faults.length > 25 ? { ...fault, targets: [], victims: ["various"] } : fault);
     if (fault.state === "missed") add(`missed: ${name}`, fault.from_s, fault.from_s, MUTED, "No target turned up");

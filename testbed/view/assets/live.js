@@ -1,7 +1,7 @@
 // The live page: asks for news, draws a little behind the newest, and sends the person's orders.
 
 const ASK_EVERY_MS = 100, ASK_AGAIN_MS = 1000, CATCH_UP_MS = 200, DRAW_EVERY_MS = 30;
-const CLASS_NAMES = { vehicle: "Vehicles", emergency: "Emergency", vru: "People (at the kerb)" };
+const CLASS_NAMES = { vehicle: "Vehicles", driver: "Human drivers", cav: "CAVs", emergency: "Emergency", vru: "People (at the kerb)" };
 const HEADERS = { "X-Token": DATA.token };
 
 const tape = new Tape();
@@ -25,10 +25,12 @@ async function ask() {
 
 function takeIn(news) {
   lastPiece = news.last;
+  const lightsWereInUse = tape.lightsInUse;
   news.pieces.forEach((piece) => tape.add(piece));
+  if (tape.lightsInUse !== lightsWereInUse) explain();
   if (!news.status) return;
   current = news.status;
-  Object.assign(tape, { faults: current.faults, violations: current.violations });
+  Object.assign(tape, { faults: current.faults, violations: current.violations, offences: current.offences });
   tape.forgetBefore((tape.frames.at(-1)?.at ?? 0) - PAST_S - 5);
   const count = current.violation_count;
   if (current.verdict) showVerdict(`Run ended: ${current.verdict}`, current.verdict, false);
@@ -36,6 +38,11 @@ function takeIn(news) {
   showFigures();
   showEvents();
   stale = true;
+}
+
+function explain() {
+  drawLegend(byId("legend"), tape.lightsInUse);
+  byId("on-heads").hidden = !tape.lightsInUse;
 }
 
 function showVerdict(text, kind, running) {
@@ -76,6 +83,7 @@ function showEvents() {
     ...current.faults.map((fault) => [fault.from_s, `Fault: ${faultText(fault)}${outcomes[fault.state] ?? ""}`]),
     ...current.faults.filter((fault) => fault.state === "ended").map((fault) => [fault.until_s, `Healed: ${faultText(fault)}`]),
     ...current.violations.map((one) => [one.at_s, `Violation: ${violationText(one)}`]),
+    ...current.offences.map((one) => [one.at_s, `Offence: ${offenceText(one)}`]),
   ].sort((one, other) => other[0] - one[0]);
   if (shownEvents === (shownEvents = JSON.stringify(events))) return;
   const items = events.map(([at, text]) => html("li", {}, html("time", {}, `${Math.floor(at)} s`), html("span", {}, text)));
@@ -136,7 +144,7 @@ byId("name").textContent = `Junction ${LAYOUT.id}`;
 byId("mode").textContent = `UICP · policy ${DATA.policy} · world ${DATA.world} · ${DATA.virtual ? "virtual time" : "real processes"}`;
 map.onChange = window.onresize = () => (stale = true);
 map.onPick = (name) => (map.chosen = map.chosen === name ? null : name);
-drawLegend(byId("legend"));
+explain();
 setUpControls();
 requestAnimationFrame(draw);
 ask();

@@ -2,6 +2,7 @@
 
 const FLIGHT_S = 0.5; // Real messages take milliseconds, too little to see.
 const MAX_FLYING = 150;
+const OFFENCE_SHOWN_S = 4;
 
 class JunctionMap {
   chosen = null;
@@ -46,37 +47,46 @@ class JunctionMap {
     if (!scene) return;
     const faults = tape.faultsAt(scene.at);
     const view = { pen, place, scale, width, height, scene, cuts: cutsIn(scene, faults) };
-    const violations = tape.violations.filter((one) => scene.at >= one.at_s - 0.5 && scene.at < one.at_s + 2);
+    const within = (seconds) => (one) => scene.at >= one.at_s - 0.5 && scene.at < one.at_s + seconds;
+    const [violations, offences] = [tape.violations.filter(within(2)), tape.offences.filter(within(OFFENCE_SHOWN_S))];
+    const culprits = new Set([...violations.flatMap((one) => one.who), ...offences.map((one) => one.driver)]);
+    const traffic = [...scene.vehicles, ...scene.drivers];
     drawClaimedSpace(view, tape);
     const spots = new Map(LAYOUT.rsus.map((rsu) => [rsu.id, place(rsu.at)]));
-    for (const vehicle of scene.vehicles) spots.set(vehicle.name, place(middleOf(vehicle)));
+    for (const vehicle of traffic) spots.set(vehicle.name, place(middleOf(vehicle)));
     const flightS = Math.max(FLIGHT_S, latencyS);
     for (const message of tape.messagesBetween(scene.at - flightS, scene.at).slice(-MAX_FLYING)) {
       drawMessage(view, spots, message, (scene.at - message.at) / flightS);
     }
-    for (const vehicle of scene.vehicles) drawVehicle(view, vehicle);
+    for (const vehicle of traffic) drawVehicle(view, vehicle);
+    drawHeads(view, culprits);
     LAYOUT.rsus.forEach((rsu, index) => drawRsu(view, rsu, scene.rsus[index]));
     for (const walker of scene.walkers) disc(pen, place([walker.x, walker.y]), Math.max(scale * 0.4, 5), WALK, "#fff");
     const liars = new Set(faults.filter((one) => one.kind === "lie").flatMap((one) => one.victims));
-    this.#drawLabels(view, spots, new Set(violations.flatMap((one) => one.who)), liars);
-    const lines = [...violations.map((one) => `Violation: ${violationText(one)}`), ...faults.map((one) => `Fault: ${faultText(one)}`)];
-    this.banner.replaceChildren(...lines.slice(0, 4).map((line) => html("li", {}, line)));
+    this.#drawLabels(view, traffic, spots, culprits, liars);
+    const lines = [
+      ...violations.map((one) => html("li", {}, `Violation: ${violationText(one)}`)),
+      ...offences.map((one) => html("li", { class: "offence" }, `Offence: ${offenceText(one)}`)),
+      ...faults.map((one) => html("li", {}, `Fault: ${faultText(one)}`)),
+    ];
+    this.banner.replaceChildren(...lines.slice(0, 4));
   }
 
-  #drawLabels({ pen, place, scale, width, height, scene, cuts }, spots, culprits, liars) {
+  #drawLabels({ pen, place, scale, width, height, scene, cuts }, traffic, spots, culprits, liars) {
     const gap = (vehicle) => Math.hypot(...spots.get(vehicle.name).map((value, axis) => value - this.#pointer[axis]));
-    const near = this.#pointer ? scene.vehicles.filter((one) => gap(one) < 8 + (one.length * scale) / 2) : [];
+    const near = this.#pointer ? traffic.filter((one) => gap(one) < 8 + (one.length * scale) / 2) : [];
     this.#pointedAt = near.sort((one, other) => gap(one) - gap(other))[0]?.name ?? null;
-    for (const vehicle of scene.vehicles) {
+    for (const vehicle of traffic) {
       const [x, y] = spots.get(vehicle.name);
       const picked = vehicle.name === this.chosen || vehicle.name === this.#pointedAt;
       const guilty = culprits.has(vehicle.id) || culprits.has(vehicle.name);
       const radius = (vehicle.length * scale) / 2 + 5;
       if (picked || guilty) disc(pen, [x, y], radius, null, guilty ? ALARM : INK);
       const news = [
-        picked && `${shorten(vehicle.id, 40)}: ${vehicle.state}`,
+        picked && `${shorten(vehicle.id, 40)}: ${VEHICLE_STATES[vehicle.state][1].toLowerCase()}`,
         vehicle.emergency && "emergency",
         vehicle.state === "down" && !picked && "computer down",
+        vehicle.state === "down" && vehicle.byLights && "goes by the lights",
         vehicle.hazard && "hazard lights",
         liars.has(vehicle.name) && "its key lies",
       ].filter(Boolean).join(", ");
@@ -140,11 +150,16 @@ function drawVehicle({ pen, place, scale }, vehicle) {
   pen.beginPath();
   pen.roundRect(-width / 2, 0, width, length, [width / 2.5, width / 2.5, 1, 1]);
   Object.assign(pen, { fillStyle: vehicle.emergency ? ALARM : colour }).fill();
-  Object.assign(pen, vehicle.hazard ? { strokeStyle: "#ff7a00", lineWidth: 3 } : { strokeStyle: "#0007", lineWidth: 1 });
+  const driven = vehicle.state === "driver";
+  // Half like a driver, since it behaves as one.
+  if (vehicle.byLights) Object.assign(pen, { fillStyle: DRIVEN }).fillRect(-width / 2, length / 2, width, length / 2);
+  const outline = driven || vehicle.byLights ? { strokeStyle: INK, lineWidth: 1.5 } : { strokeStyle: "#0007", lineWidth: 1 };
+  Object.assign(pen, vehicle.hazard ? { strokeStyle: "#ff7a00", lineWidth: 3 } : outline);
   pen.stroke();
-  pen.fillStyle = "#fffa";
+  pen.fillStyle = driven ? `${INK}70` : "#fffa";
   pen.fillRect(-width * 0.35, Math.min(scale, length / 4), width * 0.7, scale * 0.5);
   if (vehicle.emergency) disc(pen, [0, length * 0.6], width * 0.33, colour, "#fff");
+  if (driven) disc(pen, [0, length * 0.6], width * (vehicle.emergency ? 0.16 : 0.26), INK);
   pen.restore();
 }
 
@@ -166,7 +181,7 @@ function addressees({ topic, kind, about }, scene) {
   const rsus = LAYOUT.rsus.map((rsu) => rsu.id);
   if (inboxOf(topic)) return [inboxOf(topic)];
   if (topic === "rsus") return rsus;
-  if (topic === "rsus") return rsus;
+  if (topic === "heads") return LAYOUT.wired_rsus;
   if (topic === "leaders") return [...rsus, ...names((vehicle) => vehicle.role === "leader")];
   if (topic === "all" || kind === "DATA_ACK") return about;
   return names((vehicle) => topic === `lane/${vehicle.lane}`);

@@ -2,7 +2,7 @@
 
 const LISTED_VIOLATIONS = 5;
 
-const tape = Object.assign(new Tape(), { faults: DATA.faults, violations: DATA.summary.violations });
+const tape = Object.assign(new Tape(), { faults: DATA.faults, violations: DATA.summary.violations, offences: DATA.offences });
 const map = new JunctionMap(byId("map"));
 const claimChart = new ClaimChart(byId("claims"));
 const keptClips = DATA.clips.map(([index]) => index);
@@ -43,6 +43,7 @@ function play() {
 }
 
 function choose(name) {
+  if (!journeys.has(name)) return; // a driver, who sends and hears nothing
   map.chosen = name;
   byId("vehicle").selectedIndex = [...journeys.keys()].indexOf(name);
   drawSequence(tape, journeys.get(name), seek);
@@ -65,7 +66,9 @@ function setUpPlayer() {
   const mark = (at, width, fill) => svg("rect", { x: percent(at), width, height: 5, fill });
   const kept = keptClips.map((index) => mark(index * DATA.clip_s, percent(DATA.clip_s), "#9db8d3"));
   const violations = tape.violations.map((one) => mark(one.at_s, 2, ALARM));
-  byId("kept").append(svg("svg", { width: "100%", height: 5, "shape-rendering": "crispEdges" }, ...kept, ...violations));
+  const offences = tape.offences.map((one) => mark(one.at_s, 2, OFFENCE));
+  byId("kept").append(svg("svg", { width: "100%", height: 5, "shape-rendering": "crispEdges" }, ...kept, ...offences, ...violations));
+  for (const button of document.querySelectorAll("#offences button")) button.onclick = () => seek(Number(button.dataset.at));
   Object.assign(byId("scrubber"), { max: RUN_S, disabled: false, oninput: ({ target }) => show(Number(target.value)) });
   byId("play").disabled = false;
   byId("play").onclick = () => {
@@ -78,11 +81,12 @@ function setUpPlayer() {
 // It opens on the first violation, or else on the busiest moment.
 function openReplay() {
   const [violation] = tape.violations;
-  const busiest = tape.frames.reduce((best, frame) => (frame.vehicles.length > best.vehicles.length ? frame : best), tape.frames[0]);
+  const load = (frame) => frame.vehicles.length + frame.drivers.length;
+  const busiest = tape.frames.reduce((best, frame) => (load(frame) > load(best) ? frame : best), tape.frames[0]);
   show(violation?.at_s ?? busiest?.at ?? 0);
   journeys = journeysOn(tape);
   const all = [...journeys.values()];
-  if (!all.length) return byId("sequence-note").append("No vehicle came to the junction.");
+  if (!all.length) return byId("sequence-note").append(`No ${DATA.has_drivers ? "CAV" : "vehicle"} came to the junction.`);
   const text = ({ id, from, emergency }) => `${shorten(id, 60)} (at ${Math.floor(from)} s${emergency ? ", emergency" : ""})`;
   for (const journey of all) byId("vehicle").append(html("option", {}, text(journey)));
   byId("vehicle").onchange = ({ target }) => {
@@ -100,9 +104,9 @@ listViolations();
 drawQueues(seek);
 drawMessageCounts();
 drawFaults(seek);
-drawLegend(byId("legend"));
 Promise.all(DATA.clips.map(unpack)).then((pieces) => {
   pieces.forEach((piece) => tape.add(piece));
+  drawLegend(byId("legend"), tape.lightsInUse);
   openReplay();
   setUpPlayer();
   show(shownAt);

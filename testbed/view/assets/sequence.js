@@ -23,6 +23,7 @@ const standing = (journey, at) => journey.changes[countUntil(journey.changes, at
 function concerns(journey, { at, sender, topic, kind, about }) {
   if (sender === journey.name || inboxOf(topic) === journey.name || about.includes(journey.name)) return true;
   const now = standing(journey, at);
+  if (kind === "RED_RUNNERS") return true;
   if (topic === "leaders") return now?.role === "leader";
   return kind === "DATA_REQ" && topic === `lane/${now?.lane}`;
 }

@@ -1,6 +1,6 @@
 // Reads the rows that tape.py writes, and answers what the street looked like at any moment.
 
-const GRANTED = 1, EMERGENCY = 2, HAZARD = 4;
+const GRANTED = 1, EMERGENCY = 2, HAZARD = 4, BY_LIGHTS = 8;
 
 // The number of rows at or before a time.
 function countUntil(rows, at) {
@@ -14,12 +14,19 @@ function countUntil(rows, at) {
 }
 
 function readVehicle([name, x, y, angle, length, width, lane, role, flags, id]) {
-  const state = role === "down" || role === "paused" ? "down" : flags & GRANTED ? "granted" : role;
+  const byLights = Boolean(flags & BY_LIGHTS);
+  const state = role === "down" || role === "paused" ? "down" : flags & GRANTED ? "granted" : byLights ? "by_lights" : role;
   return {
     name, id: id || name, x: x / 10, y: y / 10, angle, length: length / 10, width: width / 10, lane, role,
     state: state in VEHICLE_STATES ? state : "approaching",
-    emergency: Boolean(flags & EMERGENCY), hazard: Boolean(flags & HAZARD),
+    emergency: Boolean(flags & EMERGENCY), hazard: Boolean(flags & HAZARD), byLights,
   };
+}
+
+// A driver has no name on the radio. The one that it gets here has a space, which no box's has.
+function readDriver(row) {
+  const vehicle = readVehicle(row);
+  return { ...vehicle, name: `driver ${vehicle.id}`, state: "driver", byLights: false };
 }
 
 const readWalker = ([id, x, y]) => ({ id, x: x / 10, y: y / 10, angle: 0 });
@@ -38,12 +45,16 @@ class Tape {
   frames = [];
   messages = [];
   claims = new Map();
+  greens = new Map();
   faults = [];
   violations = [];
+  offences = [];
+  lightsInUse = DATA.has_drivers; // With no driver, they are once a CAV goes by them.
 
   add(piece) {
-    for (const [at, vehicles, walkers, walk, rsus] of piece.frames) {
-      this.frames.push({ at: at / 1000, vehicles, walkers, walk, rsus });
+    for (const [at, vehicles, walkers, walk, rsus, drivers, lights] of piece.frames) {
+      this.frames.push({ at: at / 1000, vehicles, walkers, walk, rsus, drivers, lights });
+      this.lightsInUse ||= /[^r]/.test(lights) || vehicles.some((row) => readVehicle(row).byLights);
     }
     for (const [at, sender, topic, kind, detail, about] of piece.messages) {
       this.messages.push({ at: at / 1000, sender, topic, kind, detail, about });
@@ -54,6 +65,10 @@ class Tape {
       if (held.some((one) => one.ticket === ticket && one.from === from / 1000)) continue;
       const times = { at: at / 1000, from: from / 1000, until: until / 1000, released: Infinity };
       this.claims.set(holder, [...held, { holder, ticket, movement, crosswalk, ...times }]);
+    }
+    for (const [at, lane, from, until, yields] of piece.greens) {
+      const key = [lane, from, until, yields].join();
+      if (!this.greens.has(key)) this.greens.set(key, { at: at / 1000, lane, from: from / 1000, until: until / 1000, yields });
     }
     for (const [at, holder, ticket] of piece.releases) this.release(at / 1000, holder, ticket);
   }
@@ -72,6 +87,7 @@ class Tape {
       if (kept.length) this.claims.set(holder, kept);
       else this.claims.delete(holder);
     }
+    for (const [key, step] of this.greens) if (step.until < at) this.greens.delete(key);
   }
 
   sceneAt(at) {
@@ -85,6 +101,7 @@ class Tape {
       ...frame,
       at,
       vehicles: between(frame.vehicles.map(readVehicle), next.vehicles.map(readVehicle), share),
+      drivers: between(frame.drivers.map(readDriver), next.drivers.map(readDriver), share),
       walkers: between(frame.walkers.map(readWalker), next.walkers.map(readWalker), share),
     };
   }
@@ -95,6 +112,20 @@ class Tape {
 
   claimsKnownAt(at) {
     return [...this.claims.values()].flat().filter((claim) => claim.at <= at);
+  }
+
+  // A green is claimed step by step. Steps that touch are one green.
+  greensKnownAt(at, since = -Infinity) {
+    const steps = [...this.greens.values()].filter((step) => step.at <= at && step.until >= since);
+    const greens = [];
+    for (const step of steps.sort((one, other) => one.lane - other.lane || one.from - other.from)) {
+      const last = greens.at(-1);
+      if (last?.lane === step.lane && step.from <= last.until) {
+        last.until = Math.max(last.until, step.until);
+        last.steps.push(step);
+      } else greens.push({ lane: step.lane, from: step.from, until: step.until, steps: [step] });
+    }
+    return greens;
   }
 
   faultsAt(at) {

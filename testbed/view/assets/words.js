@@ -4,6 +4,9 @@ const INK = "#1c2733";
 const MUTED = "#5b6774";
 const ALARM = "#d62718";
 const WALK = "#8a3fc4";
+const DRIVEN = "#ffffff";
+const OFFENCE = "#8f5600";
+const GREEN_BAR = { fill: "#d5f2a8", edge: "#3d6b00" };
 
 const VEHICLE_STATES = {
   approaching: ["#aab2bb", "Approaching", "just arrived"],
@@ -12,6 +15,8 @@ const VEHICLE_STATES = {
   granted: ["#14a05a", "Granted", "holds a claim to cross"],
   emergency: [ALARM, "Emergency", "its dot shows its state"],
   down: [INK, "Computer down", "stops by itself"],
+  by_lights: ["#a5622a", "By the lights", "a CAV that obeys its head, with no claim"],
+  driver: [DRIVEN, "Human driver", "has no radio"],
 };
 
 const RSU_STATES = {
@@ -40,10 +45,13 @@ const MESSAGES = {
   RSU_REPORT: ["gathering", "This is what the roadside sees and knows"],
   PRECISION: ["gathering", "These need wider claims"],
   CROSSWALK_VIEW: ["gathering", "This is who I see on your crosswalk"],
+  DRIVERS: ["gathering", "These drivers are coming, and the heads show this"],
   PEDS_REQ: ["gathering", "People want to cross"],
   SCHED: ["schedule", "A schedule: who crosses when"],
   SCHED_ACK: ["schedule", "A vote on a schedule"],
   WITNESSED: ["schedule", "I have promised you this claim"],
+  GREENS_WITNESSED: ["schedule", "To the heads: I have promised these greens"],
+  RED_RUNNERS: ["schedule", "These drivers will not stop for their red"],
   PROOF_REQ: ["schedule", "What have you promised me?"],
   CLEARING: ["schedule", "The crosswalk clears part by part"],
   RELEASE: ["schedule", "I give my claim back"],
@@ -60,6 +68,8 @@ const MESSAGE_DETAILS = {
   refused: "No",
   forged: "A lie, told with a stolen key",
 };
+
+const HEAD_VIOLATIONS = new Set(["unclaimed_green", "conflicting_greens", "short_green", "short_amber", "short_clearance"]);
 
 const inboxOf = (topic) => /^(?:to|proof)\/(.+)/s.exec(topic)?.[1];
 const messageColour = (kind) => FAMILIES[MESSAGES[kind]?.[0] ?? "gathering"][0];
@@ -91,22 +101,15 @@ function faultText(fault) {
   return `${fault.kind.replaceAll("_", " ")} ${/crash|pause|breakdown|partition/.test(fault.kind) ? "of" : "for"} ${whom}`;
 }
 
-const violationText = ({ kind, who, detail }) => `${kind.replaceAll("_", " ")} (${who.join(", ")}): ${detail}`;
+// A head's violation names lanes where the others name road users, so it is spelt out.
+function violationText({ kind, who, detail }) {
+  if (!HEAD_VIOLATIONS.has(kind)) return `${kind.replaceAll("_", " ")} (${who.join(", ")}): ${detail}`;
+  const lanes = who.map((id) => LAYOUT.lanes.find((lane) => lane.id === id));
+  const names = lanes.map((lane, index) => (lane ? `lane ${lane.id} ${APPROACH_NAMES[lane.approach]}` : who[index]));
+  return `${DATA.violation_kinds[kind]} (${names.join(", ")}): ${detail}`;
+}
 
-function drawLegend(list) {
-  const key = (mark, name, meaning) =>
-    html("li", {}, svg("svg", { width: 22, height: 14 }, ...mark), html("b", {}, name), meaning && ` ${meaning}`);
-  const dot = (fill, r, cx = 11) => svg("circle", { cx, cy: 7, r, fill });
-  list.append(
-    ...Object.values(VEHICLE_STATES).map(([fill, ...words]) =>
-      key([svg("rect", { y: 2, width: 22, height: 10, rx: 3, fill })], ...words),
-    ),
-    key([dot(WALK, 5)], "Person", "(VRU)"),
-    key([svg("path", { d: "M11 0l7 7l-7 7l-7 -7z", fill: RSU_STATES.witnessing[0] })], "RSU", "roadside unit; votes"),
-    key([svg("path", { d: "M7 3l8 8m0 -8l-8 8", stroke: ALARM, "stroke-width": 1.5 })], "Cut off", ""),
-    html("li", {}, html("b", {}, "Messages:"), ...Object.values(FAMILIES).flatMap(([fill, words]) => [
-      svg("svg", { width: 16, height: 14 }, dot(fill, 3, 13)),
-      words,
-    ])),
-  );
+function offenceText({ driver, deed, result, avoidable }) {
+  const blame = avoidable === null ? "" : `, which a CAV could ${avoidable ? "" : "not "}have avoided`;
+  return `${driver} ${deed}: ${result}${blame}`;
 }
