@@ -1,4 +1,4 @@
-"""One figure as inline SVG: a mean against the demand for each controller, with its interval."""
+"""One figure as inline SVG: each controller's mean along one axis of the sweep, with its interval."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -9,7 +9,7 @@ from testbed.campaign.estimates import Estimate
 
 _WIDTH, _HEIGHT = 500, 300
 _LEFT, _RIGHT, _TOP, _BOTTOM = 54, 490, 12, 254
-_MAX_ALPHA_LABELS = 11
+_DIGIT_WIDTH = 7.5
 
 
 class Style(NamedTuple):
@@ -22,7 +22,22 @@ class Style(NamedTuple):
 
 class Series(NamedTuple):
     style: Style
-    by_alpha: Mapping[float, Estimate]
+    by_x: Mapping[float, Estimate]
+
+
+class Reference(NamedTuple):
+    """A figure that the axis does not bear on: a level line, with its interval at the right end."""
+
+    style: Style
+    found: Estimate
+
+
+class Axis(NamedTuple):
+    title: str
+    values: Sequence[float]
+    """Rising."""
+    point: str
+    """The format that names one of them."""
 
 
 def key(style: Style) -> str:
@@ -31,38 +46,56 @@ def key(style: Style) -> str:
     return f'<span><svg width="34" height="14" aria-hidden="true">{sample}</svg> {escape(style.label)}</span>'
 
 
-def chart(title: str, unit: str, alphas: Sequence[float], series: Sequence[Series], top: float | None) -> str:
+def chart(
+    title: str,
+    unit: str,
+    axis: Axis,
+    series: Sequence[Series],
+    top: float | None,
+    references: Sequence[Reference] = (),
+) -> str:
     """The vertical axis runs from 0 to `top`, or to what the data need."""
-    ticks = _ticks(top or _reach([e for one in series for e in one.by_alpha.values()]))
+    shown = [*(found for one in series for found in one.by_x.values()), *(one.found for one in references)]
+    ticks, values = _ticks(top or _reach(shown)), axis.values
 
-    def x_of(alpha: float) -> float:
-        share = (alpha - alphas[0]) / (alphas[-1] - alphas[0]) if len(alphas) > 1 else 0.5
+    def x_of(value: float) -> float:
+        share = (value - values[0]) / (values[-1] - values[0]) if len(values) > 1 else 0.5
         return _LEFT + 28 + share * (_RIGHT - _LEFT - 56)
 
     def y_of(value: float) -> float:
         return _BOTTOM - min(max(value / ticks[-1], 0), 1) * (_BOTTOM - _TOP)
 
+    def point(style: Style, x: float, found: Estimate, name: str) -> str:
+        marker = _marker(style, x, y_of(found.mean), f"{name}: {text(found)}")
+        if found.margin is None:
+            return marker
+        ends = (found.mean - found.margin, found.mean + found.margin)
+        caps = "".join(f"M{x - 3:.1f} {y_of(end):.1f}h6" for end in ends if 0 <= end <= ticks[-1])
+        bar = f"M{x:.1f} {y_of(ends[0]):.1f}V{y_of(ends[1]):.1f}{caps}"
+        return f'<path class="interval" stroke="{style.colour}" d="{bar}"/>{marker}'
+
     parts = []
     for tick in ticks:
         parts.append(f'<path class="grid" d="M{_LEFT} {y_of(tick):.1f}H{_RIGHT}"/>')
         parts.append(f'<text x="{_LEFT - 6}" y="{y_of(tick) + 4:.1f}" text-anchor="end">{tick:g}</text>')
-    for alpha in alphas[:: math.ceil(len(alphas) / _MAX_ALPHA_LABELS)]:
-        parts.append(f'<text x="{x_of(alpha):.1f}" y="{_BOTTOM + 18}">{alpha:g}</text>')
-    parts.append(f'<text x="{(_LEFT + _RIGHT) / 2}" y="{_HEIGHT - 6}">Demand scale α</text>')
+    free_x = 0.0
+    for value in values:
+        half = len(f"{value:g}") * _DIGIT_WIDTH / 2
+        if x_of(value) - half >= free_x:  # one that would run into the last is left out
+            free_x = x_of(value) + half
+            parts.append(f'<text x="{x_of(value):.1f}" y="{_BOTTOM + 18}">{value:g}</text>')
+    parts.append(f'<text x="{(_LEFT + _RIGHT) / 2}" y="{_HEIGHT - 6}">{escape(axis.title)}</text>')
     parts.append(f'<text transform="translate(13 {(_TOP + _BOTTOM) / 2}) rotate(-90)">{escape(unit)}</text>')
-    for number, (style, by_alpha) in enumerate(series):
+    for number, (style, found) in enumerate(references):
+        parts.append(_line(style, [(_LEFT, y_of(found.mean)), (_RIGHT, y_of(found.mean))]))
+        parts.append(point(style, _RIGHT - 8 * number, found, style.label))
+    for number, (style, by_x) in enumerate(series):
         # Side by side, so that one interval does not hide another.
         shift = 5 * (number - (len(series) - 1) / 2)
-        spots = [(x_of(alpha) + shift, alpha, found) for alpha, found in sorted(by_alpha.items())]
+        spots = [(x_of(value) + shift, value, found) for value, found in sorted(by_x.items())]
         parts.append(_line(style, [(x, y_of(found.mean)) for x, _, found in spots]))
-        for x, alpha, found in spots:
-            if found.margin is not None:
-                ends = (found.mean - found.margin, found.mean + found.margin)
-                caps = "".join(f"M{x - 3:.1f} {y_of(end):.1f}h6" for end in ends if 0 <= end <= ticks[-1])
-                bar = f"M{x:.1f} {y_of(ends[0]):.1f}V{y_of(ends[1]):.1f}{caps}"
-                parts.append(f'<path class="interval" stroke="{style.colour}" d="{bar}"/>')
-            parts.append(_marker(style, x, y_of(found.mean), f"{style.label}, α = {alpha:g}: {text(found)}"))
-    if not any(one.by_alpha for one in series):
+        parts += (point(style, x, found, f"{style.label}, {axis.point.format(at)}") for x, at, found in spots)
+    if not any(one.by_x for one in series):
         parts.append(f'<text x="{(_LEFT + _RIGHT) / 2}" y="{_BOTTOM / 2 - 10}">Nobody to measure</text>')
     frame = f'viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{escape(title)}" text-anchor="middle"'
     return f'<svg class="chart" {frame}>{"".join(parts)}</svg>'

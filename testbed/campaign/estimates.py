@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from statistics import NormalDist, fmean, stdev
 from typing import NamedTuple
 
-from testbed.campaign.plan import Controller, Outcome, Radio
+from testbed.campaign.plan import SIGNALS, Controller, Outcome, Radio
 
 _SMALL_SAMPLES = {1: 12.706, 2: 4.303, 3: 3.182, 4: 2.776, 5: 2.571}
 
@@ -16,6 +16,14 @@ class Point(NamedTuple):
     radio: Radio | None
     alpha: float
     figure: str
+    humans: float = 0.0
+
+
+def point_of(controller: Controller, radio: Radio, alpha: float, figure: str, humans: float = 0.0) -> Point:
+    """A signal's one point stands for every radio, and every share of drivers."""
+    if controller in SIGNALS:
+        return Point(controller, None, alpha, figure)
+    return Point(controller, radio, alpha, figure, humans)
 
 
 class Estimate(NamedTuple):
@@ -38,7 +46,7 @@ def estimates(outcomes: Iterable[Outcome]) -> dict[Point, Estimate]:
         run = outcome.run
         for figure, value in outcome.figures.items():
             if value is not None:
-                values[Point(run.controller, run.radio, run.alpha, figure)].append(value)
+                values[Point(run.controller, run.radio, run.alpha, figure, run.humans)].append(value)
     return {point: estimate(sample) for point, sample in values.items()}
 
 

@@ -61,11 +61,14 @@ class Run(_Record):
     seed: int
     radio: Radio | None
     """None for a signal, which uses no radio."""
+    humans: float = 0.0
+    """The share of the vehicles that people drive. 0 for a signal, which treats all alike."""
 
     @property
     def name(self) -> str:
         radio = f"-latency{self.radio.latency_ms}-loss{self.radio.loss}" if self.radio else ""
-        return f"{_file_safe(self.controller)}-alpha{self.alpha}{radio}-seed{self.seed}"
+        humans = f"-humans{self.humans}" if self.humans else ""
+        return f"{_file_safe(self.controller)}-alpha{self.alpha}{humans}{radio}-seed{self.seed}"
 
 
 class Site(_Record):
@@ -75,6 +78,8 @@ class Site(_Record):
     junction: str
     digest: str
     """Of its input files, so that a changed scenario is noticed."""
+    marks_drivers: bool = False
+    """Whether it says itself that people drive some of its vehicles."""
 
 
 class Sweep(_Record):
@@ -87,6 +92,8 @@ class Sweep(_Record):
     """None is the paper's junction."""
     controllers: tuple[Controller, ...] = Field(min_length=1)
     alphas: tuple[Annotated[float, Field(gt=0, le=MAX_ALPHA)], ...] = Field(min_length=1)
+    humans: tuple[Annotated[float, Field(ge=0, le=1)], ...] = Field((0.0,), min_length=1)
+    """Shares of the vehicles that people drive under the policies, besides those that the scenario marks."""
     first_seed: int = Field(1, ge=0, le=10**9)
     seeds: int = Field(ge=1, le=MAX_RUNS)
     duration_s: Annotated[float, Field(gt=0, le=MAX_DURATION_S)] | None = None
@@ -101,7 +108,7 @@ class Sweep(_Record):
     policy_digests: dict[Controller, str] = {}
     """So that an edited policy is noticed."""
 
-    @field_validator("controllers", "alphas", "latencies_ms", "losses")
+    @field_validator("controllers", "alphas", "humans", "latencies_ms", "losses")
     @classmethod
     def _each_once_in_order(cls, values: tuple[Any, ...]) -> tuple[Any, ...]:
         return tuple(sorted(set(values)))
@@ -118,8 +125,8 @@ class Sweep(_Record):
             raise ValueError(
                 f"a warm-up of {self.warmup_s:g} s leaves nothing of {self.duration_s:g} s; lower --warmup"
             )
-        radios = len(self.latencies_ms) * len(self.losses)
-        count = self.seeds * len(self.alphas) * sum(1 if c in SIGNALS else radios for c in self.controllers)
+        cases = len(self.latencies_ms) * len(self.losses) * len(self.humans)
+        count = self.seeds * len(self.alphas) * sum(1 if c in SIGNALS else cases for c in self.controllers)
         if count > MAX_RUNS:
             raise ValueError(f"{count} runs are more than the limit of {MAX_RUNS}")
         return self
@@ -128,6 +135,14 @@ class Sweep(_Record):
     def radios(self) -> list[Radio]:
         return [Radio(*pair) for pair in product(self.latencies_ms, self.losses)]
 
+    @property
+    def marks_drivers(self) -> bool:
+        return self.site is not None and self.site.marks_drivers
+
+    @property
+    def has_drivers(self) -> bool:
+        return any(self.humans) or self.marks_drivers
+
     def world_of(self, controller: Controller) -> NamedWorld:
         return IDEAL_WORLD if controller in SIGNALS else self.world
 
@@ -135,9 +150,11 @@ class Sweep(_Record):
         """Seed by seed, so that an interrupted campaign already covers every point."""
         seeds = range(self.first_seed, self.first_seed + self.seeds)
         return [
-            Run(controller=controller, alpha=alpha, seed=seed, radio=radio)
+            Run(controller=controller, alpha=alpha, seed=seed, radio=radio, humans=humans)
             for seed, alpha, controller in product(seeds, reversed(self.alphas), self.controllers)
-            for radio in ([None] if controller in SIGNALS else self.radios)
+            for radio, humans in (
+                [(None, 0.0)] if controller in SIGNALS else product(self.radios, self.humans)
+            )
         ]
 
 

@@ -3,14 +3,16 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from html import escape
-from itertools import cycle
+from itertools import cycle, product
 from statistics import fmean
 from typing import NamedTuple
 
 from common.model.settings import policy_file
-from testbed.campaign.chart import Series, Style, chart, key, text
-from testbed.campaign.estimates import Estimate, Point
+from testbed.campaign.chart import Axis, Series, Style, key
+from testbed.campaign.estimates import Estimate, Point, point_of
+from testbed.campaign.panel import panel, table
 from testbed.campaign.plan import SIGNALS, Controller, Outcome, Radio, Sweep
+from testbed.campaign.shares import share_figures, share_name
 from testbed.realism.model import IDEAL
 
 MAX_LISTED = 50
@@ -63,6 +65,7 @@ display:flex;flex-wrap:wrap;gap:.2em 1.5em}
 .pair{display:grid;grid-template-columns:repeat(auto-fit,minmax(min(340px,100%),1fr));gap:1.5em}
 figure{margin:0} summary{cursor:pointer;color:#59636e} details{overflow-x:auto}
 .chart{width:100%;font-size:12px;fill:#39424c} .grid{stroke:#e3e6ea} .interval{fill:none;opacity:.7}
+.shares{grid-template-columns:repeat(auto-fit,minmax(min(420px,100%),1fr))}
 polyline{fill:none;stroke-width:2}
 table{border-collapse:collapse;font-size:13px;font-variant-numeric:tabular-nums;overflow-wrap:normal}
 th,td{padding:.2em .6em;border-bottom:1px solid #dde1e6;text-align:left}
@@ -79,23 +82,34 @@ def verdict(sweep: Sweep, outcomes: Sequence[Outcome]) -> str:
 
 
 def finding(sweep: Sweep, points: Mapping[Point, Estimate]) -> str:
-    """The best policy against the best signal, on the first radio and the demands that all have run."""
-    found = {
-        name: _by_alpha(sweep, name, sweep.radios[0], "vehicle_delay_s", points) for name in sweep.controllers
+    """The best policy against the best signal, on the first radio and the points that all have run."""
+    lines = {
+        (name, humans): by_alpha
+        for name, humans in product(sweep.controllers, sweep.humans)
+        if (by_alpha := _by_alpha(sweep, name, sweep.radios[0], humans, "vehicle_delay_s", points))
     }
-    found = {name: by_alpha for name, by_alpha in found.items() if by_alpha}
-    if not found or not (alphas := [a for a in sweep.alphas if all(a in one for one in found.values())]):
+    names = list(dict.fromkeys(name for name, _ in lines))
+    shares = [humans for humans in sweep.humans if all((name, humans) in lines for name in names)]
+    alphas = [a for a in sweep.alphas if all(a in lines[line] for line in product(names, shares))]
+    if not (names and shares and alphas):
         return "There are too few runs for a finding."
-    delays_s = {name: fmean(by_alpha[alpha].mean for alpha in alphas) for name, by_alpha in found.items()}
-    ranked = sorted(delays_s, key=delays_s.__getitem__)
+    delays_s = {line: fmean(lines[line][alpha].mean for alpha in alphas) for line in product(names, shares)}
+    ranked = sorted(names, key=lambda name: fmean(delays_s[name, humans] for humans in shares))
     policies, signals = ([name for name in ranked if (name in SIGNALS) == side] for side in (False, True))
     ours, *others = policies[:1] + signals[:1] if policies and signals else ranked[:2]
+
+    def lost(name: Controller) -> str:
+        if name in SIGNALS or not any(sweep.humans):
+            return f"{delays_s[name, shares[0]]:.1f} s"
+        ends = dict.fromkeys((shares[0], shares[-1]))
+        return " and ".join(f"{delays_s[name, end]:.1f} s with {share_name(sweep, end)}" for end in ends)
+
     labels = {name: style.label for name, style in _styles(sweep).items()}
     demand = f"At α = {alphas[0]:g}" if len(alphas) == 1 else f"Over α from {alphas[0]:g} to {alphas[-1]:g}"
-    text = f"{demand}, a vehicle lost {delays_s[ours]:.1f} s on average under {labels[ours]}"
+    text = f"{demand}, a vehicle lost {lost(ours)} on average under {labels[ours]}"
     for other in others:
         rival = "the best signal" if policies and signals else "the next best"
-        text += f", against {delays_s[other]:.1f} s under {rival} ({labels[other]})"
+        text += f", against {lost(other)} under {rival} ({labels[other]})"
     unfinished = any(point.figure == "vehicle_unfinished" and one.mean for point, one in points.items())
     return text + (", leaving out the trips that did not end." if unfinished else ".")
 
@@ -107,7 +121,10 @@ def report_html(sweep: Sweep, outcomes: Sequence[Outcome], points: Mapping[Point
     has_policy = any(name not in SIGNALS for name in sweep.controllers)
     sections = (
         (_radio_heading(sweep, radio) if has_policy else "")
-        + "".join(_figure(sweep, radio, figure, points) for figure in FIGURES)
+        + (share_figures(sweep, radio, _styles(sweep), points) if has_policy and sweep.has_drivers else "")
+        + "".join(
+            _figure(sweep, radio, humans, figure, points) for humans in sweep.humans for figure in FIGURES
+        )
         for radio in (sweep.radios if has_policy else sweep.radios[:1])
     )
     return f"""<!doctype html>
@@ -119,7 +136,7 @@ def report_html(sweep: Sweep, outcomes: Sequence[Outcome], points: Mapping[Point
 <p class="verdict{"" if whole else " bad"}">{verdict(sweep, outcomes)}</p>
 {_troubles(troubled)}
 <p>{escape(_scope(sweep))}</p>
-<p>{escape(_world(sweep))}</p>
+<p>{escape(_world(sweep))}</p>{_drivers(sweep) if has_policy else ""}
 <p class="note">Each point is a mean over seeds, and its bar a 95% confidence interval; a bar with no cap runs
 off the chart. The paper's measure looks only at those who have had to stop, so it does not reward a
 controller that spares most road users a stop. Delay per trip counts everyone. Signals are not checked
@@ -175,6 +192,19 @@ def _world(sweep: Sweep) -> str:
     return f"{named} Only the policies run in it; the signals keep their perfect vehicles and people."
 
 
+def _drivers(sweep: Sweep) -> str:
+    if not sweep.has_drivers:
+        return ""
+    whom = ["the vehicles that the scenario marks"] if sweep.marks_drivers else []
+    if any(sweep.humans):
+        shares = ", ".join(f"{100 * humans:g}%" for humans in sweep.humans)
+        whom.append(f"these shares of the {'others' if whom else 'vehicles'}: {shares}")
+    text = f"Under the policies, people drive {', and '.join(whom)}."
+    if any(name in SIGNALS for name in sweep.controllers):
+        text += " A signal treats all vehicles alike, so against the share of CAVs it is a level line."
+    return f"<p>{text}</p>"
+
+
 def _radio_heading(sweep: Sweep, radio: Radio) -> str:
     latency = f"{radio.latency_ms:g} ms latency, {sweep.jitter_ms:g} ms jitter"
     added = "" if sweep.world.quantities.radio == IDEAL.radio else ", on top of the world's"
@@ -186,10 +216,12 @@ def _troubles(troubled: Sequence[Outcome]) -> str:
         return ""
     rows = [(outcome.run.name, outcome.status, outcome.error) for outcome in troubled[:MAX_LISTED]]
     note = "Delay per trip leaves out those who never arrived, so it flatters a run that stranded any."
-    return f'{_table(("Run", "Status", "Cause"), rows)}<p class="note">{note} runs.csv lists every run.</p>'
+    return f'{table(("Run", "Status", "Cause"), rows)}<p class="note">{note} runs.csv lists every run.</p>'
 
 
-def _figure(sweep: Sweep, radio: Radio, figure: Figure, points: Mapping[Point, Estimate]) -> str:
+def _figure(
+    sweep: Sweep, radio: Radio, humans: float, figure: Figure, points: Mapping[Point, Estimate]
+) -> str:
     fairness = figure is FIGURES[-1]
     if fairness:
         unit = "Jain's index (1 is fairest)"
@@ -202,33 +234,25 @@ def _figure(sweep: Sweep, radio: Radio, figure: Figure, points: Mapping[Point, E
             (figure.queued, "The paper's way: those queued, every 1.5 s", "Mean wait so far (s)"),
             (figure.per_trip, "Per completed trip", "Mean time lost (s)"),
         ]
-    parts = []
+    parts, axis = [], Axis("Demand scale α", sweep.alphas, "α = {:g}")
     for name, caption, unit in panels:
         series = [
-            Series(style, _by_alpha(sweep, controller, radio, name, points))
+            Series(style, _by_alpha(sweep, controller, radio, humans, name, points))
             for controller, style in _styles(sweep).items()
         ]
-        rows = [
-            (style.label, *(text(found[alpha]) if alpha in found else "–" for alpha in sweep.alphas))
-            for style, found in series
-        ]
-        table = _table(("", *(f"α = {alpha:g}" for alpha in sweep.alphas)), rows)
-        svg = chart(f"{figure.title}. {caption}", unit, sweep.alphas, series, top=1 if fairness else None)
-        numbers = f"<details><summary>Numbers</summary>{table}</details>"
-        parts.append(f"<figure><figcaption>{caption}</figcaption>{svg}{numbers}</figure>")
-    heading = f"<h3>{figure.title} <small>(the paper's Figure {figure.number})</small></h3>"
+        parts.append(panel(figure.title, caption, unit, axis, series, top=1 if fairness else None))
+    share = f", with {share_name(sweep, humans)}" if any(sweep.humans) else ""
+    heading = f"<h3>{figure.title}{share} <small>(the paper's Figure {figure.number})</small></h3>"
     return f'{heading}<div class="pair">{"".join(parts)}</div>'
 
 
 def _by_alpha(
-    sweep: Sweep, controller: Controller, radio: Radio, figure: str, points: Mapping[Point, Estimate]
+    sweep: Sweep,
+    controller: Controller,
+    radio: Radio,
+    humans: float,
+    figure: str,
+    points: Mapping[Point, Estimate],
 ) -> dict[float, Estimate]:
-    line = (Point(controller, None if controller in SIGNALS else radio, a, figure) for a in sweep.alphas)
+    line = (point_of(controller, radio, alpha, figure, humans) for alpha in sweep.alphas)
     return {point.alpha: points[point] for point in line if point in points}
-
-
-def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    def row(tag: str, cells: Sequence[str]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
-
-    return f"<table>{row('th', header)}{''.join(row('td', cells) for cells in rows)}</table>"

@@ -29,7 +29,12 @@ def describe_site(sumocfg: Path, junction: str | None) -> Site:
     junction_id = choose_junction(scenario.net, junction)
     check_controllable(scenario, junction_id, sumocfg)
     survey(scenario.net, junction_id, scenario.bodies)
-    return Site(sumocfg=str(sumocfg.resolve()), junction=junction_id, digest=_digest(sumocfg))
+    return Site(
+        sumocfg=str(sumocfg.resolve()),
+        junction=junction_id,
+        digest=_digest(sumocfg),
+        marks_drivers=scenario.demand.has_drivers,
+    )
 
 
 def stage(sweep: Sweep, run: Run, folder: Path) -> Stage:

@@ -6,9 +6,9 @@ import shutil
 import sys
 import threading
 from collections import OrderedDict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from common.errors import InputError
 from common.wire.messages import Sched
@@ -32,6 +32,7 @@ SAME_SESSION_S = 0.5
 _REMEMBERED_SCHEDULES = 1024
 _CAUSES_KEPT = 3
 
+Figures = dict[str, float | None]
 Status = Literal["ok", "violation", "stranded"]
 _STATUSES: dict[str, Status] = {"safe": "ok", "unsafe": "violation", "stranded": "stranded"}
 
@@ -45,7 +46,7 @@ class SessionWatcher(Watcher):
         self._proposer, self._started_s = "", -math.inf
 
     def start(self, run: loop.Run) -> None:
-        self.census = run.meters.census
+        self.run = run
 
     def step(self, scene: Scene, sent: Iterable[Sent]) -> None:
         starts = [self._starts_session(packet) for packet in sent]
@@ -72,8 +73,12 @@ def measure(sweep: Sweep, run: Run, folder: Path) -> Outcome:
     meter = QueueMeter(staged.scenario.net, staged.junction_id, from_s, sweep.duration_s or math.inf)
     status: Status = "ok"
     cause = ""
+    on_drivers: Figures = {}
     if run.controller not in SIGNAL_TYPES:
-        status, cause, census = _run_policy(sweep, run, staged, meter)
+        status, cause, ended = _run_policy(sweep, run, staged, meter)
+        census = ended.meters.census
+        if sweep.has_drivers:
+            on_drivers = _driver_figures(ended, from_s)
     else:
         census = Census(staged.scenario.demand.walks_have_speeds)
         if not run_signal(staged.sumocfg, meter.step, census.step, census.finish):
@@ -86,16 +91,30 @@ def measure(sweep: Sweep, run: Run, folder: Path) -> Outcome:
     summary, figures = summarise(trips, from_s), meter.figures()
     figures["trip_jain"] = summary.pop("jain")
     for name, found in summary.items():
-        figures |= {
-            f"{name}_delay_s": found["mean_s"],
-            f"{name}_delay_p99_s": found["p99_s"],
-            f"{name}_trips": found["count"],
-            f"{name}_unfinished": found["unfinished"],
-        }
-    return Outcome(run=run, status=status, error=cause, figures=figures)
+        figures |= _trip_figures(name, found)
+    return Outcome(run=run, status=status, error=cause, figures=figures | on_drivers)
 
 
-def _run_policy(sweep: Sweep, run: Run, staged: Stage, meter: QueueMeter) -> tuple[Status, str, Census]:
+def _trip_figures(name: str, found: Mapping[str, Any]) -> Figures:
+    return {
+        f"{name}_delay_s": found["mean_s"],
+        f"{name}_delay_p99_s": found["p99_s"],
+        f"{name}_trips": found["count"],
+        f"{name}_unfinished": found["unfinished"],
+    }
+
+
+def _driver_figures(ended: loop.Run, from_s: float) -> Figures:
+    figures: Figures = {}
+    for name, driver in (("driver", "human"), ("cav", "cav")):
+        trips = [one.trip for one in ended.meters.census.records if one.driver(ended.world.driven) == driver]
+        figures |= _trip_figures(name, summarise(trips, from_s)["vehicle"])
+    blame = ended.checkers.blame
+    contacts = sum(case.outcome == "contact" for case in blame.cases)
+    return figures | {"offences": sum(blame.counts.values()), "offence_contacts": contacts}
+
+
+def _run_policy(sweep: Sweep, run: Run, staged: Stage, meter: QueueMeter) -> tuple[Status, str, loop.Run]:
     assert run.radio is not None
     options = RunOptions(
         sumocfg=staged.sumocfg,
@@ -105,6 +124,7 @@ def _run_policy(sweep: Sweep, run: Run, staged: Stage, meter: QueueMeter) -> tup
         seed=run.seed,
         radio=BaseRadio(run.radio.latency_ms, sweep.jitter_ms, run.radio.loss),
         realism=sweep.world.quantities,
+        humans=run.humans,
         world_name=sweep.world.name,
     )
     summary = execute(options, [watcher := SessionWatcher(meter)])
@@ -115,7 +135,7 @@ def _run_policy(sweep: Sweep, run: Run, staged: Stage, meter: QueueMeter) -> tup
     return (
         _STATUSES[summary["verdict"]],
         "; ".join((causes or summary["stranded"])[:_CAUSES_KEPT]),
-        watcher.census,
+        watcher.run,
     )
 
 

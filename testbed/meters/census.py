@@ -4,6 +4,7 @@ A trip's delay is the time lost against driving or walking freely, plus any time
 wait to enter the network, so a queue that outgrows its lane is not hidden.
 """
 
+from collections.abc import Container
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -36,6 +37,14 @@ class Record(NamedTuple):
     arrival_s: float | None = None
     travels: bool = True
     """False for a person who never walks, and so has no delay of their own."""
+    set_off: bool = True
+    """False for a vehicle that never got into the network."""
+
+    def driver(self, driven: Container[str]) -> Literal["human", "cav"] | None:
+        """`driven` has the vehicles that people drove. None for a person, and a vehicle that nobody drove."""
+        if self.trip.user_class == "vru" or not self.set_off:
+            return None
+        return "human" if self.trip.id in driven else "cav"
 
 
 @dataclass(slots=True)
@@ -61,6 +70,7 @@ class Census:
         self._started = False
         self._expected: dict[str, tuple[float, str, bool]] = {}
         """For each vehicle that is loaded and has not arrived: when it is due, its type, and if urgent."""
+        self._on_road: set[str] = set()
         self._people: dict[str, _Person] = {}
 
     @property
@@ -125,6 +135,8 @@ class Census:
             departed_s = sumo.getDeparture(id)
         except libsumo.TraCIException:  # SUMO's `scale` dropped it as it was loaded
             return
+        if departed_s >= 0:
+            self._on_road.add(id)
         due_s = (departed_s if departed_s >= 0 else libsumo.simulation.getTime()) - sumo.getDepartDelay(id)
         self._expected[id] = (round(due_s, 3), sumo.getTypeID(id).partition("@")[0], priority_of(id) > 1)
 
@@ -136,7 +148,10 @@ class Census:
     def _end_drive(self, id: str, status: Status, lost_s: float, at_s: float | None) -> None:
         due_s, type, urgent = self._expected.pop(id)
         trip = Trip(id, "emergency" if urgent else "vehicle", due_s, lost_s, status == "arrived")
-        self.records.append(Record(trip, type, status, at_s if trip.finished else None))
+        self.records.append(
+            Record(trip, type, status, at_s if trip.finished else None, set_off=id in self._on_road)
+        )
+        self._on_road.discard(id)
 
     def _follow(self, id: str, person: _Person, now_s: float) -> None:
         sumo = libsumo.person

@@ -1,4 +1,4 @@
-"""`uicp campaign`: sweep controllers, demands and seeds."""
+"""`uicp campaign`: sweep controllers, demands, shares of drivers and seeds."""
 
 import argparse
 import importlib.metadata
@@ -52,6 +52,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--controllers", nargs="+", metavar="NAME", help=f"signals and policies (default: {usual})")
     add("--policy", action="append", metavar="POLICY", help="one more: FILE.py:CLASS, or an entry point")
     add("--alpha", dest="alphas", nargs="+", type=float, metavar="A", help="scales of the demand")
+    add(
+        "--humans",
+        nargs="+",
+        type=float,
+        metavar="SHARE",
+        help="shares of the vehicles that people drive, from 0 (the default) to 1;"
+        " the default controllers then leave out the policies that cannot serve drivers",
+    )
     add("--seeds", type=int, metavar="N", help="how many seeds at each point")
     add("--first-seed", type=int, metavar="K", help="default: 1")
     add("--duration", dest="duration_s", type=float, metavar="S", help="of arrivals at the paper's junction")
@@ -108,10 +116,11 @@ def _sweep(args: argparse.Namespace) -> Sweep:
         print(f"{args.out} holds a campaign that uicp {stored.version} began; opening it.", file=sys.stderr)
         return stored.model_copy(update={"version": version})
     chosen: dict[str, Any] = PRESETS[args.preset or "quick"] | asked
-    controllers = [
-        _controller(name) for name in (*(args.controllers or USUAL_CONTROLLERS), *(args.policy or ()))
-    ]
-    chosen |= {"controllers": controllers, "policy_digests": policy_digests(controllers)}
+    for share in args.humans or ():
+        if not 0 <= share <= 1:
+            raise InputError(f"--humans: {share:g} is not between 0 and 1")
+    # Before the scenario is read, which may take a while.
+    controllers = _controllers(args, "--humans asks for some" if any(args.humans or ()) else None)
     settings = load_settings(args.settings)
     if "random_exit_room" in chosen:
         settings = settings.model_copy(update={"random_exit_room": chosen["random_exit_room"]})
@@ -119,10 +128,38 @@ def _sweep(args: argparse.Namespace) -> Sweep:
     if args.sumocfg:
         if args.duration_s is not None:
             raise InputError(f"--duration is for the paper's junction; set <end> in {args.sumocfg} instead")
-        chosen |= {"site": describe_site(args.sumocfg, args.junction), "duration_s": None}
+        site = describe_site(args.sumocfg, args.junction)
+        chosen |= {"site": site, "duration_s": None}
+        if site.marks_drivers:
+            controllers = _controllers(args, f"{args.sumocfg} has some")
     elif args.junction is not None:
         raise InputError("--junction needs a scenario; name your .sumocfg too")
-    return validate({name: chosen[name] for name in Sweep.model_fields if name in chosen}, Sweep, "the sweep")
+    chosen |= {"controllers": controllers, "policy_digests": policy_digests(controllers)}
+    sweep = validate(
+        {name: chosen[name] for name in Sweep.model_fields if name in chosen}, Sweep, "the sweep"
+    )
+    for name in () if args.controllers else USUAL_CONTROLLERS:
+        if name not in controllers:
+            print(f"Policy {name} cannot serve human drivers, so it is left out.", file=sys.stderr)
+    return sweep
+
+
+def _controllers(args: argparse.Namespace, why_drivers: str | None) -> list[Controller]:
+    """With drivers, a policy that cannot serve them is refused if the user named it, and else left out."""
+    named = [_controller(name) for name in (*(args.controllers or ()), *(args.policy or ()))]
+    usual = [] if args.controllers else list(USUAL_CONTROLLERS)
+    if why_drivers is None:
+        return usual + named
+    if unfit := next((name for name in named if not _serves_drivers(name)), None):
+        raise InputError(f"policy {unfit} cannot serve human drivers, and {why_drivers}; leave it out")
+    controllers = [*filter(_serves_drivers, usual), *named]
+    if any(args.humans or ()) and all(name in SIGNALS for name in controllers):
+        raise InputError("--humans changes nothing under a signal; add a policy, such as pipelined")
+    return controllers
+
+
+def _serves_drivers(controller: Controller) -> bool:
+    return controller in SIGNALS or loading.find(controller).serves_drivers
 
 
 def _controller(name: str) -> Controller:
