@@ -57,6 +57,9 @@ class Results(Watcher):
         if self._trace is not None:
             self._trace[0].close()
         (self.folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
-        (self.folder / "trips.csv").write_bytes(trips_csv(self._recorder.run.meters).encode(errors="replace"))
+        run = self._recorder.run
+        (self.folder / "trips.csv").write_bytes(
+            trips_csv(run.meters, run.world.driven).encode(errors="replace")
+        )
         self._recorder.cut()
         (self.folder / "report.html").write_bytes(report(self._recorder, summary))

@@ -1,6 +1,6 @@
 """trips.csv: one row for each vehicle and person."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 
 from testbed.meters.kerbs import Wait
 from testbed.meters.meters import Meters
@@ -11,15 +11,16 @@ from testbed.results.spreadsheet import as_csv
 FORMAT = 1
 COLUMNS = (
     "id", "class", "type", "status", "depart_s", "arrival_s", "delay_s",
-    "approach", "exit", "turn", "crosswalks", "junction_delay_s", "stops", "format",
+    "approach", "exit", "turn", "crosswalks", "junction_delay_s", "stops", "format", "driver",
 )  # fmt: skip
 
 
-def trips_csv(meters: Meters) -> str:
-    return as_csv(COLUMNS, _rows(meters))
+def trips_csv(meters: Meters, driven: Container[str]) -> str:
+    """`driven` has the vehicles that people drove."""
+    return as_csv(COLUMNS, _rows(meters, driven))
 
 
-def _rows(meters: Meters) -> Iterator[tuple[object, ...]]:
+def _rows(meters: Meters, driven: Container[str]) -> Iterator[tuple[object, ...]]:
     ways = turns(meters)
     passages: dict[str, list[Passage]] = {}
     waits: dict[str, list[Wait]] = {}
@@ -27,9 +28,8 @@ def _rows(meters: Meters) -> Iterator[tuple[object, ...]]:
         passages.setdefault(passage.vehicle, []).append(passage)
     for wait in meters.kerbs.waits:
         waits.setdefault(wait.person, []).append(wait)
-    for trip, type, status, arrival_s, travels in sorted(
-        meters.census.records, key=lambda one: one.trip.depart_s
-    ):
+    for record in sorted(meters.census.records, key=lambda one: one.trip.depart_s):
+        trip, type, status, arrival_s, travels, _ = record
         here: tuple[object, ...] = (None,) * 6
         if trip.user_class == "vru" and (own := waits.get(trip.id)):
             crosswalks = " ".join(wait.crosswalk for wait in own)
@@ -39,4 +39,5 @@ def _rows(meters: Meters) -> Iterator[tuple[object, ...]]:
             delay_s = round(max(sum(one.delay_s for one in passed), 0.0), 2)
             here = (*way, ways.get(way), None, delay_s, sum(one.stops for one in passed))
         user_class, lost_s = (trip.user_class, trip.delay_s) if travels else ("passenger", None)
-        yield trip.id, user_class, type, status, trip.depart_s, arrival_s, lost_s, *here, FORMAT
+        driver = record.driver(driven)
+        yield trip.id, user_class, type, status, trip.depart_s, arrival_s, lost_s, *here, FORMAT, driver
