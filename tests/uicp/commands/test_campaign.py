@@ -9,7 +9,11 @@ from pathlib import Path
 
 import pytest
 
+from testbed.campaign.plan import SIGNALS, USUAL_CONTROLLERS
+from testbed.campaign.store import stored_sweep
+from testbed.scenario.sumo_xml import add
 from tests.deploy.engine import ROOT
+from tests.sketch import Sketch
 from uicp.main import main
 
 TINY = ["--alpha", "1", "--duration", "20", "--warmup", "0"]
@@ -103,6 +107,11 @@ def test_a_dask_cluster_gives_the_same_results_as_local_cores(tmp_path):
         (["--seeds", "90000"], "limit"),
         (["--controllers", "actuatd"], "the signals are fixed, actuated"),
         (["--policy", "uncoordinated"], "lets vehicles collide"),
+        (["--humans", "0.5", "50"], "--humans: 50 is not between 0 and 1"),
+        (["--humans", "nan"], "--humans: nan is not"),
+        (["--humans", "0", "0.5", "--controllers", "pipelined", "paper"], "policy paper cannot serve human"),
+        (["--humans", "1", "--policy", f"{ROOT}/examples/first_come.py:FirstCome"], "FirstCome cannot serve"),
+        (["--humans", "0.5", "--controllers", "fixed"], "add a policy"),
         (["--world", "mixed"], "no such file or ready-made world"),
         (["--jobs", "0"], "--jobs"),
         (["--junction", "A"], "needs a scenario"),
@@ -136,3 +145,38 @@ def test_a_campaign_resumes_without_its_world_s_file_but_not_in_another_world(tm
     assert main(["campaign", "--out", str(out)]) == 0
     assert campaign(out, *options) == 2
     assert f"world was {world}, is ideal" in capsys.readouterr().err
+
+
+@pytest.fixture
+def no_workers(monkeypatch):
+    """The sweep is stored, and nothing runs."""
+    monkeypatch.setattr("uicp.commands.campaign.run_locally", lambda orders, jobs: (_ for _ in ()))
+
+
+@pytest.mark.usefixtures("no_workers")
+def test_the_usual_controllers_leave_out_a_policy_only_if_there_are_drivers(tmp_path, capsys):
+    campaign(tmp_path / "none", "--humans", "0")
+    assert set(stored_sweep(tmp_path / "none").controllers) == set(USUAL_CONTROLLERS)
+    assert "left out" not in capsys.readouterr().err
+    campaign(tmp_path / "some", "--humans", "0.5", "0")
+    sweep = stored_sweep(tmp_path / "some")
+    assert (set(sweep.controllers), sweep.humans) == ({"pipelined", *SIGNALS}, (0, 0.5))
+    assert "Policy paper cannot serve human drivers, so it is left out." in capsys.readouterr().err
+
+
+def test_a_scenario_s_own_drivers_are_served_or_refused_by_name(tmp_path, capsys):
+    sketch = Sketch(tmp_path / "town")
+    add(sketch.drive("n -s", 0), "param", key="driver", value="human")
+    sketch.drive("e -w", 0, 3)
+    words = ["campaign", str(sketch.write()), "--out", str(tmp_path / "out"), "--alpha", "1", "--seeds", "1"]
+    words += ["--warmup", "0", "--jobs", "1", "--controllers"]
+    assert main([*words, "paper"]) == 2
+    assert f"policy paper cannot serve human drivers, and {words[1]} has some" in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
+
+    assert main([*words, "pipelined", "--humans", "0", "1"]) == 0
+    marked, everyone = runs(tmp_path / "out")
+    assert (marked["humans"], marked["driver_trips"], marked["cav_trips"]) == ("0.0", "1", "2")
+    assert (everyone["humans"], everyone["driver_trips"], everyone["cav_delay_s"]) == ("1.0", "3", "")
+    assert everyone["driver_delay_s"] == everyone["vehicle_delay_s"]
+    assert "CAVs among the unmarked vehicles" in (tmp_path / "out/report.html").read_text()
