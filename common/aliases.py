@@ -17,7 +17,7 @@ MOVED = {
     "agents.kinematics": "common.model.kinematics",
     "agents.ordering": "agents.policies.pipelined.ordering",
     "agents.paper": "agents.policies.paper.policy",
-    "agents.pipelined": "agents.policies.pipelined.policy",
+    "agents.pipelined": "agents.policies.pipelined.policy agents.policies.pipelined.wishes",
     "agents.roster": "agents.protocol.roster",
     "agents.rounds": "agents.protocol.rounds",
     "agents.selection": "agents.policies.paper.selection",

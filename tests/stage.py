@@ -45,8 +45,8 @@ class Box(NamedTuple):
 
 
 class Stage:
-    def __init__(self, policy="pipelined", rsus=3, require_proof=False, **settings):
-        self.junction, self.settings = crossroads(rsus), Settings(policy=policy, **settings)
+    def __init__(self, policy="pipelined", rsus=3, require_proof=False, junction=None, **settings):
+        self.junction, self.settings = junction or crossroads(rsus), Settings(policy=policy, **settings)
         self.now_s, self.require_proof, self.complaints = EPOCH_S, require_proof, []
         self.boxes, self.cars, self.disks = {}, {}, {}
         self.log: list[Envelope] = []

@@ -1,4 +1,4 @@
-"""The command line, and the public Python API: the names in `__all__` here and in `uicp.vehicle`.
+"""The command line, and the public Python API: the names in `__all__` here, in `vehicle` and in `roadside`.
 
 Each is imported when it is first used, so that a daemon does not carry what it has no use for.
 """
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from common.model.junction import Junction
     from common.model.ledger import Standing
     from common.model.precision import Precision
-    from common.model.records import Body, Claim, Entry, ExitRoom, Walk, WalkRequest
+    from common.model.records import Body, Claim, Entry, ExitRoom, Green, Walk, WalkRequest
     from common.model.settings import Settings
     from common.port.records import Ahead
     from common.wire.styles import OVERLAPPING, SESSIONS
@@ -32,6 +32,7 @@ __all__ = [
     "Claim",
     "Entry",
     "ExitRoom",
+    "Green",
     "Hold",
     "InputError",
     "Junction",
@@ -56,7 +57,7 @@ _HOMES = {
     "common.model.junction": "Junction",
     "common.model.ledger": "Standing",
     "common.model.precision": "Precision",
-    "common.model.records": "Body Claim Entry ExitRoom Walk WalkRequest",
+    "common.model.records": "Body Claim Entry ExitRoom Green Walk WalkRequest",
     "common.model.settings": "Settings",
     "common.port.records": "Ahead",
     "common.wire.styles": "OVERLAPPING SESSIONS",

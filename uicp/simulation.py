@@ -26,6 +26,7 @@ class Options(TypedDict, total=False):
     alpha: float | None
     duration: float | None
     world: File | None
+    humans: float | None
     latency_ms: float | None
     jitter_ms: float | None
     loss: float | None

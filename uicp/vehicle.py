@@ -3,7 +3,7 @@
 from agents.driving.duties import Duties
 from common.errors import Refused
 from common.model.junction_file import load as load_junction
-from common.model.records import Body
+from common.model.records import Body, DriverSighting, Light
 from common.port.codec import Hello, Leave, decode, encode
 from common.port.records import Ahead, BusyCrosswalk, Drive, Pedestrian, Sighting, VehicleReading
 
@@ -12,9 +12,11 @@ __all__ = [
     "Body",
     "BusyCrosswalk",
     "Drive",
+    "DriverSighting",
     "Duties",
     "Hello",
     "Leave",
+    "Light",
     "Pedestrian",
     "Refused",
     "Sighting",

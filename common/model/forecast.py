@@ -5,21 +5,31 @@ from collections.abc import Collection, Iterable, Iterator
 from common.model.claims import EXIT_GAP_M, Crossing, Hold, Rules
 from common.model.greens import Lit
 from common.model.junction import Junction
-from common.model.reach import QUEUE_GAP_M, Passing, Reach, meets_driver, passes_too_early_s
+from common.model.reach import QUEUE_GAP_M, Passing, Reach, meets_driver, passes_too_early_s, sweeps_of
 
 LEAST_DELAY_S = 0.2
 PARKING_M = 40.0
 
 
 def is_shut(junction: Junction, reach: Reach, lane: int, closed: Collection[int]) -> bool:
-    """Whether a lane has no use for a green, or leads to something that is stalled.
-
-    One who waits past the line may be what it is stalled for, so he is let go.
-    """
-    if not (queue := reach.queues.get(lane)):
+    """Whether a lane has no use for a green, or leads to something that is stalled and does not wait for it."""
+    if lane not in reach.queues:
         return True
-    in_the_way = any(0 < driver.position_m <= junction.lanes[lane].setback_m - 1.5 for driver in queue)
-    return not in_the_way and any(movement in closed for movement in junction.lane_movements[lane])
+    leads_there = any(movement in closed for movement in junction.lane_movements[lane])
+    return leads_there and not is_in_the_way(junction, reach, lane, closed)
+
+
+def is_in_the_way(junction: Junction, reach: Reach, lane: int, closed: Collection[int]) -> bool:
+    """Whether a driver waits past the line, where a long vehicle that is stalled may be waiting for him."""
+    for driver in reach.queues.get(lane, ()):
+        for sweep in (
+            sweeps_of(junction, driver) if 0 < driver.position_m < junction.lanes[lane].setback_m else ()
+        ):
+            for other, (enter_m, leave_m) in junction.meets[sweep].items():
+                is_on_it = enter_m < driver.position_m <= leave_m + driver.length_m
+                if is_on_it and other // len(junction.sizes) in closed:
+                    return True
+    return False
 
 
 class Forecast:

@@ -257,7 +257,7 @@ class Reach:
         holders = self._given_way_to(lane, holds) if caution.late_s > 0 else []
         found: list[Passing] = []
         ahead: tuple[Motion, float] | None = None
-        ahead_s = -inf
+        ahead_s, parked_m = -inf, 0.0
         unseen = DriverSighting(lane, None, 5.0, 1.8, -head.sight_m, junction.lanes[lane].speed_mps)
         for driver in (*self.queues.get(lane, ()), *[unseen] * bool(greens)):
             start = Motion(now_s - caution.early_s, driver.position_m + self._error_m, driver.speed_mps)
@@ -277,7 +277,8 @@ class Reach:
                 in_time = likely.at_s - likely.speed_mps / (2 * USUAL_BRAKING_MPS2) <= until_s
                 passing.is_seen_to_pass = driver is not unseen
                 passing.is_sure = in_time and passing.is_seen_to_pass
-            elif head_m > 0 and ahead_s < inf and driver is not unseen:
+            elif parked_m < head_m and driver is not unseen:
+                parked_m += driver.length_m + QUEUE_GAP_M / 2
                 passing, ahead_s = Passing(junction, driver, (start,), start), inf
                 passing.parks_m, passing.is_sure, passing.is_seen_to_pass = head_m, False, False
             else:

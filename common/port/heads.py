@@ -60,11 +60,9 @@ class Heads:
             return "red"
         if colour != "red" and left_s + ROUNDING_S < step_s and shown_s >= LEAST_GREEN_S:
             return "amber"
-        protected = any(
-            not green.yields and start_s <= now_s + ROUNDING_S and until_s > now_s
-            for (_, green), (start_s, until_s) in steps.items()
-        )
-        return "green" if protected else "give_way"
+        protected = joined(span for (_, green), span in steps.items() if not green.yields)
+        since_s = now_s + (JOIN_S if colour == "green" else ROUNDING_S)
+        return "green" if any(start_s <= since_s for start_s, _ in protected) else "give_way"
 
 
 def _slack_s(colour: Colour) -> float:

@@ -3,7 +3,7 @@
     python vehicle.py junction.json --port 127.0.0.1:7500
 
 It needs the plain install. Put a real drive-by-wire stack in the place of `Car`, and add what its
-sensors see (`ahead`, `hazards`, `crosswalks`) to the reading: this one sees nobody.
+sensors see (`ahead`, `hazards`, `crosswalks`, `drivers`, `lights`) to the reading: this one sees nobody.
 """
 
 import argparse
@@ -54,6 +54,7 @@ def cross(port: "zmq.Socket[bytes]", junction: Junction, index: int, car: Car) -
             exit_mps=junction.exits[movement.exit].speed_mps,
             crossing=duties.claim,
             jumped_m=duties.jumped_m,
+            unmarked_s=duties.unmarked_s,
             lag_s=car.lag_s,
         )
         read_s = time.time()

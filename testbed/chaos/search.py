@@ -44,6 +44,7 @@ POLICIES: tuple[Policy, ...] = ("pipelined", "pipelined", "paper")
 MIN_ALPHA, MAX_ALPHA = 0.4, {OVERLAPPING: 2.0, SESSIONS: 1.4}
 ODD_POLICIES: tuple[Policy, ...] = ("pipelined", "pipelined", "pipelined", "paper")
 DRIVERS_POLICY: Policy = "pipelined"
+MAX_ALPHA_WITH_DRIVERS = 1.2
 MIXED_HUMANS = (0.05, 0.2, 0.5, 0.5, 0.8, 1.0)
 ODD_FAULTS_EVERY = 4
 EXPECTED_DROPS = frozenset({"backlog", "replay", "signature", "stale", *READING_CAUSES})
@@ -107,7 +108,7 @@ def plan(seed: int, trial: Trial = USUAL, world: NamedWorld = IDEAL_WORLD) -> Ru
     picked = rng.choice(POLICIES)
     settings = Settings(policy=trial.policy_for(seed, picked))
     # Long queues cost the most time to run, and faults make them at any demand, so light demand is commoner.
-    most = MAX_ALPHA[SESSIONS if trial.share(seed) else find(settings.policy).style]
+    most = MAX_ALPHA_WITH_DRIVERS if trial.share(seed) else MAX_ALPHA[find(settings.policy).style]
     alpha = round(rng.triangular(MIN_ALPHA, most, MIN_ALPHA), 2)
     faults = draw_faults(rng, [f"{leg.name}_in" for leg in LEGS], DEMAND_S, settings.clock_error_s)
     return RunOptions(

@@ -83,9 +83,10 @@ def summarise_run(run: Run, figures: FleetFigures, interrupted: bool) -> dict[st
 
 
 def _drivers(run: Run) -> dict[str, Any]:
-    world, blame, trips = run.world, run.checkers.blame, run.meters.census.trips
-    driven = [trip for trip in trips if trip.user_class != "vru" and trip.id in world.driven]
-    automated = [trip for trip in trips if trip.user_class != "vru" and trip.id not in world.driven]
+    world, blame, records = run.world, run.checkers.blame, run.meters.census.records
+    driven, automated = (
+        [one.trip for one in records if one.driver(world.driven) == who] for who in ("human", "cav")
+    )
     return {
         "humans": run.options.humans,
         "crossed": world.traffic.crossed,

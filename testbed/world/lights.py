@@ -8,6 +8,7 @@ import libsumo
 
 from common.model.junction import Junction
 from common.model.records import Light
+from testbed.world.simulator import take_over_signal
 
 LETTERS = {"red": "r", "amber": "y", "green": "G"}
 _lights = libsumo.trafficlight
@@ -43,17 +44,6 @@ class _Signal:
         )
         self._cycle_s, self._shown = libsumo.simulation.getTime() - into_cycle_s, ""
 
-    def turn_green(self) -> None:
-        """In every phase, so that its other junctions keep their program as it is."""
-        if not self.is_shared:
-            _lights.setRedYellowGreenState(self.id, "G" * len(self.logic.phases[0].state))
-            return
-        for phase in self.logic.phases:
-            phase.state = "".join(
-                "G" if index in self.own else light for index, light in enumerate(phase.state)
-            )
-        _lights.setProgramLogic(self.id, self.logic)
-
     def show(self, letters: Sequence[str], walk: Sequence[bool]) -> None:
         into_cycle_s = (libsumo.simulation.getTime() - self._cycle_s) % self._ends_s[-1]
         state = list(self.logic.phases[min(bisect(self._ends_s, into_cycle_s), len(self._ends_s) - 1)].state)
@@ -78,8 +68,8 @@ class SumoHeads:
         self.are_shown = is_lit and is_own and (has_drivers or not self._is_shared)
         self._signals = signals if self.are_shown else []
         self._last: tuple[object, object] | None = None
-        for signal in () if self.are_shown else signals:
-            signal.turn_green()
+        if not self.are_shown:
+            take_over_signal(junction.id)
 
     def show(self, lights: Sequence[Light], walk: Sequence[bool]) -> None:
         colours = [light.colour for light in lights]

@@ -52,6 +52,14 @@ FULLEST = [
     ),
     m.Witnessed(claim=CLAIM, sure=True, round_ms=LATE_MS),
     m.ProofReq(),
+    m.GreensWitnessed(greens=(records.Green(999, LATE_MS, LATE_MS, True),) * m.ROWS_PER_MESSAGE),
+    m.Drivers(
+        sensed_ms=LATE_MS,
+        error_m=0.5,
+        drivers=bytes(_most(m.Drivers, "drivers")),
+        lanes=bytes(_most(m.Drivers, "lanes")),
+    ),
+    m.RedRunners(sensed_ms=LATE_MS, drivers=bytes(_most(m.RedRunners, "drivers"))),
     m.Suspects(rows=(m.Suspect(NAME, True),) * _most(m.Suspects, "rows")),
     m.PedsReq(request=REQUEST),
     m.Sched(
@@ -87,6 +95,7 @@ FULLEST += [
     if isinstance(ack, m.RoadsideAck)
 ]
 
+DRIVER = records.DriverSighting(1, None, 4.5, 1.8, -20.0, 9.0, 2.0, 1, True)
 SIGHTING = port.Sighting("bus", 1, 12.0, 2.5, 3.0, 0.0, True)
 READING = port.VehicleReading(
     NOW_S + 0.001, 0.1, BODY, 1.8, 0, None, -80.1, 9.3, 14.0, 9.0, 14.0,
@@ -110,6 +119,14 @@ NOTES = [
     ),
     port.Drive(NOW_S, 0.1, CLAIM),
     port.WalkSignal(NOW_S, NOW_S + 3),
+    replace(
+        READING, drivers=(DRIVER,), lights=(records.Light("amber", 1.5),), exit_room_m=0.0, unmarked_s=4.0
+    ),
+    port.RoadsideReading(
+        NOW_S, (records.ExitRoom(80.0, None),), drivers=(DRIVER,), lights=(records.Light("red", 9),)
+    ),
+    port.Drive(NOW_S, None, by_lights=True),
+    port.WalkSignal(NOW_S, 0.0, (records.Green(1, 1000, 5300, True),)),
     port_codec.Hello("cav", None, bytes(32), 12, 3),
     port_codec.Leave(),
     port_codec.Orders(

@@ -17,7 +17,8 @@ from common.model.junction import (
     Rsu,
     Size,
 )
-from common.model.records import Body, Claim, Entry
+from common.model.records import Body, Claim, DriverSighting, Entry, Green
+from common.model.signal_plan import Head, Signal
 from common.wire.messages import Envelope
 from testbed.fleets.fleet import Sent
 from testbed.world.scene import Scene, VehicleView, WalkerView
@@ -55,6 +56,27 @@ def crossroads(rsus=3):
         followings=[Following(index, 0, index, 0, 0, 20) for index in range(3)],
         passages=(Passage(0, 0, 0, 16, 20),),
     )
+
+
+def with_heads(rsus=3, **changes):
+    """Lanes 0 and 1 are foes, and lane 0's green shuts the crosswalk."""
+    plain = crossroads(rsus)
+    fields = {
+        "heads": [Head(amber_s=3, sight_m=200)] * 3,
+        "rsus": plain.witnesses[: rsus - plain.majority + 1],
+        "foes": [(0, 1)],
+        "gives_way": [],
+        "gives_way_to_people": [],
+    }
+    return Junction.model_validate(plain.model_dump() | {"signal": Signal(**fields | changes)})
+
+
+def green(lane, from_s, until_s, yields=False):
+    return Green(lane, ms(from_s), ms(until_s), yields)
+
+
+def driver(lane, position_m, speed_mps=10.0, **changes):
+    return DriverSighting(lane, None, 4.0, 1.8, position_m, speed_mps)._replace(**changes)
 
 
 def vehicle(name, movement=0, position_m=-20.0, speed_mps=10.0, **changes):

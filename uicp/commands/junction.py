@@ -6,6 +6,7 @@ from pathlib import Path
 from common.errors import InputError
 from common.files import write_text
 from common.model import junction_file
+from common.model.junction import Junction
 from common.model.quorum import quorum_of
 from testbed.scenario.loading import candidates, choose_junction, load_network
 from testbed.survey import survey
@@ -35,6 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
                 "--out", type=Path, default=DEFAULT_OUT[name], metavar="FILE", help="default: %(default)s"
             )
             action.add_argument("--force", action="store_true", help="replace FILE if it exists")
+        if name == "export":
+            action.add_argument("--no-heads", action="store_true", help="for a site with no signal heads")
 
 
 def execute(args: argparse.Namespace) -> int:
@@ -60,10 +63,14 @@ def execute(args: argparse.Namespace) -> int:
     if args.out.resolve() in (args.network.resolve(), net.source.resolve()):
         raise InputError(f"{args.out}: this is the input; choose another --out")
     junction = survey(net, choose_junction(net, args.junction), bodies)
+    if args.action == "export" and args.no_heads:
+        junction = Junction.model_validate(junction.model_dump(exclude={"signal"}))
     write_text(
         args.out, draw(net, junction) if args.action == "show" else junction_file.dumps(junction), args.force
     )
     print(f"Wrote {args.out}: junction {junction.id}, {summary(junction)}")
     print("Size classes: " + ", ".join(f"{size.length_m:g} x {size.width_m:g} m" for size in junction.sizes))
+    if junction.signal is not None:
+        print(f"Signal heads: one for each lane, wired to {', '.join(junction.signal.rsus)}")
     print(f"With require_proof, {quorum_of(junction, True)}.")
     return 0

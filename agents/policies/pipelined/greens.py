@@ -10,7 +10,7 @@ from agents.policies.pipelined.turns import LaneGreen, Turn
 from agents.policies.pipelined.wishes import Spacing, Wish
 from agents.policies.timetable import Timetable
 from common.model.claims import Crossing
-from common.model.forecast import Forecast, is_shut
+from common.model.forecast import Forecast, is_in_the_way, is_shut
 from common.model.reach import LONG_M
 from common.model.records import Green
 
@@ -20,7 +20,7 @@ FEW_DRIVERS, DRIVERS_PER_MEMBER, LONGEST_PLATOON = 14, 4, 12
 HURDLE_S = 5.0
 SHARING_S = 8.0
 """A green gives way if someone to give way to is planned this soon after its driver."""
-SIREN_WEIGHT = 4.0
+SIREN_WEIGHT, UNBLOCKING_WEIGHT = 4.0, 200.0
 AGEING = 0.5
 
 
@@ -58,6 +58,12 @@ class Greens:
                 sum(weigh(one.waited_s * AGEING) * SIREN_WEIGHT**one.siren for one in turn.members)
                 for turn in queue
             ]
+            if (
+                weights
+                and picture.closed
+                and is_in_the_way(self._junction, forecast.reach, lane, picture.closed)
+            ):
+                weights = [weight * UNBLOCKING_WEIGHT for weight in weights]
             for turn, weight in zip(queue[:depth], weights, strict=False):
                 wishes = lanes.setdefault(lane, [])
                 wishes.append(self._wish(turn, wishes[-1] if wishes else None, last_s[lane], weight, ageing))

@@ -1,0 +1,169 @@
+"""Whole runs with people at the wheel."""
+
+import json
+import xml.etree.ElementTree as ET
+from dataclasses import replace
+
+import libsumo
+import pytest
+
+import uicp
+from common.errors import InputError
+from common.model import junction_file
+from testbed.faults import Fault
+from testbed.loop import RunOptions, Watcher
+from testbed.realism.file import preset
+from testbed.realism.model import Drivers
+from testbed.run import execute
+from testbed.scenario.netconvert import netconvert
+from tests import shapes
+from tests.testbed.test_run import SHAPES, assert_safe, options_for
+from uicp.main import main
+
+QUICK = ("three-legs", "four-legs-signal")
+
+
+class Lights(Watcher):
+    """What SUMO's own heads showed, and whom the product touched."""
+
+    def __init__(self):
+        self.states, self.drivers, self.modes, self.by_lights = set(), set(), set(), set()
+
+    def step(self, scene, sent):
+        self.states.update(map(libsumo.trafficlight.getRedYellowGreenState, libsumo.trafficlight.getIDList()))
+        self.by_lights.update(one.id for one in scene.vehicles if one.by_lights and one.inside)
+        for one in scene.drivers:
+            self.drivers.add(one.id)
+            self.modes.add((libsumo.vehicle.getSpeedMode(one.id), libsumo.vehicle.getLaneChangeMode(one.id)))
+
+
+@pytest.mark.parametrize(
+    "name", [name if name in QUICK else pytest.param(name, marks=pytest.mark.slow) for name in SHAPES]
+)
+def test_half_are_drivers_and_everyone_gets_across_safely(name, tmp_path):
+    lights, options = Lights(), options_for(name, tmp_path, 30, humans=0.5)
+    before = {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+    summary = execute(options, [lights])
+    assert_safe(summary)
+    assert 0 < summary["drivers"]["crossed"] < summary["served"]["vehicles"]
+    assert lights.modes == {(31, 1621)}
+    assert any("y" in state for state in lights.states)
+    assert any("temporary copy" in note for note in summary["notes"]) != SHAPES[name].signal
+    assert all(path.read_bytes() == data for path, data in before.items())
+
+
+def test_with_no_driver_sumos_heads_rest_on_red(tmp_path):
+    shape, lights = replace(SHAPES["three-legs"], signal=True, duration_s=20), Lights()
+    assert_safe(execute(RunOptions(sumocfg=shapes.write(shape, tmp_path, 1)), [lights]))
+    assert set("".join(lights.states)) == {"r"}
+
+
+def marked(folder):
+    """Vans are driven by their type, and one other vehicle by itself."""
+    options = options_for("three-legs", folder, 40)
+    demand = ET.parse(folder / "demand.rou.xml")
+    trips = demand.findall("trip")
+    trips[0].set("type", "car"), trips[1].set("type", "van")
+    for trip in trips[2:]:
+        trip.set("type", "car")
+    for part in (trips[0], demand.find(".//vType[@id='van']")):
+        ET.SubElement(part, "param", key="driver", value="human")
+    demand.write(folder / "demand.rou.xml")
+    return options, {trip.get("id") for trip in trips[:2]}
+
+
+def test_a_scenario_marks_drivers_on_a_vehicle_or_its_type(tmp_path):
+    (options, ids), lights = marked(tmp_path), Lights()
+    assert_safe(execute(options, [lights]))
+    assert lights.drivers == ids
+
+
+@pytest.mark.parametrize("policy", ["paper", "uncoordinated"])
+def test_a_policy_that_cannot_serve_them_is_refused_by_name(policy, tmp_path):
+    with pytest.raises(InputError, match=f"policy {policy} cannot serve human drivers, and --humans"):
+        uicp.simulate(policy=policy, humans=0.1)
+    with pytest.raises(
+        InputError, match=f"policy {policy} cannot serve human drivers, and .*scenario.sumocfg"
+    ):
+        uicp.simulate(marked(tmp_path)[0].sumocfg, policy=policy)
+    assert not (tmp_path / "tripinfo.xml").exists()
+
+
+@pytest.mark.parametrize(
+    "words", [["run", "--humans", "1.5"], ["run", "--humans", "nan"], ["chaos", "--humans", "half"]]
+)
+def test_a_bad_share_is_refused(words, capsys):
+    assert main(words) == 2
+    assert "--humans" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("kind", ["crash", "partition"])
+def test_a_vehicle_whose_daemon_is_dead_or_unheard_for_good_crosses_by_the_lights(kind, tmp_path):
+    lights, fault = Lights(), Fault(kind=kind, at_s=0.5, targets=["cav:any"], wait_s=30)
+    summary = execute(options_for("three-legs", tmp_path, 30, faults=(fault,)), [lights])
+    assert_safe(summary)
+    assert lights.by_lights >= set(summary["faults"][-1]["victims"]) != set()
+
+
+def test_a_vehicle_that_fits_no_size_class_crosses_by_the_lights(tmp_path):
+    class Stretch(Lights):
+        def step(self, scene, sent):
+            super().step(scene, sent)
+            if not self.drivers and (loaded := libsumo.vehicle.getLoadedIDList()):
+                libsumo.vehicle.setWidth(loaded[-1], 2.9)
+                self.drivers.add(loaded[-1])
+
+    lights = Stretch()
+    assert_safe(execute(options_for("three-legs", tmp_path, 30), [lights]))
+    assert lights.by_lights >= lights.drivers != set()
+
+
+def test_a_signal_that_also_serves_another_junction_keeps_its_program_there(tmp_path):
+    options = options_for("signal-beyond", tmp_path, 60, humans=0.5)
+    (tmp_path / "both.nod.xml").write_text(
+        '<nodes><node id="C" type="traffic_light" tl="both"/><node id="beyond" type="traffic_light" tl="both"/></nodes>'
+    )
+    net = tmp_path / "junction.net.xml"
+    netconvert({"sumo-net-file": net, "node-files": tmp_path / "both.nod.xml", "output-file": net}, "test")
+    lights = Lights()
+    summary = execute(options, [lights])
+    assert_safe(summary)
+    links = [link for link in ET.parse(net).iter("connection") if link.get("tl") == "both"]
+    theirs = [int(link.get("linkIndex")) for link in links if link.get("via").startswith(":beyond")]
+    program = {
+        "".join(phase.get("state")[index] for index in theirs) for phase in ET.parse(net).iter("phase")
+    }
+    shown = {"".join(state[index] for index in theirs) for state in lights.states}
+    assert len(shown) > 1 and shown <= program
+    assert not any("temporary copy" in note for note in summary["notes"])
+
+
+@pytest.mark.slow
+def test_drivers_who_misbehave_are_told_from_the_product():
+    habits = Drivers(red_share=1, stop_share=0.2, cut_in_share=1)
+    world = preset("harsh").quantities.model_copy(update={"drivers": habits})
+    summary = execute(RunOptions(duration_s=150, alpha=1.2, humans=0.5, realism=world))
+    assert_safe(summary)
+    assert set(summary["drivers"]["offence_counts"]) == {"red_light", "stopped_inside", "cut_in"}
+    assert summary["messages"]["sent"]["RED_RUNNERS"]
+    assert uicp.Summary.model_validate(json.loads(json.dumps(summary))).drivers.offences
+
+
+@pytest.mark.realtime
+def test_half_are_drivers_on_real_processes(tmp_path):
+    summary = execute(options_for("three-legs", tmp_path, 12, humans=0.5, transport="zmq"))
+    assert_safe(summary)
+    assert summary["drivers"]["crossed"] and summary["messages"]["sent"]["GREENS_WITNESSED"]
+
+
+def test_the_junction_file_has_the_plans_own_combinations_or_no_heads_at_all(tmp_path):
+    config = str(options_for("four-legs-signal", tmp_path).sumocfg)
+    for name, flags in (("heads", []), ("plain", ["--no-heads"])):
+        assert main(["junction", "export", config, "--out", str(tmp_path / name), *flags]) == 0
+    junction = junction_file.load(tmp_path / "heads")
+    assert junction_file.load(tmp_path / "plain").model_dump() == junction.model_dump() | {"signal": None}
+    turns, signal = [movement.turn for movement in junction.movements], junction.signal
+    assert {turns[one] for one, _ in signal.gives_way} == {"l"}
+    assert {turns[one] for one, _ in signal.gives_way_to_people} == {"l", "r"}
+    edges = [lane.edge for lane in junction.lanes]
+    assert {(edges[one], edges[other]) for one, other in signal.foes} >= {("in0", "in1"), ("in2", "in3")}
