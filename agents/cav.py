@@ -234,7 +234,7 @@ class Cav:
             case PedsReq():
                 self._rounds.on_walkers(now_s)
             case Drivers():
-                self._rounds.on_drivers(sender, message)
+                self._rounds.on_drivers(now_s, sender, message)
             case RedRunners():
                 self._journey.warnings.hear(sender, message)
             case SessionAck():

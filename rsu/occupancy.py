@@ -4,6 +4,7 @@ from common.model.claims import Closure
 from common.model.junction import Junction
 from common.model.kinematics import STALLED_MPS
 from common.model.ledger import Ledger
+from common.model.reach import sweeps_of
 from common.port.records import RoadsideReading
 
 OVERDUE_S = 1.5
@@ -34,3 +35,19 @@ def closed_movements(junction: Junction, reading: RoadsideReading, ledger: Ledge
         if reading.at_s + busy.clear_in_s > max(until_s, reading.at_s) + OVERDUE_S:
             closed |= junction.movements_across(busy.crosswalk)
     return closed
+
+
+def blocking_lanes(junction: Junction, reading: RoadsideReading) -> set[int]:
+    """Those in which a driver waits for his green where a long vehicle that is stalled has yet to pass."""
+    lanes, error_m = set(), reading.position_error_m
+    for seen in reading.vehicles if reading.drivers else ():
+        if not seen.hazard or seen.speed_mps >= STALLED_MPS:
+            continue
+        own = junction.sweep_of(seen.movement, seen.length_m, seen.width_m)
+        for driver in reading.drivers:
+            if not 0 < driver.position_m + error_m < junction.lanes[driver.lane].setback_m + 2 * error_m:
+                continue
+            spans = filter(None, (junction.meets[sweep].get(own) for sweep in sweeps_of(junction, driver)))
+            if any(enter_m < driver.position_m + error_m for enter_m, _ in spans):
+                lanes.add(driver.lane)
+    return lanes

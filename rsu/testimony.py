@@ -23,7 +23,7 @@ from common.wire.messages import (
 )
 from common.wire.outbox import Journal
 from rsu.awareness import Awareness, Life
-from rsu.occupancy import closed_movements
+from rsu.occupancy import blocking_lanes, closed_movements
 from rsu.vetting.usher import Usher
 from rsu.witness import Street, Verdict, Witness
 
@@ -119,7 +119,9 @@ class Testimony:
         if reading.drivers or (junction.heads and any(type(claim) is Green for claim in self._ledger.holds)):
             reach = Reach(junction, reading.drivers, reading.at_s, 0.0, WITNESS)
         closed = closed_movements(junction, reading, self._ledger)
-        return Street(reading.at_s, reading.exits, closed, reach, reading.lights)
+        return Street(
+            reading.at_s, reading.exits, closed, reach, reading.lights, blocking_lanes(junction, reading)
+        )
 
     def word_for(self, holder: str) -> Witnessed | None:
         hold = self._ledger.of(holder)

@@ -25,6 +25,7 @@ class Street(NamedTuple):
     closed: Collection[int]
     drivers: Reach | None = None
     lights: Sequence[Light] = ()
+    blocking: Collection[int] = ()
 
 
 class Verdict(NamedTuple):
@@ -106,7 +107,8 @@ class Witness:
         return True
 
     def _may_light(self, green: Lit, street: Street) -> bool:
-        if street.drivers is None or is_shut(self._rules.junction, street.drivers, green.lane, street.closed):
+        junction, blocks = self._rules.junction, green.lane in street.blocking
+        if street.drivers is None or is_shut(junction, street.drivers, green.lane, street.closed, blocks):
             return False
         if street.lights and (light := street.lights[green.lane]).is_green and light.for_s > LONGEST_GREEN_S:
             return False

@@ -4,6 +4,7 @@ from math import inf
 
 from agents.driving.riding import has_green, is_under_way
 from agents.protocol.context import Context
+from common.model.reach import is_turning_queue
 from common.model.records import DriverSighting
 from common.port.records import VehicleReading
 from common.wire.messages import SessionReq, inbox_topic
@@ -67,10 +68,15 @@ class MarkerLamp:
             return False
         if self.is_out and is_let and is_first:
             return True
+        assert reading.lane is not None
+        may_yield = bool(reading.lights) and reading.lights[reading.lane].colour == "give_way"
+        would_yield = reading.movement in junction.plan.yielding and (
+            may_yield or not is_turning_queue(junction, reading.lane, reading.drivers)
+        )
         # The drivers behind it need a green anyway.
         return (
             (self.is_out or speed < QUEUED_MPS)
-            and reading.movement not in junction.plan.yielding
+            and not would_yield
             and any(self._is_close_behind(reading, driver) for driver in reading.drivers)
         )
 

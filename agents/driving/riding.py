@@ -76,7 +76,7 @@ def _has_room(junction: Junction, reading: VehicleReading, movement: int) -> boo
 
 
 def _as_claim(junction: Junction, reading: VehicleReading, movement: int) -> Crossing:
-    """Its way across if nothing holds it up. Once it is past the line, all that counts of this is the path."""
+    """Its way across if nothing holds it up. Past the line, only its path counts."""
     body, accel = reading.body, ACCEL_SHARE * reading.body.accel_mps2
     took_s, speed = soonest(
         -reading.position_m, reading.speed_mps, accel, body.decel_mps2, reading.limit_mps, reading.box_mps

@@ -271,9 +271,12 @@ class Timetable:
         return None
 
     def fit_green(self, green: Green, late_s: float = inf) -> Lit | None:
-        """This green, or one as long that is up to `late_s` later. None if there is none, or its way is shut."""
+        """This green, or one as long that is up to `late_s` later. None if none fits."""
         junction, picture = self._rules.junction, self._picture
-        if self._forecast is None or is_shut(junction, self._forecast.reach, green.lane, picture.closed):
+        if self._forecast is None or picture.drivers is None:
+            return None
+        blocks = picture.drivers.lanes[green.lane].blocks
+        if is_shut(junction, self._forecast.reach, green.lane, picture.closed, blocks):
             return None
         pushed_s = 0.0
         for _ in range(MAX_PUSHES):

@@ -1,10 +1,9 @@
 """What one round brings in: the other leaders' queues and the RSUs' view of the street."""
 
 from collections import Counter
-from collections.abc import Iterable
 from math import inf
 from random import Random
-from statistics import median_high, median_low
+from statistics import median_low
 from types import MappingProxyType
 
 from agents.policies.picture import Picture, Snapshot
@@ -19,7 +18,6 @@ from common.wire.messages import CrossReq, RoadsideAck
 
 RANDOM_ROOM_M = 200.0
 DOUBTING_SHARE = 0.4
-DRIVERS_AGE_S, SAME_ROUND_S = 1.2, 0.35
 
 
 class Exchange:
@@ -105,7 +103,7 @@ class Exchange:
             )
         return tuple(exits), sensed_s
 
-    def picture(self, now_s: float, usable_s: float, views: Iterable[DriversView]) -> Picture:
+    def picture(self, now_s: float, usable_s: float, drivers: DriversView | None = None) -> Picture:
         context = self._context
         exits, sensed_s = self._exits()
         if context.settings.random_exit_room:
@@ -129,13 +127,5 @@ class Exchange:
             ledger=Snapshot.of(context.ledger),
             until_s=now_s + context.settings.max_claim_s - 1,
             precisions=MappingProxyType(dict(context.roster.precisions)),
-            drivers=_middle_view(now_s, views) if context.has_lights else None,
+            drivers=drivers if context.has_lights else None,
         )
-
-
-def _middle_view(now_s: float, views: Iterable[DriversView]) -> DriversView | None:
-    """Of this round's, if there are any. One that has too few drivers, or too many, is not taken."""
-    recent = [view for view in views if abs(now_s - view.sensed_s) < DRIVERS_AGE_S]
-    newest_s = median_high(view.sensed_s for view in recent) if recent else 0.0
-    fresh = [view for view in recent if abs(view.sensed_s - newest_s) < SAME_ROUND_S]
-    return sorted(fresh, key=lambda view: len(view.drivers))[len(fresh) // 2] if fresh else None

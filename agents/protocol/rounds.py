@@ -13,6 +13,7 @@ from math import inf
 from typing import ClassVar, Literal
 
 from agents.protocol import timers
+from agents.protocol.belief.drivers import DriverViews
 from agents.protocol.collection import Collection
 from agents.protocol.context import Context
 from agents.protocol.exchange import Exchange
@@ -21,7 +22,6 @@ from common.model.ledger import Standing
 from common.model.precision import Precision
 from common.model.records import AnyClaim, Claim, Entry
 from common.wire import lanes
-from common.wire.lanes import DriversView
 from common.wire.messages import (
     LEADERS,
     MAX_PRECISIONS,
@@ -49,8 +49,6 @@ SPARE_ROUNDS = 8
 LEAST_WAIT_S = 0.01
 UNEASY_S = 5.0
 """After a round that an RSU has not answered, it asks every RSU for this long."""
-DRIVERS_S = 1.5
-"""It opens rounds for this long after an RSU has told it of drivers."""
 RIVAL_PERIOD_S = 0.5
 """One sender's schedules hold this leader back no more often."""
 
@@ -65,14 +63,14 @@ class Rounds(ABC):
         self._phase: Phase = "idle"
         self._exchange: Exchange | None = None
         self._last_round = Round(0, "")
-        self._heard_round_s = self._walkers_s = self._listening_s = self._timed_out_s = -inf
+        self._heard_round_s = self._called_s = self._listening_s = self._timed_out_s = -inf
         self._proposed_for_s: float | None = None
         self._withdrawn: list[Sched] = []
         self._precisions_sent: set[tuple[str, str, int, Precision]] = set()
         self.deadline_s = inf
         self._allowance = Allowance(ROUNDS)
         self._heeded_s: dict[str, float] = {}
-        self._drivers: dict[str, DriversView] = {}
+        self._drivers = DriverViews()
 
     @property
     def is_active(self) -> bool:
@@ -132,7 +130,7 @@ class Rounds(ABC):
                 self.deadline_s += context.settings.competition_spread_s + 2 * context.outbox.hop_s
 
     def on_walkers(self, now_s: float) -> None:
-        self._walkers_s = now_s
+        self._called_s = now_s
 
     def _gap_s(self) -> float:
         """Long enough for the last round to have finished."""
@@ -140,7 +138,7 @@ class Rounds(ABC):
 
     def _wants_round(self, now_s: float, own: Entry) -> bool:
         context = self._context
-        if self._walkers_s > self._heard_round_s or self._knows_drivers(now_s):
+        if self._called_s > self._heard_round_s or self._drivers.has_drivers(now_s):
             return True
         if self._last_round.opener == own.name and now_s >= context.policy.next_turn_s:
             return True
@@ -165,7 +163,7 @@ class Rounds(ABC):
         hears_all = len(context.outbox.live_witnesses(now_s)) == len(context.junction.rsus)
         is_calm = hears_all and context.outbox.loss < CALM_LOSS and now_s > self._timed_out_s + UNEASY_S
         request = CrossReq(round=opened, known=context.belief.known(opened, is_calm))
-        self._allowance.spend(now_s, round_price(self._knows_drivers(now_s)), least=0)
+        self._allowance.spend(now_s, round_price(self._drivers.has_drivers(now_s)), least=0)
         context.outbox.send(LEADERS, request)
         context.misplanned = False
         self._join(now_s, request)
@@ -244,11 +242,9 @@ class Rounds(ABC):
             exchange.add_roadside(now_s, sender, ack)
             self._end_exchange_if_complete(now_s)
 
-    def on_drivers(self, sender: str, message: Drivers) -> None:
-        self._drivers[sender] = lanes.unpack(self._context.junction, message)
-
-    def _knows_drivers(self, now_s: float) -> bool:
-        return any(view.drivers and abs(now_s - view.sensed_s) < DRIVERS_S for view in self._drivers.values())
+    def on_drivers(self, now_s: float, sender: str, message: Drivers) -> None:
+        if self._drivers.hear(now_s, sender, lanes.unpack(self._context.junction, message)):
+            self._called_s = now_s
 
     def _note_rival(self, now_s: float) -> None:
         self._heard_round_s = max(self._heard_round_s, now_s - self._gap_s() / 2)
@@ -297,7 +293,7 @@ class Rounds(ABC):
         if max(self._free_s(), context.style.next_round_s(context.ledger)) > now_s:
             return []
         usable_s = now_s + PLANNING_S + (3 + 3 * outbox.loss) * outbox.hop_s
-        return list(context.policy.schedule(exchange.picture(now_s, usable_s, self._drivers.values())))
+        return list(context.policy.schedule(exchange.picture(now_s, usable_s, self._drivers.agreed(now_s))))
 
     def _schedule(self, now_s: float, exchange: Exchange) -> None:
         context = self._context

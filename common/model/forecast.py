@@ -5,31 +5,16 @@ from collections.abc import Collection, Iterable, Iterator
 from common.model.claims import EXIT_GAP_M, Crossing, Hold, Rules
 from common.model.greens import Lit
 from common.model.junction import Junction
-from common.model.reach import QUEUE_GAP_M, Passing, Reach, meets_driver, passes_too_early_s, sweeps_of
+from common.model.reach import QUEUE_GAP_M, Passing, Reach, meets_driver, passes_too_early_s
 
 LEAST_DELAY_S = 0.2
 PARKING_M = 40.0
 
 
-def is_shut(junction: Junction, reach: Reach, lane: int, closed: Collection[int]) -> bool:
-    """Whether a lane has no use for a green, or leads to something that is stalled and does not wait for it."""
-    if lane not in reach.queues:
-        return True
+def is_shut(junction: Junction, reach: Reach, lane: int, closed: Collection[int], blocks: bool) -> bool:
+    """Whether a lane is empty, or leads to something stalled that is not waiting for its drivers."""
     leads_there = any(movement in closed for movement in junction.lane_movements[lane])
-    return leads_there and not is_in_the_way(junction, reach, lane, closed)
-
-
-def is_in_the_way(junction: Junction, reach: Reach, lane: int, closed: Collection[int]) -> bool:
-    """Whether a driver waits past the line, where a long vehicle that is stalled may be waiting for him."""
-    for driver in reach.queues.get(lane, ()):
-        for sweep in (
-            sweeps_of(junction, driver) if 0 < driver.position_m < junction.lanes[lane].setback_m else ()
-        ):
-            for other, (enter_m, leave_m) in junction.meets[sweep].items():
-                is_on_it = enter_m < driver.position_m <= leave_m + driver.length_m
-                if is_on_it and other // len(junction.sizes) in closed:
-                    return True
-    return False
+    return lane not in reach.queues or (leads_there and not blocks)
 
 
 class Forecast:
@@ -47,7 +32,7 @@ class Forecast:
             self.lanes[hold.lane] = self.reach.of_lane(hold.lane, self._holds)
 
     def delay_s(self, hold: Hold) -> float:
-        """How much later a new claim must come, at least. Zero if it is clear of the drivers, or its own are."""
+        """How much later a new claim must come, at least. Zero if no driver stands against it."""
         rules = self._rules
         pairs: Iterable[tuple[Passing | Hold, Passing | Hold]]
         if isinstance(hold, Lit):

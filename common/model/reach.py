@@ -26,6 +26,7 @@ DAWDLING = 0.93
 STARTING_S, FOLLOWING_S, LEAST_HEADWAY_S, QUEUE_GAP_M = 0.2, 1.1, 0.8, 2.5
 WAITING_SHARE, LAST_WAITING_SHARE = 0.45, 0.62
 """About this far along his path, and at most that far, a driver waits to give way."""
+TURNING_QUEUE, TURNING_QUEUE_M = 4, 60.0
 SEEN_PAST_S = 2.0
 CUTTING_IN_S = 0.4
 """Left behind a vehicle that passes first, so that no driver has to brake for it."""
@@ -71,6 +72,14 @@ def may_wait_on(junction: Junction, driver: DriverSighting, sweep: int, enter_m:
     return movement in junction.plan.yielding and max(driver.position_m, enter_m) < last_m
 
 
+def is_turning_queue(junction: Junction, lane: int, drivers: Iterable[DriverSighting]) -> bool:
+    """Whether so many wait to turn across oncoming traffic that they need a green of their own."""
+    plan = junction.plan
+    if not plan.yields_to[lane] or not plan.yielding.issuperset(junction.lane_movements[lane]):
+        return False
+    return sum(one.lane == lane and -TURNING_QUEUE_M < one.position_m < 2 for one in drivers) >= TURNING_QUEUE
+
+
 def top_mps(junction: Junction, driver: DriverSighting) -> float:
     return max(junction.lanes[driver.lane].speed_mps * SPEEDING, driver.speed_mps + 0.7)
 
@@ -85,9 +94,8 @@ class Passing:
     """One driver's way across."""
 
     __slots__ = (
-        "_accel", "_cruise_mps", "_junction", "_late", "_top_mps", "driver", "earliest", "held_s", "is_past_stopping",
-        "is_seen_to_pass", "is_sure", "lane",
-        "likely", "parks_m", "sweeps", "yields",
+        "_accel", "_cruise_mps", "_junction", "_late", "_top_mps", "driver", "earliest", "held_s",
+        "is_past_stopping", "is_seen_to_pass", "is_sure", "lane", "likely", "parks_m", "sweeps", "yields",
     )  # fmt: skip
 
     def __init__(

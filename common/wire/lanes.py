@@ -12,13 +12,15 @@ from common.wire.messages import MAX_DRIVER_BYTES, Drivers
 
 _COLOURS: tuple[Colour, ...] = get_args(Colour)
 _DRIVER, _LANE = struct.Struct(">BBBBhBBB"), struct.Struct(">BBB")
-_SIREN = 0x80
+_SIREN = _BLOCKS = 0x80
 
 
 class LaneView(NamedTuple):
     light: Light
     balked_s: float
     """For how long its first driver has stood at a green."""
+    blocks: bool = False
+    """One of its drivers waits where a stalled vehicle has yet to pass."""
 
 
 class DriversView(NamedTuple):
@@ -36,8 +38,10 @@ def pack(junction: Junction, view: DriversView) -> Drivers:
         error_m=view.error_m,
         drivers=pack_drivers(junction, nearest),
         lanes=b"".join(
-            _LANE.pack(_COLOURS.index(light.colour), _byte(light.for_s * 2), _byte(balked_s * 2))
-            for light, balked_s in view.lanes
+            _LANE.pack(
+                _COLOURS.index(light.colour) | _BLOCKS * blocks, _byte(light.for_s * 2), _byte(balked_s * 2)
+            )
+            for light, balked_s, blocks in view.lanes
         ),
     )
 
@@ -47,7 +51,7 @@ def unpack(junction: Junction, message: Drivers) -> DriversView:
     if len(message.lanes) != _LANE.size * len(junction.heads) or not junction.heads:
         raise Refused("absurd", "heads that this junction lacks")
     lanes = [
-        LaneView(Light(_COLOURS[colour % len(_COLOURS)], shown / 2), balked / 2)
+        LaneView(Light(_COLOURS[colour % len(_COLOURS)], shown / 2), balked / 2, colour >= _BLOCKS)
         for colour, shown, balked in _LANE.iter_unpack(message.lanes)
     ]
     drivers = unpack_drivers(junction, message.drivers)

@@ -57,7 +57,7 @@ class Signals:
         if reports and (runners := self.lookout.red_runners(view)):
             packed = lanes.pack_drivers(self._junction, runners[:MOST_RUNNERS])
             self._outbox.send(EVERYONE, RedRunners(sensed_ms=round(view.at_s * 1000), drivers=packed))
-        if self.stand_in.calls_leaders(now_s):
+        if (reports or self.stand_in.is_next(now_s)) and self.stand_in.calls_leaders(now_s):
             self._outbox.send_once(LEADERS, lanes.pack(self._junction, self.lookout.view(view)))
         return view if self.stand_in.is_due(now_s, view) else None
 

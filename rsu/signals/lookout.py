@@ -7,6 +7,7 @@ from common.model.reach import is_committed
 from common.model.records import DriverSighting, Light
 from common.port.records import RoadsideReading
 from common.wire.lanes import DriversView, LaneView
+from rsu.occupancy import blocking_lanes
 
 RED = Light("red", 3600.0)
 STANDING_MPS = 0.3
@@ -46,7 +47,10 @@ class Lookout:
 
     def view(self, reading: RoadsideReading) -> DriversView:
         lights = reading.lights or (RED,) * len(self._balked_s)
-        lanes = [LaneView(*both) for both in zip(lights, self._balked_s, strict=True)]
+        blocking = blocking_lanes(self._junction, reading)
+        lanes = [
+            LaneView(lights[lane], balked_s, lane in blocking) for lane, balked_s in enumerate(self._balked_s)
+        ]
         return DriversView(reading.at_s, reading.position_error_m, reading.drivers, lanes)
 
     def red_runners(self, reading: RoadsideReading) -> list[DriverSighting]:

@@ -22,7 +22,7 @@ from common.wire.proposal import WITNESS_S
 from rsu.occupancy import closed_movements
 
 CALL_S, NO_LEADER_S = 0.1, 0.3
-"""Beyond the gap between two rounds it calls the leaders, and so much later it takes it that there is none."""
+"""Beyond the gap between two rounds it calls the leaders. So much later, it takes it that there is none."""
 PERIOD_S = 0.45
 NEGLECT_S = 8.0
 """For each place in the line of succession: how long a driver may stand while nobody is given anything."""
@@ -59,9 +59,7 @@ class StandIn:
 
     def calls_leaders(self, now_s: float) -> bool:
         """Whether to tell them of the drivers unasked, since none has opened a round."""
-        if now_s < max(self._round_s, self._called_s) + self._settings.round_gap_s + CALL_S or self._place(
-            now_s
-        ):
+        if now_s < max(self._round_s, self._called_s) + self._settings.round_gap_s + CALL_S:
             return False
         if now_s > self._called_s + REQUEST_S:  # the drivers have only now come
             self._unled_s = inf

@@ -1,7 +1,8 @@
 """Telling a driver's offence from the product's violation.
 
-A contact between a CAV and an offender is the offender's alone only if the CAV could not have stopped short of
-it, braking at its hardest from when the offence could first be seen. Any other contact with a CAV is a violation.
+A contact between a CAV and an offender is the offender's alone only if the CAV could not have stopped
+short of it, braking at its hardest from when the offence could first be seen. Any other contact with a CAV is
+a violation.
 """
 
 from dataclasses import dataclass, field

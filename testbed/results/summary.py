@@ -112,8 +112,8 @@ def _notes_on_traffic(run: Run) -> list[str]:
     world, notes = run.world, []
     if drivers := world.traffic.crossed:
         notes.append(
-            f"People drove {drivers} of the vehicles. The verdict covers the lights that they were shown and what"
-            " the CAVs did, and not what they did themselves."
+            f"People drove {drivers} of the vehicles. The verdict covers the lights that they were shown"
+            " and what the CAVs did, and not what they did themselves."
         )
     if not world.counts["vehicles_crossed"] + drivers + world.walkers_crossed:
         notes.append(f"Nobody crossed junction {run.junction.id}, so this run shows nothing of its safety.")
@@ -205,13 +205,13 @@ def _on_drivers(drivers: dict[str, Any] | None) -> list[str]:
     means = [(label, drivers[key]["mean_s"]) for label, key in (("drivers", "delay"), ("CAVs", "cav_delay"))]
     delays = ", ".join(f"{label} {mean_s:.1f} s" for label, mean_s in means if mean_s is not None)
     lines = [
-        f"  by lights   {drivers['crossed']} drivers and {drivers['cavs_by_lights']} CAVs; mean delay: {delays}"
+        f"  by lights   {drivers['crossed']} drivers and {drivers['cavs_by_lights']} CAVs; delay: {delays}"
     ]
     if drivers["offence_counts"] or drivers["contacts_by_sight"]:
         contacts = [case["avoidable"] for case in drivers["offences"] if case["outcome"] == "contact"]
         lines.append(
-            f"  offences    {_listed(drivers['offence_counts'])}; {len(contacts)} ended in contact with a CAV,"
-            f" of which it could have avoided {sum(contacts)}; {drivers['contacts_by_sight']} contacts involved no CAV"
+            f"  offences    {_listed(drivers['offence_counts'])}; {len(contacts)} touched a CAV,"
+            f" {sum(contacts)} avoidably; {drivers['contacts_by_sight']} contacts involved no CAV"
         )
     return lines
 

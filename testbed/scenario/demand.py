@@ -21,6 +21,7 @@ BUILT_IN_TYPES = {
     "DEFAULT_PEDTYPE": "pedestrian", "DEFAULT_RAILTYPE": "rail", "DEFAULT_CONTAINERTYPE": "container",
 }  # fmt: skip
 MODE_TYPES = {"car": "DEFAULT_VEHTYPE", "bicycle": "DEFAULT_BIKETYPE"}
+ADAPTED_SPEEDS = ("0", "0.0", "0.00", "max", "random", "avg", "last")
 FLOW_WEIGHT = 100
 """A flow counts as this many vehicles. The weights only rank the bodies."""
 DEPARTURES = {
@@ -53,6 +54,8 @@ class Demand:
         """Each type's attributes, those of a nested car-following element included."""
         self.parameters: dict[str, Attributes] = {}
         self.has_people = self.walks_have_speeds = self._marks_vehicles = False
+        self.has_set_speeds = False
+        """Some vehicle is to set out at a speed that SUMO will not lower for a red light."""
         self.walked: set[tuple[str, str]] = set()
         """Pairs of edges that some walk names one after the other."""
         self.warnings: list[str] = []
@@ -123,6 +126,7 @@ class Demand:
                 attributes.get("id", ""), attributes.get(DEPARTURES[tag], ""), "line" in attributes
             )
         if tag in ("vehicle", "trip", "flow"):
+            self.has_set_speeds |= attributes.get("departSpeed", "0") not in ADAPTED_SPEEDS
             self._use(attributes.get("type", "DEFAULT_VEHTYPE"), FLOW_WEIGHT if tag == "flow" else 1)
         elif tag == "vType":
             self._define(attributes)

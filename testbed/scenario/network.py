@@ -175,7 +175,7 @@ def onward_links(net: Net, lane: SumoLane) -> list[Link]:
 
 
 def approach_chains(net: Net, lane_ids: Sequence[str]) -> list[list[tuple[str, float]]]:
-    """For each approach lane, the lanes that lead straight to it, each with its start's distance from the end.
+    """For each approach lane, those that lead straight to it, with each start's distance from its end.
 
     They reach back as far as `SIGHT_M`, another signal or a give-way. None is in two chains.
     """

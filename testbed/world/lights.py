@@ -60,7 +60,7 @@ class _Signal:
 
 class SumoHeads:
     def __init__(self, junction: Junction, is_lit: bool, has_drivers: bool) -> None:
-        """Unless `is_lit`, the junction's links stay green. So they do where no driver needs a shared signal."""
+        """Its links stay green unless `is_lit`, and also where no driver needs a signal that is shared."""
         self._junction = junction
         signals = [signal for id in _lights.getIDList() if (signal := _Signal(id, junction)).own]
         is_own = sum(len(signal.movements) for signal in signals) == len(junction.movements)

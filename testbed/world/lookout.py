@@ -68,7 +68,7 @@ class Lookout:
         people: Collection[str],
         drivers: Container[str] = (),
     ) -> list[Mishap]:
-        """`vehicles`, by radio name, and `people` are those whom the protocol knows of. Its RSUs see `drivers`."""
+        """`vehicles`, by radio name, `people` and `drivers` are those whom the protocol knows of."""
         found = [*self._collisions(changes, vehicles)]
         for id in changes.teleported:
             if radio_name(id) in vehicles or id in drivers:

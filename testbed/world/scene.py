@@ -77,7 +77,7 @@ class Scene:
     walkers: list[WalkerView]
     walk_signals: list[bool]
     drivers: Sequence[VehicleView] = ()
-    """The human-driven vehicles in the RSUs' sight. They have no name, and no movement until they are inside."""
+    """The human-driven vehicles in the RSUs' sight, with no name, and no movement until they are inside."""
     lights: Sequence[Light] = ()
     """What each lane's head has shown in this step."""
     offences: Sequence[Offence] = ()

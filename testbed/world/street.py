@@ -45,6 +45,7 @@ LOOK_AGAIN_S = 1.0
 """A route may change, so a vehicle that is far off or bound elsewhere is looked at this often."""
 UNLOCK_EVERY_STEPS = 20
 FASTEST_MPS = 40.0
+ALL_CHECKS_BUT_JUNCTIONS = "collision leaderGap followerGap stop arrivalSpeed speedLimit pedestrian bidi"
 
 
 class Flavour(NamedTuple):
@@ -80,6 +81,11 @@ class World:
         flags = self.automation.flags(scratch)
         self.has_drivers = bool(flavour.humans) or scenario.demand.has_drivers
         self._is_lit = bool(junction.heads) and find(settings.policy).serves_drivers
+        # SUMO holds a vehicle back that is to set out too fast for a red, and these reds rest.
+        if scenario.demand.has_set_speeds and not self.has_drivers:
+            self._is_lit = False
+        elif scenario.demand.has_set_speeds and "insertion-checks" not in scenario.options:
+            flags += ["--insertion-checks", ALL_CHECKS_BUT_JUNCTIONS]
         self.added_heads = self.has_drivers and not has_heads(scenario.net, junction.id)
         if self.added_heads:
             flags += ["--net-file", str(with_heads(scenario.net_file, scenario.net, junction.id, scratch))]
@@ -224,8 +230,10 @@ class World:
         if self.has_drivers and self._marking.is_driven(id):
             self.traffic.humans.add(id)
             self.driven.add(id)
-            return
-        self._far[id] = self._look_s = 0.0
+            if not self._scenario.demand.has_set_speeds:
+                return
+        else:
+            self._far[id] = self._look_s = 0.0
         lane_id, speed = libsumo.vehicle.getLaneID(id), libsumo.vehicle.getSpeed(id)
         if speed and lane_id and (place := self._locator.locate(id, lane_id)) is not None:
             precision = self._outfitter.precision(libsumo.vehicle.getVehicleClass(id))

@@ -5,9 +5,10 @@ from math import sqrt
 
 import pytest
 
-from common.model.records import Green
+from common.model.records import Green, Light
 from common.port.heads import Heads
-from common.wire.messages import HEADS, RSUS, GreensWitnessed, Sched
+from common.wire.lanes import DriversView, LaneView, pack
+from common.wire.messages import HEADS, LEADERS, RSUS, GreensWitnessed, Sched
 from tests.stage import GONE_M, STEP_S, Car, Stage
 from tests.testbed.crossroads import EPOCH_S, driver, green, with_heads
 
@@ -129,6 +130,17 @@ def test_one_box_cannot_light_a_head():
     street.run(5)
     assert not street.lit
     assert [one.message.accepted for one in street.sent("SCHED_ACK")] == [False] * 5
+
+
+def test_one_rsus_invented_drivers_hold_no_cav_up():
+    street = Street()
+    view = DriversView(0, 0.0, [driver(0, -5, 0.0, waited_s=200)], [LaneView(Light("red", 9), 0)] * 3)
+    car = street.arrive("a", 1, -60, 10)
+    for _ in range(100):
+        street.say("rsu:4", LEADERS, pack(street.junction, view._replace(sensed_s=street.now_s)))
+        street.tick()
+    assert car.position_m > GONE_M and not street.sent("SCHED", state="withdrawn")
+    assert len(street.sent("CROSS_REQ")) < 5
 
 
 def test_three_rsus_warn_of_a_driver_who_cannot_stop_for_his_red():

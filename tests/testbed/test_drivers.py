@@ -58,6 +58,17 @@ def test_with_no_driver_sumos_heads_rest_on_red(tmp_path):
     assert set("".join(lights.states)) == {"r"}
 
 
+@pytest.mark.parametrize("humans", [0, 1])
+def test_one_that_is_to_set_out_too_fast_for_a_red_still_gets_in(humans, tmp_path):
+    config = shapes.write(replace(SHAPES["three-legs"], signal=True), tmp_path, 1)
+    (tmp_path / "demand.rou.xml").write_text(
+        '<routes><trip id="a" depart="1" from="in0" to="out2" departPos="-6" departSpeed="8"/></routes>'
+    )
+    summary = execute(RunOptions(sumocfg=config, humans=humans))
+    assert_safe(summary)
+    assert summary["delay"]["vehicle"]["count"] == 1 and not summary["drivers"]["offences"]
+
+
 def marked(folder):
     """Vans are driven by their type, and one other vehicle by itself."""
     options = options_for("three-legs", folder, 40)
@@ -121,7 +132,8 @@ def test_a_vehicle_that_fits_no_size_class_crosses_by_the_lights(tmp_path):
 def test_a_signal_that_also_serves_another_junction_keeps_its_program_there(tmp_path):
     options = options_for("signal-beyond", tmp_path, 60, humans=0.5)
     (tmp_path / "both.nod.xml").write_text(
-        '<nodes><node id="C" type="traffic_light" tl="both"/><node id="beyond" type="traffic_light" tl="both"/></nodes>'
+        '<nodes><node id="C" type="traffic_light" tl="both"/>'
+        '<node id="beyond" type="traffic_light" tl="both"/></nodes>'
     )
     net = tmp_path / "junction.net.xml"
     netconvert({"sumo-net-file": net, "node-files": tmp_path / "both.nod.xml", "output-file": net}, "test")

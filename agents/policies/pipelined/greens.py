@@ -4,42 +4,56 @@ from collections.abc import Callable, Mapping, Sequence
 from math import inf
 
 from agents.policies.picture import Picture
-from agents.policies.pipelined import turns as T
 from agents.policies.pipelined.ordering import NUDGE_TICKS, TICK_S, Job
-from agents.policies.pipelined.turns import LaneGreen, Turn
+from agents.policies.pipelined.turns import (
+    EARLY_START_S,
+    HEADWAY_S,
+    LEAD_S,
+    LONG_HEADWAY_S,
+    RUN_GAP_S,
+    START_AHEAD_S,
+    STEP_S,
+    LaneGreen,
+    Turn,
+    in_platoons,
+)
 from agents.policies.pipelined.wishes import Spacing, Wish
 from agents.policies.timetable import Timetable
 from common.model.claims import Crossing
-from common.model.forecast import Forecast, is_in_the_way, is_shut
+from common.model.forecast import Forecast, is_shut
 from common.model.reach import LONG_M
-from common.model.records import Green
+from common.model.records import Green, WalkRequest
 
 MAX_TURNS = 30
 FEW_DRIVERS, DRIVERS_PER_MEMBER, LONGEST_PLATOON = 14, 4, 12
 """Beyond a few who wait in all, a platoon may have one member more for every so many."""
 HURDLE_S = 5.0
+"""The least that a driver loses if his green ends."""
 SHARING_S = 8.0
 """A green gives way if someone to give way to is planned this soon after its driver."""
 SIREN_WEIGHT, UNBLOCKING_WEIGHT = 4.0, 200.0
-AGEING = 0.5
+WAIT_SHARE = 0.5
+"""A driver's wait counts for this share of a CAV's, since ending a green early for him costs so much more."""
 
 
 class Greens:
     def __init__(self, picture: Picture, forecast: Forecast, spacing: Spacing) -> None:
         self._picture, self._forecast, self._spacing = picture, forecast, spacing
+        assert picture.drivers is not None
         self._junction = junction = picture.ledger.rules.junction
         self._lanes = {
             lane: LaneGreen(picture, lane)
             for lane in forecast.reach.queues
-            if not is_shut(junction, forecast.reach, lane, picture.closed)
+            if not is_shut(junction, forecast.reach, lane, picture.closed, picture.drivers.lanes[lane].blocks)
         }
         self._running: dict[int, list[Turn]] = {}
+        self._walks_s: dict[int, float] = {}
         self._planned: dict[int, list[tuple[Turn, float]]] = {}
 
     def add_wishes(
         self, lanes: dict[int, list[Wish]], weigh: Callable[[float], float], ageing: float
     ) -> None:
-        """After each lane's CAVs. Those too far back for the search add their weight to the last one in it."""
+        """After each lane's CAVs. Those whom the search leaves out add their weight to the last in it."""
         picture, forecast = self._picture, self._forecast
         holds = [hold for hold in picture.ledger.holds.values() if isinstance(hold, Crossing)]
         queues, last_s = {}, {}
@@ -49,37 +63,34 @@ class Greens:
             queues[lane] = green.turns(forecast.reach.queues[lane], forecast.lanes[lane], cavs)
         beyond = max(sum(map(len, queues.values())) - FEW_DRIVERS, 0)
         most = min(1 + beyond // DRIVERS_PER_MEMBER, LONGEST_PLATOON)
-        queues = {lane: T.in_platoons(queue, most) for lane, queue in queues.items()}
+        queues = {lane: in_platoons(queue, most) for lane, queue in queues.items()}
         depth = max(map(len, queues.values()), default=0)
         while depth > 1 and sum(min(len(queue), depth) for queue in queues.values()) > MAX_TURNS:
             depth -= 1
         for lane, queue in queues.items():
             weights = [
-                sum(weigh(one.waited_s * AGEING) * SIREN_WEIGHT**one.siren for one in turn.members)
+                sum(weigh(one.waited_s * WAIT_SHARE) * SIREN_WEIGHT**one.siren for one in turn.members)
                 for turn in queue
             ]
-            if (
-                weights
-                and picture.closed
-                and is_in_the_way(self._junction, forecast.reach, lane, picture.closed)
-            ):
+            if self._lanes[lane].blocks:
                 weights = [weight * UNBLOCKING_WEIGHT for weight in weights]
             for turn, weight in zip(queue[:depth], weights, strict=False):
                 wishes = lanes.setdefault(lane, [])
                 wishes.append(self._wish(turn, wishes[-1] if wishes else None, last_s[lane], weight, ageing))
-            if len(queue) > depth:
-                lanes[lane][-1].job.weight += sum(weights[depth:])
+            if lanes.get(lane):
+                held = [weigh(one.waited_s * WAIT_SHARE) for one in self._lanes[lane].held]
+                lanes[lane][-1].job.weight += sum(weights[depth:]) + sum(held)
 
     def _wish(self, turn: Turn, ahead: Wish | None, last_s: float, weight: float, ageing: float) -> Wish:
-        lane, span_s = turn.driver.lane, round(turn.span_s / T.HEADWAY_S) * T.HEADWAY_S
-        release = max(round((max(turn.soonest_s, last_s + T.HEADWAY_S) - self._picture.usable_s) / TICK_S), 0)
-        headway, opens = round(T.HEADWAY_S / TICK_S), not turn.continues
+        lane, span_s = turn.driver.lane, round(turn.span_s / HEADWAY_S) * HEADWAY_S
+        release = max(round((max(turn.soonest_s, last_s + HEADWAY_S) - self._picture.usable_s) / TICK_S), 0)
+        headway, opens = round(HEADWAY_S / TICK_S), not turn.continues
         if ahead is not None and isinstance(before := ahead.who, Turn):
             headway_s = before.span_s + (
-                T.LONG_HEADWAY_S if before.members[-1].length_m > LONG_M else T.HEADWAY_S
+                LONG_HEADWAY_S if before.members[-1].length_m > LONG_M else HEADWAY_S
             )
             headway = max(min(round(headway_s / TICK_S), release - ahead.job.release), 1)
-            opens = release - ahead.job.release > (before.span_s + T.RUN_GAP_S) / TICK_S
+            opens = release - ahead.job.release > (before.span_s + RUN_GAP_S) / TICK_S
         job = Job(lane, 0, release, headway, weight, ageing, hurdle=round(HURDLE_S / TICK_S) * turn.continues)
         is_long = turn.members[-1].length_m > LONG_M
         return Wish(turn, job, self._spacing.typical(lane, is_long, opens, turn.needs_protection, span_s))
@@ -89,6 +100,9 @@ class Greens:
     ) -> list[Green]:
         """Before anything else is fitted. `wishes` are in their planned order."""
         runs = self._running
+        self._walks_s = {
+            w.who.crosswalk: planned_s[w.who.holder] for w in wishes if isinstance(w.who, WalkRequest)
+        }
         for who, job, _, _ in wishes:
             if isinstance(who, Turn):
                 late_s = planned_s[who.holder] - self._picture.usable_s - job.release * TICK_S
@@ -98,7 +112,7 @@ class Greens:
                 else:
                     self._planned.setdefault(job.lane, []).append((who, planned_s[who.holder]))
         steps = (
-            self._lanes[lane].extend(timetable, run, self._yields(lane, self._lanes[lane].until_s + T.STEP_S))
+            self._lanes[lane].extend(timetable, run, self._yields(lane, self._lanes[lane].until_s + STEP_S))
             for lane, run in runs.items()
         )
         return [step for step in steps if step is not None]
@@ -110,24 +124,24 @@ class Greens:
 
     def due_s(self) -> float:
         """A turn up to this time needs its green granted now."""
-        return self._picture.usable_s + T.START_AHEAD_S + T.LEAD_S + T.EARLY_START_S
+        return self._picture.usable_s + START_AHEAD_S + LEAD_S + EARLY_START_S
 
     def open(self, timetable: Timetable, turn: Turn) -> Green | None:
         """Fits the green, and returns its first step if that is due."""
         lane = turn.driver.lane
         run = self._planned[lane][:1]
         for later in self._planned[lane][1:]:
-            if later[1] > run[-1][1] + run[-1][0].span_s + T.RUN_GAP_S:
+            if later[1] > run[-1][1] + run[-1][0].span_s + RUN_GAP_S:
                 break
             run.append(later)
         lit = self._lanes[lane].open(timetable, run, self._yields(lane, run[0][1]))
-        is_due = lit is not None and lit.start_s <= self._picture.usable_s + T.START_AHEAD_S
+        is_due = lit is not None and lit.start_s <= self._picture.usable_s + START_AHEAD_S
         return lit.claim if lit is not None and is_due and turn.is_free else None
 
     def _yields(self, lane: int, at_s: float) -> bool:
         """Whether someone whom its drivers would give way to is to go at about the same time."""
-        picture, plan = self._picture, self._junction.plan
-        if any(request.crosswalk in plan.shares[lane] for request in picture.requests):
+        plan = self._junction.plan
+        if any(self._walks_s.get(crosswalk, inf) < at_s + SHARING_S for crosswalk in plan.shares[lane]):
             return True
         return any(
             other in self._running

@@ -15,6 +15,8 @@ from typing import NamedTuple
 TICK_S = 0.2
 LOOKAHEAD_TICKS = 96
 NUDGE_TICKS = 5
+PATIENCE = 6
+"""Tries without a gain, for each job."""
 FULL_SEARCH_JOBS = 10
 """With more jobs than this, fewer orders are tried, so that a search takes no longer.
 
@@ -174,12 +176,14 @@ class _Search:
         jobs = self.jobs
         pressure: dict[int, float] = {}
         first: dict[int, int] = {}
+        lit = any(job.hurdle for job in jobs)
         for job in jobs:
             pressure[job.lane] = pressure.get(job.lane, 0.0) + job.weight
             first.setdefault(job.lane, job.release)
         return [
             *([self.by_time(hint)] if hint else []),
             self.by_time([job.release for job in jobs]),
+            *([self.by_time([-inf if job.hurdle else -pressure[job.lane] for job in jobs])] if lit else []),
             self.by_time([-pressure[job.lane] for job in jobs]),
             self.by_time([job.release - 10 * pressure[job.lane] for job in jobs]),
         ]
@@ -187,7 +191,7 @@ class _Search:
     def run(self, rng: Random, steps: int, hint: Sequence[int]) -> list[int]:
         plan = min(map(self.settle, self.starts(hint)), key=lambda plan: plan.cost)
         plan, idle = self.settle(self.by_time(plan.ticks)), 0
-        patience = 6 * len(self.jobs)
+        patience = PATIENCE * len(self.jobs)
         tried: set[tuple[int, ...]] = set()
         for _ in range(min(steps, steps * FULL_SEARCH_JOBS // len(self.jobs))):
             if plan.cost == 0 or (idle := idle + 1) > patience:

@@ -23,6 +23,8 @@ MAX_JOBS = 30
 """The search sees this many vehicles; those further back add their weight to the last one seen."""
 LONGEST_NOTICE_S = 20.0
 SAME_DRIVER_M = 20.0
+DRIVERS_EFFORT = 6
+"""A green that is begun or ended in error costs far more than a claim that is a little late."""
 IMPATIENCE = 2.0
 """People on foot mind a long wait more than passengers do."""
 USED_SHARE = 0.3
@@ -58,7 +60,10 @@ class Pipelined(Policy):
             else wish.job.release + 25
             for wish in wishes
         ]
-        ticks = self._problem(picture, wishes, forecast).solve(self.rng, self.settings.search_steps, hint)
+        steps = self.settings.search_steps * (
+            DRIVERS_EFFORT if any(isinstance(w.who, Turn) for w in wishes) else 1
+        )
+        ticks = self._problem(picture, wishes, forecast).solve(self.rng, steps, hint)
         self._planned_s = {
             wish.who.holder: origin_s + tick * TICK_S for wish, tick in zip(wishes, ticks, strict=True)
         }

@@ -16,6 +16,7 @@ from common.model.reach import (
     USUAL_BRAKING_MPS2,
     Motion,
     Passing,
+    is_turning_queue,
     likely_at_head,
     passes_too_early_s,
 )
@@ -38,7 +39,7 @@ EXTEND_AHEAD_S, STEP_S, START_AHEAD_S = 1.3, 2.3, 1.0
 EARLY_START_S = 1.0
 HOLD_AHEAD_S = 7.0
 BALKED_S, GIVEN_UP_S, RETRY_S = 4.0, 10.0, 12.0
-"""A lane whose first driver stands at a green first gets one on which he need not give way, then only tries."""
+"""A driver who stands at a green gets one on which he need not give way, and later only a try now and then."""
 LONG_BODY = (12.5, 2.5)
 
 
@@ -66,7 +67,7 @@ class Turn(NamedTuple):
 
 
 def in_platoons(turns: Sequence[Turn], most: int) -> list[Turn]:
-    """Those who follow each other closely go as one, so that a search of few jobs sees to the queues' ends."""
+    """Those who follow closely go as one, so that a search of few jobs sees to the queues' ends."""
     platoons: list[Turn] = []
     for turn in turns:
         last = platoons[-1] if platoons else None
@@ -137,8 +138,12 @@ class LaneGreen:
     def __init__(self, picture: Picture, lane: int) -> None:
         assert picture.drivers is not None
         self._picture, self._lane, self._junction = picture, lane, picture.ledger.rules.junction
-        self._light, self._balked_s = picture.drivers.lanes[lane]
+        self._light, self._balked_s, self.blocks = picture.drivers.lanes[lane]
+        self.held: Sequence[DriverSighting] = ()
+        """Those who stand behind a CAV that is not planned for."""
         self._sensed_s = picture.drivers.sensed_s
+        queued = is_turning_queue(self._junction, lane, picture.drivers.drivers)
+        self._needs_protection = queued or self._balked_s > BALKED_S
         self._from_s, self.until_s = self._live_span()
         """`until_s` is where a green that can still be extended ends, or else infinitely long ago."""
 
@@ -171,12 +176,13 @@ class LaneGreen:
         limit_mps, turns = self._junction.lanes[self._lane].speed_mps, list[Turn]()
         ahead: tuple[Motion, float] | None = None
         green_s = self.until_s
-        for driver in queue:
+        for place, driver in enumerate(queue):
             if driver in going and not turns:
                 if driver.position_m < self._junction.lanes[self._lane].setback_m:
                     ahead = going[driver].likely, driver.length_m
                 continue
             if driver.cavs_ahead > cavs and driver.speed_mps < 1:
+                self.held = queue[place:]
                 break
             likely = likely_at_head(self._junction, driver, self._sensed_s, self._from_s, ahead)
             ahead, commits_s = (
@@ -188,9 +194,18 @@ class LaneGreen:
             green_s = commits_s if continues else -inf
             if not is_lit:
                 soonest_s = max(soonest_s, self._from_s + LEAD_S)
-            is_free, is_balked = driver.cavs_ahead <= cavs, self._balked_s > BALKED_S
+            is_free = driver.cavs_ahead <= cavs
             turns.append(
-                Turn(driver, len(turns), soonest_s, (commits_s,), continues, is_free, is_balked, (driver,))
+                Turn(
+                    driver,
+                    len(turns),
+                    soonest_s,
+                    (commits_s,),
+                    continues,
+                    is_free,
+                    self._needs_protection,
+                    (driver,),
+                )
             )
         return turns
 
@@ -234,7 +249,7 @@ class LaneGreen:
         )
         may_yield = bool(plan.yields_to[self._lane] or plan.shares[self._lane])
         kinds = [False] if not may_yield else [True] if yields else [False, True]
-        if self._balked_s > BALKED_S and (late_s or not yields):
+        if self._needs_protection and (late_s or not yields):
             kinds = [False]
         fits = [timetable.fit_green(wanted._replace(yields=kind), late_s) for kind in kinds]
         return min(filter(None, fits), key=lambda lit: lit.start_s, default=None)

@@ -107,7 +107,7 @@ class Mischief:
                 _sumo.changeLane(id, _sumo.getLaneIndex(id) + side, TRIES_S)
 
     def _side_of_victim(self, view: VehicleView, vehicles: Collection[Vehicle]) -> int:
-        """Toward a CAV with a claim that is just behind, in a lane beside his that suits his route. Else 0."""
+        """Toward a CAV with a claim, just behind in the next lane, if that suits his route. Else 0."""
         for other in (vehicle.view for vehicle in vehicles):
             gap_m = view.position_m - view.length_m - other.position_m
             if other.crossing is None or other.lane is None or not CUTS_IN_M[0] < gap_m < CUTS_IN_M[1]:

@@ -1,7 +1,7 @@
 """A driver and a CAV that both stand inside the junction, each waiting for the other.
 
-SUMO's driver will not pass in front of a vehicle that is on a crossing path, even one that has stopped short of
-his. A person would see that it has. So he is told of that, and decides the rest for himself.
+SUMO's driver will not pass in front of a vehicle that is on a crossing path, even one that has stopped
+short of his. A person would see that it has. So he is told of that, and decides the rest for himself.
 """
 
 from collections.abc import Collection, Container, Mapping

@@ -12,7 +12,7 @@ STEP_S = 0.1
 
 
 def shown(told, for_s=20):
-    """Lane 0's colours, each with its start. `told` has when each green is heard, from whom, and its clock's lead."""
+    """Lane 0's colours and their starts. `told` has when each green is heard, and its RSU and clock."""
     heads, colours = Heads(with_heads()), []
     for step in range(round(for_s / STEP_S)):
         for at_s, rsu, one, ahead_s in told:

@@ -6,7 +6,7 @@ from common.wire import lanes
 from tests.testbed.crossroads import EPOCH_S, driver, with_heads
 
 JUNCTION = with_heads()
-HEADS = [lanes.LaneView(Light(colour, 1.5), 2.0) for colour in ("red", "give_way", "amber")]
+HEADS = [lanes.LaneView(Light(colour, 1.5), 2.0, colour == "red") for colour in ("red", "give_way", "amber")]
 
 
 def packed(drivers):
@@ -24,7 +24,7 @@ def test_a_view_comes_back_within_its_rounding():
 
 def test_of_too_many_drivers_the_nearest_are_told():
     view = lanes.unpack(JUNCTION, packed([driver(0, -float(back_m)) for back_m in reversed(range(300))]))
-    assert [one.position_m for one in view.drivers] == [-back_m for back_m in range(100)]
+    assert [one.position_m for one in view.drivers] == [-back_m for back_m in range(96)]
 
 
 @pytest.mark.parametrize(
