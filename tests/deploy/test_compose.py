@@ -118,7 +118,7 @@ def kill_a_leader(project, world):
 
 
 def test_traffic_crosses_while_containers_are_killed_and_cut_off(project):
-    project.compose("up", "-d", "--scale", f"cav={POOL}", LATENCY_MS=10, LOSS=0.02)
+    project.compose("up", "-d", "--scale", f"cav={POOL}", LATENCY_MS=10, LOSS=0.02, HUMANS=0.2)
     world, killed, cut_off = map(project.one, ("world", "rsu-1", "rsu-2"))
     wait_for("the start", lambda: "starts with 8 of the 8 RSUs" in log(world), world)
     check_confinement(project, world)
@@ -156,6 +156,7 @@ def test_traffic_crosses_while_containers_are_killed_and_cut_off(project):
     print(f"served {summary['served']}, {summary['late_steps']} of {summary['steps']} steps late")
     assert summary["violation_counts"] == {} and summary["messages"]["signed"]
     assert summary["served"]["vehicles"] >= 30 and summary["served"]["vrus"] >= 2
+    assert summary["drivers"]["crossed"] and summary["messages"]["sent"]["GREENS_WITNESSED"]
     assert (summary["radio"]["latency_ms"], summary["radio"]["loss"]) == (10, 0.02)
     assert path.with_name("report.html").exists()
 

@@ -39,7 +39,7 @@ EXTEND_AHEAD_S, STEP_S, START_AHEAD_S = 1.3, 2.3, 1.0
 EARLY_START_S = 1.0
 HOLD_AHEAD_S = 7.0
 BALKED_S, GIVEN_UP_S, RETRY_S = 4.0, 10.0, 12.0
-"""A driver who stands at a green gets one on which he need not give way, and later only a try now and then."""
+"""A driver who stands at a green gets one on which he need not give way, and later only a rare try."""
 LONG_BODY = (12.5, 2.5)
 
 
@@ -63,7 +63,7 @@ class Turn(NamedTuple):
 
     @property
     def holder(self) -> str:
-        return f"driver {self.place} in lane {self.driver.lane}"
+        return f"turn {self.place} of the drivers in lane {self.driver.lane}"  # too long for a box's name
 
 
 def in_platoons(turns: Sequence[Turn], most: int) -> list[Turn]:
