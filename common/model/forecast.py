@@ -12,9 +12,9 @@ PARKING_M = 40.0
 
 
 def is_shut(junction: Junction, reach: Reach, lane: int, closed: Collection[int], blocks: bool) -> bool:
-    """Whether a lane is empty, or leads to something stalled that is not waiting for its drivers."""
+    """Whether a lane has no driver in or beside it, or leads to what is stalled for another cause."""
     leads_there = any(movement in closed for movement in junction.lane_movements[lane])
-    return lane not in reach.queues or (leads_there and not blocks)
+    return reach.queues.keys().isdisjoint((lane, *junction.plan.beside[lane])) or (leads_there and not blocks)
 
 
 class Forecast:

@@ -179,6 +179,7 @@ class Junction(Part):
             raise ValueError("signal: rsus must name some of the junction's RSUs, and no others")
         counts = {
             "foes": (lanes, lanes),
+            "beside": (lanes, lanes),
             "gives_way": (movements, movements),
             "gives_way_to_people": (movements, len(self.crosswalks)),
         }

@@ -30,6 +30,8 @@ class Signal(BaseModel):
     """Pairs of movements that may be green together, while drivers on the first give way by sight."""
     gives_way_to_people: tuple[tuple[int, int], ...]
     """Likewise, a movement and a crosswalk."""
+    beside: tuple[tuple[int, int], ...] = ()
+    """Pairs of lanes that lead to one road, so that a driver may change between them at the last moment."""
 
 
 class Plan(NamedTuple):
@@ -45,6 +47,7 @@ class Plan(NamedTuple):
     gives_way_to_people: frozenset[tuple[int, int]]
     yielding: frozenset[int]
     """The movements that give way to anyone."""
+    beside: list[list[int]]
 
     @classmethod
     def of(cls, signal: Signal, lane_of: Sequence[int], crossed: Sequence[Mapping[int, object]]) -> Self:
@@ -63,4 +66,5 @@ class Plan(NamedTuple):
         for movement, crosswalk in to_people:
             shares[lane_of[movement]].add(crosswalk)
         yielding = frozenset(movement for movement, _ in (*signal.gives_way, *to_people))
-        return cls(foes, yields_to, closes, shares, frozenset(signal.gives_way), to_people, yielding)
+        beside = [[sum(pair) - lane for pair in signal.beside if lane in pair] for lane in range(len(foes))]
+        return cls(foes, yields_to, closes, shares, frozenset(signal.gives_way), to_people, yielding, beside)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import combinations
+from itertools import combinations, permutations
 
 from common.model.junction import Junction
 from common.model.signal_plan import LEAST_AMBER_S, Head, Signal
@@ -48,7 +48,21 @@ def survey_signal(net: Net, junction: Junction, links: Sequence[Link]) -> Signal
             pair for pair in sorted(gives_way) if tuple(sorted(lane_of[index] for index in pair)) not in foes
         ),
         gives_way_to_people=tuple(_shared_crosswalks(junction, node, links, plan)),
+        beside=tuple(
+            sorted(
+                {
+                    (lane_of[one], lane_of[other])
+                    for one, other in permutations(range(len(links)), 2)
+                    if _are_beside(links[one], links[other])
+                }
+            )
+        ),
     )
+
+
+def _are_beside(one: Link, other: Link) -> bool:
+    same_roads = one.getFrom() is other.getFrom() and one.getTo() is other.getTo()
+    return bool(same_roads and other.getFromLane().getIndex() == one.getFromLane().getIndex() + 1)
 
 
 class _OwnPlan:

@@ -41,7 +41,7 @@ class Place(NamedTuple):
     links: tuple["Link", ...] = ()
     """From its lane to its exit, if it has a movement."""
     signal_before: bool = False
-    """Another junction's, or it cannot tell yet."""
+    """Another junction's."""
 
 
 class Link(NamedTuple):
@@ -164,13 +164,13 @@ class Locator:
             if via and bound_for is not None
             else None
         )
+        signal_before = any(one.state in SIGNAL_STATES for one in links)
         if not clear or lane is None:
             why = Hindrance.WRONG_LANE if clear and here else Hindrance.GIVING_WAY
-            return Place(edge, to_line_m, None, why, False, bound_for, mouth_m, (), lane_id not in self.lanes)
+            return Place(edge, to_line_m, None, why, False, bound_for, mouth_m, (), signal_before)
         link, only = self._link(vehicle, here, route[last + 1])
         way = self.inner[link.via] if link and link.via in self.inner else Hindrance.WRONG_LANE
         taken = () if link is None or isinstance(way, Hindrance) else (*links, link)
-        signal_before = any(one.state in SIGNAL_STATES for one in links)
         return Place(edge, to_line_m, lane, way, settled and only, bound_for, mouth_m, taken, signal_before)
 
     def course(self, vehicle: str, lane_id: str, place: Place) -> Course:

@@ -27,7 +27,7 @@ from testbed.world.drivers.standoff import Standoffs
 from testbed.world.drivers.traffic import Traffic
 from testbed.world.exits import Exits
 from testbed.world.lights import SumoHeads
-from testbed.world.locator import Locator
+from testbed.world.locator import SHORT_LANE_M, Locator
 from testbed.world.lookout import Lookout, Mishap
 from testbed.world.outfit import Outfitter
 from testbed.world.scene import Scene
@@ -81,8 +81,9 @@ class World:
         flags = self.automation.flags(scratch)
         self.has_drivers = bool(flavour.humans) or scenario.demand.has_drivers
         self._is_lit = bool(junction.heads) and find(settings.policy).serves_drivers
-        # SUMO holds a vehicle back that is to set out too fast for a red, and these reds rest.
-        if scenario.demand.has_set_speeds and not self.has_drivers:
+        # For a red, SUMO holds back those who set out too fast, or are at a junction just before.
+        is_tight = any(lane.length_m < SHORT_LANE_M for lane in junction.lanes)
+        if (scenario.demand.has_set_speeds or is_tight) and not self.has_drivers:
             self._is_lit = False
         elif scenario.demand.has_set_speeds and "insertion-checks" not in scenario.options:
             flags += ["--insertion-checks", ALL_CHECKS_BUT_JUNCTIONS]

@@ -16,8 +16,8 @@ HEAD_M = 2.0
 
 
 class Street(Stage):
-    def __init__(self, rsus=5, policy="pipelined"):
-        junction = with_heads(rsus)
+    def __init__(self, rsus=5, policy="pipelined", **signal):
+        junction = with_heads(rsus, **signal)
         self.heads, self.drivers, self.lights, self.lit = Heads(junction), [], (), []
         self.blind, self.waited_s = set(), 0.0
         super().__init__(policy, require_proof=True, junction=junction)
@@ -77,6 +77,12 @@ def test_the_first_rsu_stands_in_and_a_lone_driver_never_slows():
     assert street.now_s - began_s == pytest.approx(13.5, abs=0.2)
     assert street.proposers() == {"rsu:0"} and set(street.lit) == {0}
     street.until(lambda: all(light.colour == "red" for light in street.lights), 5)
+
+
+def test_the_lane_that_a_driver_could_change_into_is_lit_with_his():
+    street = Street(beside=[(0, 2)])
+    street.until_across(street.drive_up(0, -100))
+    assert street.lit.count(2) == street.lit.count(0) > 0 == street.lit.count(1)
 
 
 def test_a_cav_that_leads_plans_the_green_and_crosses_its_lane():

@@ -13,7 +13,7 @@ from common.model import junction_file
 from testbed.faults import Fault
 from testbed.loop import RunOptions, Watcher
 from testbed.realism.file import preset
-from testbed.realism.model import Drivers
+from testbed.realism.model import Drivers, Realism
 from testbed.run import execute
 from testbed.scenario.netconvert import netconvert
 from tests import shapes
@@ -152,13 +152,27 @@ def test_a_signal_that_also_serves_another_junction_keeps_its_program_there(tmp_
 
 @pytest.mark.slow
 def test_drivers_who_misbehave_are_told_from_the_product():
-    habits = Drivers(red_share=1, stop_share=0.2, cut_in_share=1)
+    habits = Drivers(red_share=1, stop_share=0.2)
     world = preset("harsh").quantities.model_copy(update={"drivers": habits})
     summary = execute(RunOptions(duration_s=150, alpha=1.2, humans=0.5, realism=world))
     assert_safe(summary)
-    assert set(summary["drivers"]["offence_counts"]) == {"red_light", "stopped_inside", "cut_in"}
+    assert set(summary["drivers"]["offence_counts"]) == {"red_light", "stopped_inside"}
     assert summary["messages"]["sent"]["RED_RUNNERS"]
     assert uicp.Summary.model_validate(json.loads(json.dumps(summary))).drivers.offences
+
+
+def test_a_cav_gives_its_claim_up_for_a_driver_who_cuts_in(tmp_path):
+    config = shapes.write(SHAPES["u-turns"], tmp_path, 1)
+    way = 'from="in0" to="out2" departSpeed="max" type="steady"'
+    (tmp_path / "demand.rou.xml").write_text(
+        '<routes><vType id="steady" sigma="0" speedDev="0" lcKeepRight="0" lcSpeedGain="0"/>'
+        f'<trip id="driver" depart="1" departLane="0" {way}><param key="driver" value="human"/></trip>'
+        f'<trip id="cav" depart="2.4" departLane="1" {way}/></routes>'
+    )
+    summary = execute(RunOptions(sumocfg=config, realism=Realism(drivers=Drivers(cut_in_share=1))))
+    assert_safe(summary)
+    assert [(one["kind"], one["outcome"]) for one in summary["drivers"]["offences"]] == [("cut_in", "none")]
+    assert summary["messages"]["sent"]["RELEASE"]
 
 
 @pytest.mark.realtime

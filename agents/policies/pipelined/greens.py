@@ -138,6 +138,20 @@ class Greens:
         is_due = lit is not None and lit.start_s <= self._picture.usable_s + START_AHEAD_S
         return lit.claim if lit is not None and is_due and turn.is_free else None
 
+    def beside(self, timetable: Timetable, steps: Sequence[Green]) -> list[Green]:
+        """The same for the lanes beside them where it fits, or a driver who changes over meets a red."""
+        junction, more = self._junction, []
+        own_s = {step.lane: step.until_ms / 1000 for step in steps}
+        for step in sorted(steps, key=lambda step: -step.until_ms):
+            for lane in junction.plan.beside[step.lane]:
+                green = self._lanes.get(lane) or LaneGreen(self._picture, lane)
+                yields = self._yields(lane, step.until_ms / 1000)
+                if (lit := green.match(timetable, step, own_s.get(lane, -inf), yields)) is not None:
+                    timetable.add(lit)
+                    own_s[lane] = lit.until_s
+                    more.append(lit.claim)
+        return more
+
     def _yields(self, lane: int, at_s: float) -> bool:
         """Whether someone whom its drivers would give way to is to go at about the same time."""
         plan = self._junction.plan

@@ -115,6 +115,7 @@ class Pipelined(Policy):
                 else:
                     timetable.add(hold)
                     lanes.setdefault(job.lane, []).append(hold)
+        steps += [] if greens is None else greens.beside(timetable, steps)
         granted: list[Hold] = []
         for holds in lanes.values():
             while holds and holds[-1].start_s > due_s[holds[-1].claim.holder] + TICK_S:

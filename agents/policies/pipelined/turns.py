@@ -239,6 +239,19 @@ class LaneGreen:
             timetable.add(rest)
         return lit
 
+    def match(self, timetable: Timetable, step: Green, stepped_s: float, yields: bool) -> Lit | None:
+        """What keeps this lane green until another's step ends. Its own step, if any, ends at `stepped_s`."""
+        until_s, lit_s = step.until_ms / 1000, max(self.until_s, stepped_s)
+        if lit_s > -inf:
+            return self._fit(timetable, lit_s, until_s, yields, 0.0) if until_s > lit_s + SPARE_S else None
+        from_s = max(
+            step.from_ms / 1000 - EXTEND_AHEAD_S * (until_s < step.from_ms / 1000 + LEAST_GREEN_S),
+            self._from_s,
+        )
+        if from_s > until_s:
+            return None
+        return self._fit(timetable, from_s, max(until_s, from_s + FIRST_STEP_S), yields, 0.0)
+
     def _fit(
         self, timetable: Timetable, from_s: float, until_s: float, yields: bool, late_s: float
     ) -> Lit | None:
