@@ -51,7 +51,7 @@ def ride(junction: Junction, reading: VehicleReading) -> Drive:
     if may_go or not may_wait:
         crossing = _as_claim(junction, reading, movement)
         others = give_way(junction, reading, crossing, lambda _: None)
-        way = tightest([others, watch(junction, reading, crossing, rides=True)])
+        way = tightest([others, watch(junction, reading, crossing)])
     fastest = speed + body.accel_mps2 * reading.step_s
     wanted = fastest
     if may_wait and not (may_go and not way.blocked and _has_room(junction, reading, movement)):

@@ -1,7 +1,8 @@
 """Keeping out of the way of drivers, by sight. No claim says when one of them will be gone.
 
 A vehicle passes a place only if it will be clear of it before any driver who may come could be there.
-Otherwise it stays able to stop short of the place until it has seen that driver pass.
+Otherwise it stays able to stop short of the place until it has seen that driver pass. It never counts
+on a driver giving way to it.
 """
 
 from math import inf
@@ -13,7 +14,6 @@ from common.model.kinematics import soonest
 from common.model.reach import (
     BRISK_MPS2,
     GENTLE_MPS2,
-    HARDEST_MPS2,
     is_committed,
     may_wait_on,
     sweeps_of,
@@ -31,8 +31,7 @@ CREEPING_MPS = 3.0
 FOLLOWING_M, OVERTAKING_MPS = 30.0, 3.0
 
 
-def watch(junction: Junction, reading: VehicleReading, crossing: Crossing, rides: bool = False) -> Way:
-    """With `rides`, the vehicle has a green too, and drivers who must give way to it are expected to."""
+def watch(junction: Junction, reading: VehicleReading, crossing: Crossing) -> Way:
     if not reading.drivers or -reading.position_m > WATCH_S * max(reading.speed_mps, 4.0):
         return CLEAR
     ways, meets = [], junction.meets[crossing.sweep]
@@ -49,7 +48,7 @@ def watch(junction: Junction, reading: VehicleReading, crossing: Crossing, rides
                 if driver.position_m > 0:
                     stop = behind(junction, reading, crossing, sweep, driver)
             elif sweep in meets:
-                stop = _stop_for(junction, reading, crossing, driver, sweep, rides)
+                stop = _stop_for(junction, reading, crossing, driver, sweep)
             if stop is not None:
                 ways.append(approach(reading, crossing, *stop, HARD_SHARE * reading.body.hard_decel_mps2))
     return tightest(ways)
@@ -69,12 +68,7 @@ def may_come(junction: Junction, reading: VehicleReading, driver: DriverSighting
 
 
 def _stop_for(
-    junction: Junction,
-    reading: VehicleReading,
-    crossing: Crossing,
-    driver: DriverSighting,
-    sweep: int,
-    rides: bool,
+    junction: Junction, reading: VehicleReading, crossing: Crossing, driver: DriverSighting, sweep: int
 ) -> tuple[float, float] | None:
     """Where to stop for a driver on this sweep, and how soon he should be gone."""
     mine, theirs = junction.meets[crossing.sweep][sweep], junction.meets[sweep][crossing.sweep]
@@ -90,7 +84,7 @@ def _stop_for(
     elif not he_is_in:
         if speed * speed > 2 * body.hard_decel_mps2 * max(mine[0] - reading.position_m, 0.01):
             return None
-        if not _is_first(junction, reading, crossing, driver, sweep, rides):
+        if not _is_first(junction, reading, crossing, driver, sweep):
             return None
     is_protected = bool(reading.lights) and reading.lights[driver.lane].colour == "green"
     may_stand = (
@@ -103,22 +97,15 @@ def _stop_for(
 
 
 def _is_first(
-    junction: Junction,
-    reading: VehicleReading,
-    crossing: Crossing,
-    driver: DriverSighting,
-    sweep: int,
-    rides: bool,
+    junction: Junction, reading: VehicleReading, crossing: Crossing, driver: DriverSighting, sweep: int
 ) -> bool:
     """Whether a driver who has yet to reach the shared space could be there before this vehicle has left."""
     enter_m = junction.meets[sweep][crossing.sweep][0]
     way_m, speed = enter_m - driver.position_m, driver.speed_mps
     if enter_m >= junction.lanes[driver.lane].setback_m and not may_come(junction, reading, driver):
         return False
-    if rides and (sweep // len(junction.sizes), crossing.claim.movement) in junction.plan.gives_way:
-        return speed * speed > 2 * HARDEST_MPS2 * (way_m + 0.3)
     is_inside = reading.position_m > crossing.claim.from_m + 1
-    if speed < STANDING_MPS and is_inside and (reading.speed_mps < CREEPING_MPS or rides):
+    if speed < STANDING_MPS and is_inside and reading.speed_mps < CREEPING_MPS:
         return False  # he waits for it, and one of the two must go
     comes_s = soonest(way_m, speed, BRISK_MPS2, 1.0, top_mps(junction, driver), inf)[0]
     return comes_s < _clear_in_s(reading, crossing, junction.meets[crossing.sweep][sweep][1]) + MARGIN_S

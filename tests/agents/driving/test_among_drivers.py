@@ -89,6 +89,13 @@ def test_it_never_takes_a_green_on_which_it_would_have_to_give_way():
         assert ride(junction, replace(waiting, lights=(Light(colour, 1),) * 3)).speed_mps == speed
 
 
+def test_it_does_not_count_on_a_driver_who_should_give_way_to_it():
+    junction = with_heads(foes=[], gives_way=[(0, 1)])
+    waiting = reading(-0.3, 0.0, colours=("red", "green"), unmarked_s=9.0)
+    assert ride(junction, waiting).speed_mps is None
+    assert ride(junction, replace(waiting, drivers=(driver(0, 8, 0.0, movement=0),))).speed_mps == 0
+
+
 def drive_alone(junction, green_from_s, for_s=40):
     """When a vehicle whose daemon never answers passes its line, if it does."""
     duties, position_m, speed = Duties(junction), -60.0, 10.0
