@@ -16,7 +16,6 @@ BALKED_S = 3.0
 ASK_AFTER_S, ASK_PERIOD_S = 3.0, 1.0
 UNHEARD_S = 10.0
 """Its key counts as not valid, or its radio as dead, once no RSU has answered it for this long."""
-WARNING_S = 0.6
 
 
 class MarkerLamp:

@@ -38,6 +38,11 @@ class Motion(NamedTuple):
     position_m: float
     speed_mps: float
 
+    @property
+    def commits_s(self) -> float:
+        """For one who passes his head like this, when he is too near to stop for an amber."""
+        return self.at_s - self.speed_mps / (2 * USUAL_BRAKING_MPS2)
+
 
 class Caution(NamedTuple):
     early_s: float
@@ -158,11 +163,6 @@ class Passing:
         """Whether this is a planner's forecast, and not a witness's."""
         return self._late[0] >= 0
 
-    @property
-    def commits_s(self) -> float:
-        """When he is likely to be too near to stop for an amber."""
-        return self.likely.at_s - self.likely.speed_mps / (2 * USUAL_BRAKING_MPS2)
-
     def reaches(self, span: tuple[float, float]) -> bool:
         """Whether a place on his path is still before him."""
         tail_m = self.driver.position_m - self.driver.length_m
@@ -282,7 +282,7 @@ class Reach:
                 earliest = [start, *self._set_off(driver, from_s - caution.early_s)]
                 last_chance = likely._replace(at_s=last_s if driver is unseen else min(likely.at_s, last_s))
                 passing = Passing(junction, driver, earliest, last_chance, late)
-                in_time = likely.at_s - likely.speed_mps / (2 * USUAL_BRAKING_MPS2) <= until_s
+                in_time = likely.commits_s <= until_s
                 passing.is_seen_to_pass = driver is not unseen
                 passing.is_sure = in_time and passing.is_seen_to_pass
             elif parked_m < head_m and driver is not unseen:

@@ -13,7 +13,6 @@ from agents.policies.timetable import Timetable, too_soon_s
 from common.model.claims import Closure, Crossing, Hold, Rules
 from common.model.greens import LEAST_GREEN_S, Lit, joined
 from common.model.reach import (
-    USUAL_BRAKING_MPS2,
     Motion,
     Passing,
     is_turning_queue,
@@ -46,7 +45,6 @@ LONG_BODY = (12.5, 2.5)
 class Turn(NamedTuple):
     """The wish for a green of one driver, or of a platoon behind him."""
 
-    driver: DriverSighting
     place: int
     """Among his lane's turns."""
     soonest_s: float
@@ -60,6 +58,10 @@ class Turn(NamedTuple):
     members: tuple[DriverSighting, ...]
     span_s: float = 0.0
     """From the first one's time to the last one's."""
+
+    @property
+    def driver(self) -> DriverSighting:
+        return self.members[0]
 
     @property
     def holder(self) -> str:
@@ -170,7 +172,9 @@ class LaneGreen:
         if self._balked_s > GIVEN_UP_S and (is_lit or light.colour != "red" or light.for_s < RETRY_S):
             return []
         going = {
-            one.driver: one for one in served if one.is_sure and one.commits_s + SPARE_S / 2 <= self.until_s
+            one.driver: one
+            for one in served
+            if one.is_sure and one.likely.commits_s + SPARE_S / 2 <= self.until_s
         }
         going |= {one.driver: one for one in served if one.is_past_stopping}
         limit_mps, turns = self._junction.lanes[self._lane].speed_mps, list[Turn]()
@@ -185,10 +189,7 @@ class LaneGreen:
                 self.held = queue[place:]
                 break
             likely = likely_at_head(self._junction, driver, self._sensed_s, self._from_s, ahead)
-            ahead, commits_s = (
-                (likely, driver.length_m),
-                likely.at_s - likely.speed_mps / (2 * USUAL_BRAKING_MPS2),
-            )
+            ahead, commits_s = ((likely, driver.length_m), likely.commits_s)
             soonest_s = likely.at_s + SLOW_START_S * max(1 - likely.speed_mps / limit_mps, 0.0)
             continues = commits_s < green_s + RUN_GAP_S
             green_s = commits_s if continues else -inf
@@ -197,7 +198,6 @@ class LaneGreen:
             is_free = driver.cavs_ahead <= cavs
             turns.append(
                 Turn(
-                    driver,
                     len(turns),
                     soonest_s,
                     (commits_s,),
