@@ -39,6 +39,8 @@ EARLY_START_S = 1.0
 HOLD_AHEAD_S = 7.0
 BALKED_S, GIVEN_UP_S, RETRY_S = 4.0, 10.0, 12.0
 """A driver who stands at a green gets one on which he need not give way, and later only a rare try."""
+BUSY_DRIVERS, QUEUED_MPS = 16, 3.0
+"""With so many queued there is no gap to turn through, and one who awaits it holds up oncoming CAVs."""
 LONG_BODY = (12.5, 2.5)
 
 
@@ -145,7 +147,9 @@ class LaneGreen:
         """Those who stand behind a CAV that is not planned for."""
         self._sensed_s = picture.drivers.sensed_s
         queued = is_turning_queue(self._junction, lane, picture.drivers.drivers)
-        self._needs_protection = queued or self._balked_s > BALKED_S
+        is_busy = sum(driver.speed_mps < QUEUED_MPS for driver in picture.drivers.drivers) >= BUSY_DRIVERS
+        has_no_gaps = is_busy and bool(self._junction.plan.yields_to[lane])
+        self._needs_protection = queued or has_no_gaps or self._balked_s > BALKED_S
         self._from_s, self.until_s = self._live_span()
         """`until_s` is where a green that can still be extended ends, or else infinitely long ago."""
 
