@@ -1,24 +1,28 @@
 """One run's parts, and the step that moves them together: world, fleet, faults and checkers."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
 from common.model.junction import Junction
 from common.model.settings import ALL_GUARDS, Guards, Settings
+from common.port.records import Reading
 from testbed.checkers import Checkers
 from testbed.faults import BaseRadio, Director, Fault
-from testbed.fleets.fleet import Fleet, RadioTally, Sent
+from testbed.fleets.fleet import Fleet, Fleets, RadioTally, Sent
 from testbed.meters.meters import Meters
 from testbed.realism.file import name_of
 from testbed.realism.model import IDEAL, Realism
 from testbed.realism.named import NamedWorld
+from testbed.scenario.area import Area
 from testbed.scenario.loading import Scenario
 from testbed.world.scene import Scene
-from testbed.world.street import World
+from testbed.world.street import Street
+from testbed.world.world import World
 
-FleetMaker = Callable[[Junction, Settings, int, Path, bool], Fleet]
+FleetMaker = Callable[[Sequence[Junction], Settings, int, Path, bool], Fleets]
 """From the seed, a scratch folder and `require_proof`."""
 GIVE_UP_AFTER_WAITS = 3
 """A scenario with no end time stops once someone has stood for this many times the longest allowed wait."""
@@ -28,7 +32,7 @@ GIVE_UP_AFTER_WAITS = 3
 class RunOptions:
     sumocfg: Path | None = None
     """None for the paper's junction, with demand by `alpha` and `duration_s`."""
-    junction: str | None = None
+    junction: str | Sequence[str] | None = None
     settings: Settings = field(default_factory=Settings)
     transport: Literal["zmq", "sim"] | FleetMaker = "sim"
     seed: int = 1
@@ -48,6 +52,8 @@ class RunOptions:
     """The share of the vehicles that people drive, besides those that the scenario marks."""
     world_name: str | None = None
     """What the user called `realism`. Without one, it goes by the preset that it equals, if any."""
+    all_signals: bool = False
+    """Every junction with a signal is taken over, besides those that `junction` names."""
 
     @property
     def named_world(self) -> NamedWorld:
@@ -60,55 +66,80 @@ class Watcher:
     def check(self, scenario: Scenario) -> None:
         """The scenario is read, and SUMO has written nothing yet. May raise `InputError`."""
 
+    def surveyed(self, done: int, total: int) -> None:
+        """One more of several junctions has been surveyed."""
+
     def start(self, run: "Run") -> None:
         """The fleet is up, and the first step is next."""
 
     def step(self, scene: Scene, sent: list[Sent]) -> None:
-        """After each world step, with the packets sent during it."""
+        """After each world step, for each junction in turn, with the packets sent there during it."""
 
     def finish(self, summary: dict[str, Any]) -> None:
         """The fleet and SUMO have ended."""
 
 
 @dataclass
-class Run:
-    options: RunOptions
-    scenario: Scenario
+class Station:
+    """One junction's part of a run."""
+
+    area: Area
     junction: Junction
-    world: World
+    street: Street
     fleet: Fleet
     director: Director
     checkers: Checkers
-    meters: Meters
     radio: RadioTally = field(default_factory=RadioTally)
-    as_built: Meters | None = None
-    """Those of the run that it is compared with, once that has ended."""
     waiting_for_daemon: int = 0
     """Vehicles that stand because the pool is empty."""
 
-    def step(self) -> tuple[Scene, list[Sent]]:
-        world, fleet, director = self.world, self.fleet, self.director
-        scene, gone = world.step()
-        now_s = scene.at_s
-        self.meters.step(world.changes)
-        for name in gone:
+    def begin_step(self) -> dict[str, Reading]:
+        street, fleet, director = self.street, self.fleet, self.director
+        for name in street.gone:
             fleet.detach(name)
-        waiting = [vehicle for vehicle in world.vehicles.values() if not vehicle.controls.has_daemon]
+        waiting = [vehicle for vehicle in street.vehicles.values() if not vehicle.controls.has_daemon]
         # The nearest go first, or a small pool could fill with vehicles that queue behind one without.
         for vehicle in sorted(waiting, key=lambda vehicle: -vehicle.view.position_m):
             vehicle.controls.has_daemon = fleet.attach(vehicle.name, vehicle.view.priority)
         self.waiting_for_daemon = sum(not vehicle.controls.has_daemon for vehicle in waiting)
-        director.step(scene)
+        director.step(street.scene)
+        now_s = street.scene.at_s
         true_s = fleet.epoch_s + now_s
-        readings = world.readings(lambda name: true_s + director.clock_offset_s(name, now_s))
-        world.apply(fleet.exchange(now_s, now_s + world.step_s, readings))
-        sent = fleet.take_sent()
-        director.overhear(sent, now_s + world.step_s)
+        return street.readings(lambda name: true_s + director.clock_offset_s(name, now_s))
+
+    def end_step(self, step_s: float) -> tuple[Scene, list[Sent]]:
+        scene, sent = self.street.scene, self.fleet.take_sent()
+        self.director.overhear(sent, scene.at_s + step_s)
         self.checkers.step(scene, sent)
-        for kind, who, detail in world.mishaps:
-            self.checkers.report(kind, now_s, who, detail)
-        self.radio.add(sent, len(scene.vehicles) * world.step_s)
+        for kind, who, detail in self.street.mishaps:
+            self.checkers.report(kind, scene.at_s, who, detail)
+        self.radio.add(sent, len(scene.vehicles) * step_s)
         return scene, sent
+
+
+@dataclass
+class Run:
+    options: RunOptions
+    scenario: Scenario
+    world: World
+    fleets: Fleets
+    stations: list[Station]
+    meters: Meters
+    as_built: Meters | None = None
+    """Those of the run that it is compared with, once that has ended."""
+
+    @property
+    def violation_counts(self) -> Counter[str]:
+        return sum((station.checkers.counts for station in self.stations), Counter())
+
+    def step(self) -> list[tuple[Scene, list[Sent]]]:
+        """Returns each junction's street, and the packets that were sent there."""
+        world = self.world
+        world.step()
+        self.meters.step(world.changes)
+        readings, now_s = [station.begin_step() for station in self.stations], world.now_s
+        world.apply(self.fleets.exchange(now_s, now_s + world.step_s, readings))
+        return [station.end_step(world.step_s) for station in self.stations]
 
     def is_over(self) -> bool:
         if self.world.is_over():

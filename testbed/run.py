@@ -13,19 +13,23 @@ from common import aliases
 from common.errors import InputError
 from common.model.junction import Junction
 from testbed.checkers import Checkers
-from testbed.faults import Director, check_targets
-from testbed.fleets.fleet import Fleet
-from testbed.fleets.virtual import VirtualFleet
-from testbed.loop import Run, RunOptions, Watcher
+from testbed.faults import Director
+from testbed.faults.targets import aimed
+from testbed.fleets.fleet import Fleets
+from testbed.fleets.virtual_district import VirtualDistrict
+from testbed.loop import Run, RunOptions, Station, Watcher
 from testbed.meters.meters import Meters
 from testbed.realism.named import settings_in
 from testbed.results.as_built import run_as_built
 from testbed.results.summary import summarise_run
 from testbed.scenario import paper_junction
+from testbed.scenario.area import Area
+from testbed.scenario.choosing import choose
 from testbed.scenario.control import check_controllable
-from testbed.scenario.loading import Scenario, choose_junction, load
-from testbed.survey import survey
-from testbed.world.street import Flavour, World
+from testbed.scenario.loading import Scenario, load
+from testbed.survey import survey_all
+from testbed.world.street import Flavour
+from testbed.world.world import World
 
 aliases.serve(__name__)
 _sumo_in_use = threading.Lock()
@@ -50,49 +54,75 @@ def execute(
         scenario = load(config, scratch)
         for watcher in watchers:
             watcher.check(scenario)
-        junction_id = choose_junction(scenario.net, options.junction)
-        check_controllable(scenario, junction_id, config)
+        areas = choose(scenario.net, options.junction, options.all_signals, scenario.bodies)
+        for area in areas:
+            check_controllable(scenario, area, config)
         check_drivers(scenario, options)
-        junction = survey(scenario.net, junction_id, scenario.bodies)
-        check_targets(options.faults, junction)
-        loading.prepare(junction, options.settings)
-        # Two runs have the same road users only if they have the same seed.
-        seeded = options.seeds_sumo or (options.compare and scenario.is_random)
-        seed = options.seed if seeded else None
-        flavour = Flavour(options.realism, options.seed, options.guards, options.humans)
-        world = World(scenario, junction, options.settings, scratch, seed, options.gui, flavour)
-        stack.callback(world.close)
-        fleet = _make_fleet(options, junction, scratch)
-        stack.callback(fleet.close)
-        director = Director(
-            options.faults, junction, fleet, world, options.radio, options.seed, options.realism.radio
-        )
-        checkers = Checkers(junction, options.settings, fleet.epoch_s, options.require_proof)
-        meters = Meters(scenario, junction_id, emissions=options.compare)
-        run = Run(options, scenario, junction, world, fleet, director, checkers, meters)
+        run = _set_up(options, scenario, areas, scratch, watchers, stack)
         for watcher in watchers:
             watcher.start(run)
         while not (interrupted := should_stop()) and not run.is_over():
-            scene, sent = run.step()
-            for watcher in watchers:
-                watcher.step(scene, sent)
-        director.finish()
-        checkers.finish()
-        figures = fleet.close()
-        meters.finish()
-        world.close()
+            for scene, sent in run.step():
+                for watcher in watchers:
+                    watcher.step(scene, sent)
+        for station in run.stations:
+            station.director.finish()
+            station.checkers.finish()
+        figures = run.fleets.close()
+        run.meters.finish()
+        run.world.close()
         summary = summarise_run(run, figures, interrupted)
-        if scenario.is_random and not seeded:
+        if scenario.is_random and _sumo_seed(options, scenario) is None:
             summary["notes"].append(
                 "The scenario has <random>, so give --seed for a run that can be repeated."
             )
         if not options.require_proof:
             summary["notes"].append("The daemons ran without require_proof.")
         if options.compare:
-            _compare(run, summary, config, seed, scratch, should_stop)
+            _compare(run, summary, config, scratch, should_stop)
     for watcher in watchers:
         watcher.finish(summary)
     return summary
+
+
+def _set_up(
+    options: RunOptions,
+    scenario: Scenario,
+    areas: Sequence[Area],
+    scratch: Path,
+    watchers: Sequence[Watcher],
+    stack: ExitStack,
+) -> Run:
+    def on_progress(done: int, total: int) -> None:
+        for watcher in watchers:
+            watcher.surveyed(done, total)
+
+    junctions = survey_all(areas, scenario.bodies, on_progress)
+    faults = aimed(options.faults, junctions, [area.node_ids for area in areas])
+    settings, flavour = (
+        options.settings,
+        Flavour(options.realism, options.seed, options.guards, options.humans),
+    )
+    for junction in junctions:
+        loading.prepare(junction, settings)
+    world = World(
+        scenario, areas, junctions, settings, scratch, _sumo_seed(options, scenario), options.gui, flavour
+    )
+    stack.callback(world.close)
+    fleets = _make_fleets(options, junctions, scratch)
+    stack.callback(fleets.close)
+    stations = []
+    for area, street, fleet, own in zip(areas, world.streets, fleets.fleets, faults, strict=True):
+        junction = street.junction
+        director = Director(own, junction, fleet, street, options.radio, options.seed, options.realism.radio)
+        checkers = Checkers(junction, settings, fleet.epoch_s, options.require_proof)
+        stations.append(Station(area, junction, street, fleet, director, checkers))
+    return Run(options, scenario, world, fleets, stations, Meters(scenario, areas, emissions=options.compare))
+
+
+def _sumo_seed(options: RunOptions, scenario: Scenario) -> int | None:
+    """Two runs have the same road users only if they have the same seed."""
+    return options.seed if options.seeds_sumo or (options.compare and scenario.is_random) else None
 
 
 def check_drivers(scenario: Scenario, options: RunOptions) -> None:
@@ -105,14 +135,14 @@ def _compare(
     run: Run,
     summary: dict[str, Any],
     config: Path,
-    seed: int | None,
     scratch: Path,
     should_stop: Callable[[], bool],
 ) -> None:
     """Whatever becomes of the second run, the first one's results are kept."""
     signal = None if run.options.sumocfg else "actuated"
     try:
-        found = run_as_built(config, run.scenario, run.junction.id, signal, seed, scratch, should_stop)
+        seed = _sumo_seed(run.options, run.scenario)
+        found = run_as_built(config, run.scenario, run.meters.areas, signal, seed, scratch, should_stop)
     except InputError as error:
         summary["notes"].append(f"There is no comparison, because the run as built failed: {error}")
         return
@@ -122,13 +152,22 @@ def _compare(
         run.as_built, summary["as_built"] = found
 
 
-def _make_fleet(options: RunOptions, junction: Junction, scratch: Path) -> Fleet:
+def _make_fleets(options: RunOptions, junctions: Sequence[Junction], scratch: Path) -> Fleets:
+    settings, seed = options.settings, options.seed
     if options.transport == "sim":
-        return VirtualFleet(junction, options.settings, options.seed, options.guards, options.require_proof)
+        return VirtualDistrict(junctions, settings, seed, options.guards, options.require_proof)
     if options.transport == "zmq":
         from testbed.fleets.processes.fleet import (
             ProcessFleet,  # sockets and keys, which virtual time does without
         )
 
-        return ProcessFleet(junction, options.settings, options.seed, scratch, options.require_proof)
-    return options.transport(junction, options.settings, options.seed, scratch, options.require_proof)
+        return OneJunction(ProcessFleet(junctions[0], settings, seed, scratch, options.require_proof))
+    return options.transport(junctions, settings, seed, scratch, options.require_proof)
+
+
+class OneJunction:
+    def __init__(self, fleet: Any) -> None:
+        self.fleets, self.close = [fleet], fleet.close
+
+    def exchange(self, now_s: float, until_s: float, readings: Any) -> Any:
+        return [self.fleets[0].exchange(now_s, until_s, readings[0])]

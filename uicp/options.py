@@ -20,6 +20,7 @@ from testbed.scenario.paper_junction import JUNCTION_ID
 from testbed.view.display import check_display
 from testbed.view.live import LiveView
 from testbed.view.pace import Pace
+from uicp.junctions import add_junction_arguments
 
 NO_PROOF_HELP = "run the daemons without require_proof, as UICP_REQUIRE_PROOF=false does"
 
@@ -43,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SUMOCFG",
         help="a SUMO scenario (default: the paper's junction)",
     )
-    add("--junction", metavar="ID", help="the junction to take over, if there is no obvious one")
+    add_junction_arguments(parser)
     add("--policy", metavar="POLICY", help=f"{loading.HELP} (default: pipelined)")
     add(
         "--transport", choices=("zmq", "sim"), default="zmq", help="real processes (default), or virtual time"
@@ -110,9 +111,9 @@ def options_from(args: argparse.Namespace) -> RunOptions:
             raise InputError(f"{flag}: {value:g} is not between 0 and {most}")
     if args.sumocfg and (args.alpha is not None or args.duration is not None):
         raise InputError(f"--alpha and --duration size the paper's demand; {args.sumocfg} has its own")
-    if not args.sumocfg and args.junction not in (None, JUNCTION_ID):
+    if not args.sumocfg and (others := [id for id in args.junction or () if id != JUNCTION_ID]):
         raise InputError(
-            f"--junction {args.junction}: the paper's junction is {JUNCTION_ID!r}; name a SUMOCFG for another"
+            f"--junction {others[0]}: the paper's junction is {JUNCTION_ID!r}; name a SUMOCFG for another"
         )
     if args.gui:
         check_display()
@@ -125,6 +126,7 @@ def options_from(args: argparse.Namespace) -> RunOptions:
     return RunOptions(
         sumocfg=args.sumocfg,
         junction=args.junction,
+        all_signals=args.all_signals,
         settings=settings,
         transport=args.transport,
         seed=1 if args.seed is None else args.seed,

@@ -2,7 +2,7 @@
 
 import argparse
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Literal, NoReturn, TypedDict, Unpack
 
 from agents.policies import loading
@@ -19,7 +19,8 @@ File = str | os.PathLike[str]
 class Options(TypedDict, total=False):
     """The flags of `uicp run`. None leaves one at its default."""
 
-    junction: str | None
+    junction: str | Sequence[str] | None
+    all_signals: bool | None
     policy: str | type[Policy] | None
     transport: Literal["sim", "zmq"] | None
     seed: int | None
@@ -84,8 +85,8 @@ def _parse(parser: _Parser, sumocfg: File | None, given: dict[str, object]) -> a
         flag, is_switch = f"--{name.replace('_', '-')}", isinstance(defaults[name], bool)
         if isinstance(value, bool) != is_switch:
             raise InputError(f"{name}: takes {'True or False' if is_switch else 'a value'}, not {value!r}")
-        if value is not False:
-            words.append(flag if is_switch else f"{flag}={_text(value)}")
+        for one in value if name == "junction" and isinstance(value, list | tuple) else [value]:
+            words += [flag if is_switch else f"{flag}={_text(one)}"] * (one is not False)
     args = parser.parse_args(words if sumocfg is None else [*words, "--", _text(sumocfg)])
     if settings is not None:
         args.settings = validate(

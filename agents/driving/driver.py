@@ -6,7 +6,7 @@ from math import inf
 from agents.driving.watching import watch
 from agents.driving.yielding import give_way, is_in_the_way, tightest
 from common.model.claims import EARLY_S, Crossing
-from common.model.junction import Junction
+from common.model.junction import Junction, Lane
 from common.model.kinematics import LINE_MARGIN_M, comfort_decel, following_gap_m, soonest, stopping_speed
 from common.model.precision import EXACT, Precision
 from common.port.records import Drive, VehicleReading
@@ -23,11 +23,13 @@ UNDER_WAY_M = 0.3
 DECIDE_S = 0.7
 """What blocks the way is given until this long before the last chance to stop."""
 UNSURE_SHARE, LONG_LAG_S = 0.3, 0.4
+SHORT_LANE_M = 30.0
+"""On a lane this short there is no room to wait back from the line."""
 SETTLING_M = 0.5
 """How far an imperfect vehicle's pilot may miss the place where it is to stop."""
 
 
-def _unsure_m(reading: VehicleReading) -> float:
+def unsure_m(reading: VehicleReading) -> float:
     """How much further a pilot may need to stop, since the make-up of its lag is not known."""
     return UNSURE_SHARE * reading.lag_s * reading.speed_mps
 
@@ -35,7 +37,7 @@ def _unsure_m(reading: VehicleReading) -> float:
 def can_stop(reading: VehicleReading, line_m: float) -> bool:
     speed, decel = reading.speed_mps, reading.body.decel_mps2
     braking_m = max(speed * speed / (2 * decel) - speed * reading.step_s / 2, 0.0)
-    return braking_m + _unsure_m(reading) <= line_m - reading.position_m + (0.05 if speed < 0.3 else 0.0)
+    return braking_m + unsure_m(reading) <= line_m - reading.position_m + (0.05 if speed < 0.3 else 0.0)
 
 
 def braking_mps(reading: VehicleReading, share: float = 1.0) -> float:
@@ -51,6 +53,11 @@ def resting_place_m(reading: VehicleReading, rest_m: float, line_m: float) -> fl
     return min(rest_m, reading.position_m) if near and not reading.speed_mps else rest_m
 
 
+def runup_room_m(lane: Lane) -> float:
+    """How far back from the line its first vehicle may wait."""
+    return max(lane.length_m - SHORT_LANE_M, 0.0) / 2
+
+
 def sure_reach_m(precision: Precision) -> float:
     """How near to the line a vehicle with no claim is sure to get."""
     return LINE_MARGIN_M + (0.0 if precision == EXACT else 2 * (SETTLING_M + precision.trail_m(1.0)))
@@ -62,11 +69,11 @@ def waiting_speed(reading: VehicleReading, rest_m: float, line_m: float) -> floa
     rest_m = resting_place_m(reading, rest_m, line_m)
     gentle = comfort_decel(body)
     # A long lag may be all dead time, which only a slow approach can allow for.
-    unsure_m = _unsure_m(reading) * max(reading.lag_s / LONG_LAG_S, 1.0)
-    if unsure_m:
-        rest_m = min(rest_m, line_m - LINE_MARGIN_M - SETTLING_M - unsure_m)
+    spare_m = unsure_m(reading) * max(reading.lag_s / LONG_LAG_S, 1.0)
+    if spare_m:
+        rest_m = min(rest_m, line_m - LINE_MARGIN_M - SETTLING_M - spare_m)
     wanted = max(stopping_speed(rest_m - position_m, gentle, step_s), speed - gentle * step_s)
-    allowed = stopping_speed(line_m - LINE_MARGIN_M - position_m - unsure_m, 0.95 * body.decel_mps2, step_s)
+    allowed = stopping_speed(line_m - LINE_MARGIN_M - position_m - spare_m, 0.95 * body.decel_mps2, step_s)
     brakes = body.decel_mps2 if can_stop(reading, line_m) else body.hard_decel_mps2
     fastest = max(min(wanted, allowed), speed - brakes * step_s)
     return fastest if fastest > 0.05 else 0.0

@@ -7,6 +7,7 @@ from dataclasses import replace
 from math import inf
 
 from agents.driving.driver import Driver, braking_mps, can_stop, waiting_speed
+from agents.driving.handover import guard_mps
 from agents.driving.pilot import Pilot
 from agents.driving.riding import is_under_way, ride
 from common.errors import Refused
@@ -76,8 +77,9 @@ class Duties:
             command, speed, self._driver = last, last.speed_mps, None
         else:
             command = self._on_its_own(pilot, last, has_daemon)
-            speed = self._pilot.steer(reading, command.speed_mps)
-            if command.crossing is None and speed is not None and not command.by_lights:
+            is_led = reading.handover is not None
+            speed = self._pilot.steer(reading, guard_mps(pilot) if is_led else command.speed_mps)
+            if command.crossing is None and speed is not None and not (command.by_lights or is_led):
                 speed = min(speed, self._last_word_mps(reading, has_daemon))
         self.claim = command.crossing
         if reading.broken:
@@ -115,7 +117,7 @@ class Duties:
         return Drive(at_s, speed, keep_lane=late is not None and late.keep_lane, hazard=inside)
 
     def _goes_by_lights(self, reading: VehicleReading, late: Drive | None) -> bool:
-        if not self._junction.heads:
+        if not self._junction.heads or reading.handover is not None:
             return False
         if self.unmarked_s and (late is None or is_under_way(self._junction, reading)):
             return True

@@ -2,7 +2,8 @@
 
 from math import inf
 
-from agents.driving.driver import Driver, resting_place_m, waiting_speed
+from agents.driving.driver import Driver, resting_place_m, runup_room_m, waiting_speed
+from agents.driving.handover import as_expected, guard_mps
 from agents.driving.marker import MarkerLamp
 from agents.driving.naming import UNKNOWN, Naming
 from agents.driving.pilot import Pilot
@@ -24,8 +25,6 @@ OVERRUN_PERIOD_S = 0.3
 ENTRY_AGE_S = 0.25
 MAX_START_M = 0.95
 """Past the lane's end. Witnesses refuse a claim that starts further in."""
-SHORT_LANE_M = 60.0
-"""On a lane this short there is no room to wait back from the line."""
 
 
 def _has_driver_ahead(reading: VehicleReading) -> bool:
@@ -83,6 +82,8 @@ class Journey:
         except Refused as refusal:
             return self._stop(now_s, reading, refusal)
         command = self._step(now_s, self.warnings.added_to(self._naming.named(pilot)))
+        if reading.handover is not None:
+            command.speed_mps = guard_mps(pilot)
         command.speed_mps = self._pilot.steer(reading, command.speed_mps)
         self._pilot.note(reading, command.speed_mps)
         return command
@@ -150,7 +151,8 @@ class Journey:
 
     def _count_waiting(self, reading: VehicleReading) -> None:
         last, self._last = self._last, reading
-        if last is not None and reading.position_m > -self._context.settings.decision_zone_m:
+        is_near = reading.handover is None and reading.position_m > -self._context.settings.decision_zone_m
+        if last is not None and is_near:
             passed_s = min(max(reading.at_s - last.at_s, 0.0), 5.0)
             self._waited_s += passed_s * max(1 - reading.speed_mps / reading.limit_mps, 0.0)
 
@@ -177,7 +179,7 @@ class Journey:
                 return None
             context.misplanned = driver.spare_s(reading) < 0
             excused = context.misplanned or any(
-                (reading.broken, reading.hazards, reading.crosswalks, reading.drivers)
+                (reading.broken, reading.hazards, reading.crosswalks, reading.drivers, reading.handover)
             )
             self._misses += ahead_is_going and not excused
             self.give_back(now_s)
@@ -230,9 +232,9 @@ class Journey:
         if not reading.is_ready or reading.lane is None or _has_driver_ahead(reading) or self.lamp.is_out:
             return min(rest_m, hold_m)
         if (runup_m := context.policy.runup_m()) and self._expects_grants(now_s):
-            spare_m = (context.junction.lanes[reading.lane].length_m - SHORT_LANE_M / 2) / 2
+            spare_m = runup_room_m(context.junction.lanes[reading.lane])
             useful_m = reading.box_mps**2 / (2 * reading.body.accel_mps2)
-            rest_m -= max(min(runup_m, spare_m, useful_m), 0.0)
+            rest_m -= min(runup_m, spare_m, useful_m)
         if ahead is not None and ahead.before_line:
             other = context.roster.entries.get(ahead.name)
             if other is not None and not context.roster.is_going(ahead.name):
@@ -289,13 +291,17 @@ class Journey:
 
     def _entry(self, reading: VehicleReading, rest_m: float, line_m: float) -> Entry | None:
         context, ahead, body, lane = self._context, reading.ahead, reading.body, reading.lane
-        if lane is None or not -self._zone_m <= reading.position_m <= line_m:
+        position_m, speed, limit_mps = reading.position_m, reading.speed_mps, reading.limit_mps
+        if reading.handover is not None:
+            position_m, speed = as_expected(reading, reading.handover)
+            limit_mps = speed
+        if lane is None or not -self._zone_m <= position_m <= line_m:
             return None
         if (size := context.junction.size_of(body.length_m, reading.width_m, reading.movement)) is None:
             return None  # the tables do not cover this body here, so it gets no claim
         if ahead is not None:  # even one that holds a claim may not have set off yet
             onward_m = ahead.speed_mps * (1.5 + ahead.speed_mps / (2 * comfort_decel(body)))
-            rest_m = min(rest_m, reading.position_m + max(ahead.gap_m - body.min_gap_m, 0) + onward_m)
+            rest_m = min(rest_m, position_m + max(ahead.gap_m - body.min_gap_m, 0) + onward_m)
         return Entry(
             name=context.name,
             ticket=self.ticket,
@@ -303,15 +309,15 @@ class Journey:
             movement=self._asked_movement(reading),
             ahead=ahead.name if ahead is not None and ahead.before_line else "",
             at_ms=round(reading.at_s * 1000),
-            position_m=reading.position_m,
-            speed_mps=reading.speed_mps,
+            position_m=position_m,
+            speed_mps=speed,
             rest_m=rest_m,
             waited_s=self._waited_s,
             priority=self._priority,
             granted=self._driver is not None,
             size=size,
             body=self._wire_body(body),
-            limit_mps=reading.limit_mps,
+            limit_mps=limit_mps,
             box_mps=reading.box_mps,
             exit_mps=reading.exit_mps,
             misses=min(self._misses, 8),

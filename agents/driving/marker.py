@@ -30,7 +30,7 @@ class MarkerLamp:
 
     def update(self, now_s: float, reading: VehicleReading, holds_claim: bool) -> None:
         context = self._context
-        if holds_claim or not context.has_lights:
+        if holds_claim or not context.has_lights or reading.handover is not None:
             self.is_out = False
         elif (self.is_out or reading.unmarked_s) and is_under_way(context.junction, reading):
             self.is_out = True

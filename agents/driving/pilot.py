@@ -41,6 +41,7 @@ class Pilot:
         self._drivetrain, self._fix = Drivetrain(guards.lag_margin), Fix(may_start_late)
         self._believed_s, self._late_s, self._braking_mps2 = -inf, 0.0, 0.0
         self._pilot: VehicleReading | None = None
+        self._noted: VehicleReading | None = None
         self._road: str | None = None
         self._ages_s: deque[float] = deque([0.0], maxlen=AGES)
         self._stopping: _Stop | None = None
@@ -54,6 +55,8 @@ class Pilot:
         if not self._guards.position_margin:
             reading = replace(reading, position_error_m=0.0)
         drivetrain, fix = self._drivetrain, self._fix
+        if reading.handover is not None and self._noted is not None:
+            drivetrain.note(self._noted, reading.handover.told_mps)
         stood = not drivetrain.speed_mps
         drivetrain.observe(reading, reading.at_s - self._believed_s)
         lane = None if reading.lane is None else self._junction.lanes[reading.lane]
@@ -111,6 +114,7 @@ class Pilot:
             lights=reading.lights,
             exit_room_m=reading.exit_room_m,
             unmarked_s=reading.unmarked_s,
+            handover=reading.handover,
         )
 
     def steer(self, reading: VehicleReading, wanted_mps: float | None) -> float | None:
@@ -122,7 +126,7 @@ class Pilot:
         lags, ahead = pilot is not reading, pilot.ahead
         # At a standstill a frozen sensor does not show, so the speed is not left to the vehicle then.
         steers = lags or (not reading.speed_mps and reading.position_m <= 0)
-        if wanted_mps is None and not steers:
+        if wanted_mps is None and (not steers or reading.handover is not None):
             return None
         limit_mps = self._limit_mps(pilot)
         speed = pilot.speed_mps + body.accel_mps2 * step_s if wanted_mps is None else wanted_mps
@@ -151,6 +155,7 @@ class Pilot:
         """The command that the vehicle gets in answer to the reading."""
         if reading.broken:
             command_mps = min(braking_mps(reading), inf if command_mps is None else command_mps)
+        self._noted = reading
         self._drivetrain.note(reading, command_mps)
         self._braking_mps2 = (
             0.0 if command_mps is None else (reading.speed_mps - command_mps) / reading.step_s

@@ -105,6 +105,8 @@ _ADDED = frozenset({"lag_s", "position_error_m", "jumped_m", "people"}) | {
     "unmarked",
     "by_lights",
     "greens",
+    "handover",
+    "junction",
 }
 """Left out at their defaults, so that the first release's daemons can read the rest."""
 

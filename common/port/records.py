@@ -60,6 +60,17 @@ class BusyCrosswalk:
 
 
 @dataclass(slots=True)
+class Handover:
+    """When, where and how fast a vehicle will be clear of a nearer junction, which has the say until then."""
+
+    in_s: Seconds
+    position_m: Position
+    speed_mps: Speed
+    told_mps: Speed | None = None
+    """The speed that it was commanded in the last step, if any."""
+
+
+@dataclass(slots=True)
 class VehicleReading:
     at_s: float
     step_s: Seconds
@@ -100,6 +111,9 @@ class VehicleReading:
     """What it sees of its exit's room, if there is a queue on it."""
     unmarked_s: Seconds = 0.0
     """For how long its own marker lamp has been off."""
+    handover: Handover | None = None
+    junction: str = ""
+    """The id of the junction that all this is about. Empty for the only one that the daemon knows."""
 
     @property
     def precision(self) -> Precision:
@@ -122,6 +136,8 @@ class Drive:
     hazard: bool = False
     by_lights: bool = False
     """Its marker lamp is off, and it may pass the line on its lane's green."""
+    junction: str = ""
+    """As in the reading."""
 
 
 @dataclass(slots=True)

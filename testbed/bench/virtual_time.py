@@ -59,9 +59,14 @@ class Scales(Stopwatch):
         self._samples = 0
 
     def start(self, run: Run) -> None:
-        assert isinstance(run.fleet, VirtualFleet)
-        self._fleet, self._junction = run.fleet, run.junction
-        shared = (run.junction, run.junction.meets, run.junction.follows, run.junction.passes)
+        assert isinstance(run.stations[0].fleet, VirtualFleet)
+        self._fleet, self._junction = run.stations[0].fleet, run.stations[0].junction
+        shared = (
+            run.stations[0].junction,
+            run.stations[0].junction.meets,
+            run.stations[0].junction.follows,
+            run.stations[0].junction.passes,
+        )
         # The objects are kept, so that no other can take over one of their ids.
         self._shared = {id(item): item for item in reachable((*shared, run.options.settings))}
         super().start(run)

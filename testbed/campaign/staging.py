@@ -8,8 +8,10 @@ from typing import NamedTuple
 from common.errors import InputError
 from testbed.campaign.plan import Run, Site, Sweep, policy_digests
 from testbed.scenario import paper_junction
+from testbed.scenario.area import Area
+from testbed.scenario.choosing import choose
 from testbed.scenario.control import check_controllable
-from testbed.scenario.loading import Scenario, choose_junction, load
+from testbed.scenario.loading import Scenario, load
 from testbed.scenario.private_copy import INPUTS, SIGNAL_TYPES, private_copy
 from testbed.scenario.sumo_config import Config
 from testbed.survey import survey
@@ -17,7 +19,7 @@ from testbed.survey import survey
 
 class Stage(NamedTuple):
     sumocfg: Path
-    junction_id: str
+    areas: list[Area]
     scenario: Scenario
     """The original, with no signal added."""
 
@@ -26,8 +28,9 @@ def describe_site(sumocfg: Path, junction: str | None) -> Site:
     """Check a user's scenario once, so that it is refused at once and not run by run."""
     with tempfile.TemporaryDirectory(prefix="uicp-site-") as scratch:
         scenario = load(sumocfg, Path(scratch))
-    junction_id = choose_junction(scenario.net, junction)
-    check_controllable(scenario, junction_id, sumocfg)
+    area = choose(scenario.net, junction, bodies=scenario.bodies)[0]
+    junction_id = area.id
+    check_controllable(scenario, area, sumocfg)
     survey(scenario.net, junction_id, scenario.bodies)
     return Site(
         sumocfg=str(sumocfg.resolve()),
@@ -52,9 +55,8 @@ def stage(sweep: Sweep, run: Run, folder: Path) -> Stage:
     scenario = load(original, folder)
     signal = run.controller if run.controller in SIGNAL_TYPES else None
     scale = run.alpha if sweep.site else 1
-    return Stage(
-        private_copy(original, scenario, folder, run.seed, junction_id, signal, scale), junction_id, scenario
-    )
+    areas = choose(scenario.net, junction_id, bodies=scenario.bodies)
+    return Stage(private_copy(original, scenario, folder, run.seed, areas, signal, scale), areas, scenario)
 
 
 def _digest(sumocfg: Path) -> str:

@@ -70,7 +70,7 @@ class SessionWatcher(Watcher):
 def measure(sweep: Sweep, run: Run, folder: Path) -> Outcome:
     staged = stage(sweep, run, folder)
     from_s = staged.scenario.begin_s + sweep.warmup_s
-    meter = QueueMeter(staged.scenario.net, staged.junction_id, from_s, sweep.duration_s or math.inf)
+    meter = QueueMeter(staged.scenario.net, staged.areas[0].id, from_s, sweep.duration_s or math.inf)
     status: Status = "ok"
     cause = ""
     on_drivers: Figures = {}
@@ -109,7 +109,7 @@ def _driver_figures(ended: loop.Run, from_s: float) -> Figures:
     for name, driver in (("driver", "human"), ("cav", "cav")):
         trips = [one.trip for one in ended.meters.census.records if one.driver(ended.world.driven) == driver]
         figures |= _trip_figures(name, summarise(trips, from_s)["vehicle"])
-    blame = ended.checkers.blame
+    blame = ended.stations[0].checkers.blame
     contacts = sum(case.outcome == "contact" for case in blame.cases)
     return figures | {"offences": sum(blame.counts.values()), "offence_contacts": contacts}
 
@@ -118,7 +118,7 @@ def _run_policy(sweep: Sweep, run: Run, staged: Stage, meter: QueueMeter) -> tup
     assert run.radio is not None
     options = RunOptions(
         sumocfg=staged.sumocfg,
-        junction=staged.junction_id,
+        junction=[area.id for area in staged.areas],
         settings=sweep.settings.with_policy(run.controller),
         transport="sim",
         seed=run.seed,

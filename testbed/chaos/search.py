@@ -180,7 +180,7 @@ class _Arrivals(Watcher):
         if not left or options.sumocfg is None:
             return left
         with tempfile.TemporaryDirectory(prefix="uicp-") as scratch:
-            alone = run_as_built(options.sumocfg, run.scenario, run.junction.id, None, None, Path(scratch))
+            alone = run_as_built(options.sumocfg, run.scenario, run.meters.areas, None, None, Path(scratch))
         through = {trip.id for trip in alone.meters.census.trips if trip.finished} if alone else set()
         return [id for id in left if id in through]
 
@@ -190,11 +190,11 @@ class _Tracer(Watcher):
         self._file = file
 
     def start(self, run: Run) -> None:
-        self._run, self._trace, self._noted = run, Trace(self._file, run.fleet.epoch_s), 0
+        self._run, self._trace, self._noted = run, Trace(self._file, run.stations[0].fleet.epoch_s), 0
         self._trace.note(describe(run.options))
 
     def step(self, scene: Scene, sent: list[Sent]) -> None:
-        log = self._run.director.log
+        log = self._run.stations[0].director.log
         for event in islice(log, self._noted, None):
             self._trace.note(str(event))
         self._noted = len(log)

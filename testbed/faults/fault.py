@@ -55,7 +55,7 @@ KINDS = {
     "sensor_late": Kind("sensor", {"delay_ms": 600}),
     "lie": Kind("lie", {"targets": ("cav:any",), "lies": tuple(LIES)}),
 }
-SHARED_KEYS = ("kind", "at_s", "for_s", "wait_s", "targets")
+SHARED_KEYS = ("kind", "at_s", "for_s", "wait_s", "junction", "targets")
 
 _VEHICLES = r"leaders?|(cav|edge):.+"
 _TARGET_FORMS = {
@@ -82,6 +82,8 @@ class Fault(BaseModel):
     """None never heals."""
     wait_s: Number | None = Field(default=None, ge=0)
     """How long it waits for a target to turn up. None is until the run ends."""
+    junction: str | None = None
+    """Any of its nodes. None is every junction of the run."""
     targets: tuple[str, ...] = ()
 
     direction: Direction = "both"
@@ -164,7 +166,7 @@ class Fault(BaseModel):
 
     @model_serializer(mode="wrap")
     def _own_keys_only(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        own = (*SHARED_KEYS, *KINDS[self.kind].defaults)
+        own = {*SHARED_KEYS, *KINDS[self.kind].defaults} - ({"junction"} if self.junction is None else set())
         return {key: value for key, value in serialise(self).items() if key in own}
 
 

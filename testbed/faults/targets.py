@@ -1,6 +1,6 @@
 """Whom a fault's targets mean, at one junction and one moment."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from random import Random
 
 from common.errors import InputError
@@ -17,17 +17,42 @@ States = Callable[[], dict[str, str]]
 
 def check_targets(faults: Iterable[Fault], junction: Junction) -> None:
     """Refuses an RSU, edge or crosswalk that this junction lacks."""
+    for fault in faults:
+        for target in fault.targets:
+            if (names := _lacking(target, junction)) is not None:
+                cause = f"junction {junction.id} has no {target!r}{choices(target, names)}"
+                raise InputError(f"{fault.origin}: {cause}")
+
+
+def aimed(
+    faults: Iterable[Fault], junctions: Sequence[Junction], nodes: Sequence[Collection[str]]
+) -> list[list[Fault]]:
+    """Each junction's faults. One that names no junction is played at all that have any of its targets."""
+    each: list[list[Fault]] = [[] for _ in junctions]
+    for fault in faults:
+        places = [at for at, ids in enumerate(nodes) if fault.junction is None or fault.junction in ids]
+        if not places:
+            known = choices(str(fault.junction), [junction.id for junction in junctions])
+            raise InputError(f"{fault.origin}: the run has no junction {fault.junction!r}{known}")
+        if len(places) == 1:
+            check_targets([fault], junctions[places[0]])
+        own = {at: [one for one in fault.targets if _lacking(one, junctions[at]) is None] for at in places}
+        if lost := [one for one in fault.targets if not any(one in targets for targets in own.values())]:
+            raise InputError(f"{fault.origin}: no junction of the run has {lost[0]!r}")
+        for at, targets in own.items():
+            each[at] += [fault.model_copy(update={"targets": tuple(targets)})] if targets else []
+    return each
+
+
+def _lacking(target: str, junction: Junction) -> list[str] | None:
+    """If the junction has no such RSU, edge or crosswalk: those that it has."""
     known = {
         "rsu": [*junction.witnesses, "rsu:*", "rsu:any", "rsu:majority", "rsu:minority"],
         "edge": sorted({f"edge:{lane.edge}" for lane in junction.lanes}),
         "crosswalk": [*(f"crosswalk:{crosswalk.id}" for crosswalk in junction.crosswalks), "crosswalk:*"],
     }
-    for fault in faults:
-        for target in fault.targets:
-            names = known.get(target.partition(":")[0])
-            if names is not None and target not in names:
-                cause = f"junction {junction.id} has no {target!r}{choices(target, names)}"
-                raise InputError(f"{fault.origin}: {cause}")
+    names = known.get(target.partition(":")[0])
+    return None if names is None or target in names else names
 
 
 class Selection:

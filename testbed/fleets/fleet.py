@@ -4,6 +4,7 @@ Times here are run time: seconds since the run began, by the true clock.
 """
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple, Protocol
@@ -61,21 +62,15 @@ class FleetFigures:
 
 
 class Fleet(Protocol):
-    """The junction's RSUs run from the start; CAVs come and go."""
+    """The daemons at one junction. Its RSUs run from the start; CAVs come and go."""
 
     epoch_s: float
     """What a true clock reads at run time 0."""
 
     def attach(self, name: str, priority: int) -> bool:
-        """Give a vehicle a daemon with a fresh state. False if none is free yet: ask again."""
+        """Give a vehicle a fresh core for this junction. False if no daemon is free yet: ask again."""
 
     def detach(self, name: str) -> None: ...
-
-    def exchange(self, now_s: float, until_s: float, readings: dict[str, Reading]) -> dict[str, Command]:
-        """Hand out the readings taken at `now_s`, let time pass, and return each box's newest command.
-
-        Raises `InputError` once a user's policy has gone wrong in any daemon.
-        """
 
     def take_sent(self) -> list[Sent]:
         """What was sent since the last call. Each sender's packets are in order."""
@@ -95,7 +90,26 @@ class Fleet(Protocol):
     def pause(self, name: str) -> None: ...
 
     def resume(self, name: str) -> None:
-        """This and the three above do nothing to a daemon that is gone or already in that state."""
+        """This and the three above do nothing to a daemon that is gone or already in that state.
+
+        They strike a vehicle's whole daemon, at whichever junctions it is by then.
+        """
+
+
+class Fleets(Protocol):
+    """All the daemons of a run. A vehicle has one, however many junctions it is attached to."""
+
+    @property
+    def fleets(self) -> Sequence[Fleet]:
+        """One for each junction, in the run's order."""
+
+    def exchange(
+        self, now_s: float, until_s: float, readings: Sequence[dict[str, Reading]]
+    ) -> Sequence[dict[str, Command]]:
+        """Hand out each junction's readings, taken at `now_s`, let time pass, and return the newest commands.
+
+        Raises `InputError` once a user's policy has gone wrong in any daemon.
+        """
 
     def close(self) -> FleetFigures:
         """End every daemon. Safe to call twice."""

@@ -1,10 +1,11 @@
 """How long people stand before each crosswalk."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import libsumo
 
-from testbed.scenario.network import Net, crossings, walking_areas
+from testbed.scenario.area import Area
 
 STANDING_MPS = 0.1
 
@@ -17,10 +18,9 @@ class Wait(NamedTuple):
 
 
 class Kerbs:
-    def __init__(self, net: Net, junction_id: str) -> None:
-        node = net.getNode(junction_id)
-        self._crosswalks = sorted(edge.getID() for edge in crossings(node))
-        corners = walking_areas(node) if self._crosswalks else []
+    def __init__(self, areas: Sequence[Area]) -> None:
+        self._crosswalks = sorted(edge.getID() for area in areas for edge in area.crossings)
+        corners = [corner for area in areas if area.crossings for corner in area.walking_areas]
         self._places = {*self._crosswalks, *(corner.getID() for corner in corners)}
         around = {
             edge.getID()

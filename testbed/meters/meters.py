@@ -1,10 +1,13 @@
 """All the meters of one run, stepped together."""
 
+from collections.abc import Sequence
+
 import libsumo
 
 from testbed.meters.census import Census
 from testbed.meters.kerbs import Kerbs
 from testbed.meters.passages import Passages
+from testbed.scenario.area import Area
 from testbed.scenario.loading import Scenario
 from testbed.world.simulator import Changes
 
@@ -13,11 +16,11 @@ STRANDED_S = 60.0
 
 
 class Meters:
-    def __init__(self, scenario: Scenario, junction_id: str, emissions: bool = False) -> None:
-        self.net, self.junction_id, self._begin_s = scenario.net, junction_id, scenario.begin_s
+    def __init__(self, scenario: Scenario, areas: Sequence[Area], emissions: bool = False) -> None:
+        self.areas, self._begin_s = areas, scenario.begin_s
         self.census = Census(scenario.demand.walks_have_speeds)
-        self.passages = Passages(scenario.net, junction_id, emissions)
-        self.kerbs = Kerbs(scenario.net, junction_id)
+        self.passages = Passages(areas, emissions)
+        self.kerbs = Kerbs(areas)
         self.stranded: list[str] = []
 
     def step(self, changes: Changes) -> None:

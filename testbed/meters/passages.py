@@ -1,15 +1,18 @@
-"""Each vehicle's way past the junction: its delay and stops there, its fuel, and the queues.
+"""Each vehicle's way past each junction: its delay and stops there, its fuel, and the queues.
 
 A passage begins `BEFORE_M` before the stop line, but after any other signal, or further back where
-the vehicle joins a queue that reaches so far. It ends `AFTER_M` past the line.
+the vehicle joins a queue that reaches so far. It ends `AFTER_M` past the line, or where the passage
+of the next junction that is taken over begins, once the vehicle is on its exit.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import libsumo
 
 from testbed.meters.time_space import TimeSpace
-from testbed.scenario.network import Net, junction_links
+from testbed.scenario.area import Area
+from testbed.scenario.network import has_signal
 from testbed.world.simulator import Changes
 
 BEFORE_M = 200.0
@@ -48,16 +51,13 @@ class _Near:
 
 
 class Passages:
-    def __init__(self, net: Net, junction_id: str, emissions: bool) -> None:
-        node = net.getNode(junction_id)
-        self._lengths_m = {
-            link.getFrom().getID(): link.getFrom().getLength() for link in junction_links(net, node)
-        }
-        self._signalled = {
-            edge.getID()
-            for edge in net.getEdges(withInternal=False)
-            if edge.getToNode().getType().startswith("traffic_light")
-        }
+    def __init__(self, areas: Sequence[Area], emissions: bool) -> None:
+        approaches = (way.lane.getEdge() for area in areas for way in area.ways)
+        self._lengths_m = {edge.getID(): edge.getLength() for edge in approaches}
+        self._inner = {edge.getID() for area in areas for edge in area.inner}
+        self._has_several = len(areas) > 1
+        roads = areas[0].net.getEdges(withInternal=False)
+        self._signalled = {edge.getID() for edge in roads if has_signal(edge.getToNode())} - self._inner
         self.emissions = emissions
         self.passages: list[Passage] = []
         self.longest_queues_m: dict[tuple[str, str], float] = {}
@@ -102,7 +102,9 @@ class Passages:
         for id in libsumo.simulation.getPendingVehicles():
             route = _sumo.getRoute(id)
             if (at := self._next_approach(route, 0)) is not None and not self._has_signal(route[:at]):
-                self.passages.append(Passage(id, route[at], route[at + 1], now_s, _sumo.getDepartDelay(id)))
+                self.passages.append(
+                    Passage(id, route[at], self._exit(route, at), now_s, _sumo.getDepartDelay(id))
+                )
         for id, near in list(self._near.items()):
             near.passage.delay_s = _sumo.getTimeLoss(id) - near.lost_before_s
             near.passage.crossed = _sumo.getDistance(id) > near.line_odometer_m
@@ -111,6 +113,14 @@ class Passages:
 
     def _next_approach(self, route: tuple[str, ...], start: int) -> int | None:
         return next((at for at in range(start, len(route) - 1) if route[at] in self._lengths_m), None)
+
+    def _exit(self, route: tuple[str, ...], approach: int) -> str:
+        return next((edge for edge in route[approach + 1 :] if edge not in self._inner), route[-1])
+
+    def _nears_next(self, id: str) -> bool:
+        road = _sumo.getRoadID(id)
+        is_out = not road.startswith(":") and road not in self._inner
+        return is_out and (way := self._way(id)) is not None and way[2] <= BEFORE_M and not way[3]
 
     def _has_signal(self, edges: tuple[str, ...]) -> bool:
         return not self._signalled.isdisjoint(edges)
@@ -123,7 +133,7 @@ class Passages:
         if (at := self._next_approach(route, start)) is None:
             return None
         to_line_m = _sumo.getDrivingDistance(id, route[at], self._lengths_m[route[at]] - 0.01)
-        return route[at], route[at + 1], max(to_line_m, 0.0), self._has_signal(route[start:at])
+        return route[at], self._exit(route, at), max(to_line_m, 0.0), self._has_signal(route[start:at])
 
     def _look_at(self, id: str, now_s: float, just_departed: bool = False) -> float:
         """Begins its passage if it is near. Returns when to look again."""
@@ -146,7 +156,8 @@ class Passages:
             if not _sumo.getRoadID(id):  # parked or teleporting
                 continue
             passage, position_m = near.passage, _sumo.getDistance(id) - near.line_odometer_m
-            if position_m > AFTER_M:
+            is_out = position_m > AFTER_M and _sumo.getRoadID(id) not in self._inner
+            if is_out or (self._has_several and position_m > 0.1 and self._nears_next(id)):
                 self._end(id, near, crossed=True)
                 continue
             if (route := _sumo.getRouteID(id)) != near.route and position_m < 0:

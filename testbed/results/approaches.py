@@ -8,7 +8,8 @@ from typing import Any
 from testbed.meters.kerbs import Wait
 from testbed.meters.meters import Meters
 from testbed.meters.passages import Passage
-from testbed.scenario.network import compass, crossings, junction_links
+from testbed.scenario.area import Area
+from testbed.scenario.network import compass
 
 LEVELS = {"A": 10, "B": 20, "C": 35, "D": 55, "E": 80}
 """The Highway Capacity Manual's most control delay, in seconds, for each level of service at a signal."""
@@ -28,17 +29,16 @@ def level_of_service(delay_s: float) -> str:
     return next((level for level, most_s in LEVELS.items() if delay_s <= most_s), "F")
 
 
-def turns(meters: Meters) -> dict[tuple[str, str], str]:
+def turns(areas: Iterable[Area]) -> dict[tuple[str, str], str]:
     """For each approach and exit."""
-    links = junction_links(meters.net, meters.net.getNode(meters.junction_id))
     return {
-        (link.getFrom().getID(), link.getTo().getID()): TURNS.get(link.getDirection(), "other")
-        for link in links
+        (way.edges[0], way.edges[-1]): TURNS.get(way.turn, "other") for area in areas for way in area.ways
     }
 
 
-def approaches(meters: Meters) -> dict[str, Any]:
-    net, meter, ways = meters.net, meters.passages, turns(meters)
+def approaches(meters: Meters, areas: Sequence[Area]) -> dict[str, Any]:
+    """Of some of the junctions that were metered, taken together."""
+    net, meter, ways = areas[0].net, meters.passages, turns(areas)
     # Volumes are rates over the time in which traffic came, not over the time that it took to drain.
     counted_s = max([SHORTEST_COUNT_S, *(passage.began_s for passage in meter.passages)])
     by_way: dict[tuple[str, str], list[Passage]] = {way: [] for way in ways}
@@ -65,20 +65,22 @@ def approaches(meters: Meters) -> dict[str, Any]:
         ]
         place = {"edge": id, "name": edge.getName() or None, "side": compass(end, before)}
         roads.append({**place, **figures(own), "movements": movements})
-    node = net.getNode(meters.junction_id)
+    kerbs = {crossing.getID() for area in areas for crossing in area.crossings}
+    waits = [wait for wait in meters.kerbs.waits if wait.crosswalk in kerbs]
     crosswalks = [
         {
             "id": crossing.getID(),
             "name": next((edge.getName() for edge in crossing.getCrossingEdges() if edge.getName()), None),
-            "side": compass(node.getCoord()[:2], _middle(crossing.getLane(0).getShape())),
-            **_waits([wait for wait in meters.kerbs.waits if wait.crosswalk == crossing.getID()]),
+            "side": compass(area.centre, _middle(crossing.getLane(0).getShape())),
+            **_waits([wait for wait in waits if wait.crosswalk == crossing.getID()]),
         }
-        for crossing in crossings(node)
+        for area in areas
+        for crossing in area.crossings
     ]
     return {
         "all": figures(ways),
         "roads": roads,
-        "people": _waits(meters.kerbs.waits),
+        "people": _waits(waits),
         "crosswalks": crosswalks,
     }
 

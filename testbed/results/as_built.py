@@ -1,6 +1,6 @@
 """The same road users with no UICP: the scenario as it is built, measured in the same way."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 from testbed.meters.meters import Meters
 from testbed.results.approaches import approaches
 from testbed.results.trips import summarise
+from testbed.scenario.area import Area
+from testbed.scenario.choosing import kind_of
 from testbed.scenario.loading import Scenario
 from testbed.scenario.private_copy import private_copy
 from testbed.world.signals import Alone
@@ -21,16 +23,16 @@ class AsBuilt(NamedTuple):
 def run_as_built(
     original: Path,
     scenario: Scenario,
-    junction_id: str,
+    areas: Sequence[Area],
     signal: str | None,
     seed: int | None,
     scratch: Path,
     should_stop: Callable[[], bool] = lambda: False,
 ) -> AsBuilt | None:
-    """`signal` puts one of SUMO's at the junction. None if it was told to stop."""
+    """`signal` puts one of SUMO's at each junction. None if it was told to stop."""
     (folder := scratch / "as-built").mkdir()
-    meters = Meters(scenario, junction_id, emissions=True)
-    alone = Alone(private_copy(original, scenario, folder, seed, junction_id, signal), meters.finish)
+    meters = Meters(scenario, areas, emissions=True)
+    alone = Alone(private_copy(original, scenario, folder, seed, areas, signal), meters.finish)
     teleports = 0
     collided: set[frozenset[str]] = set()
     with closing(alone.steps()) as steps:
@@ -40,16 +42,18 @@ def run_as_built(
             meters.step(changes)
             teleports += len(changes.teleported)
             collided.update(frozenset((crash.collider, crash.victim)) for crash in changes.collisions)
-    kind = scenario.net.getNode(junction_id).getType()
+    kinds = {"signal" if kind.startswith("traffic_light") else f"{kind} rule" for kind in map(kind_of, areas)}
     built = (
-        "signal as built" if kind.startswith("traffic_light") else f"{kind.replace('_', ' ')} rule as built"
+        f"{kinds.pop().replace('_', ' ') if len(kinds) == 1 else 'control'}{'s' * (len(areas) > 1)} as built"
     )
-    summary = {
+    summary: dict[str, Any] = {
         "control": f"{signal} signal" if signal else built,
         "delay": summarise(meters.census.trips),
-        "approaches": approaches(meters),
+        "approaches": approaches(meters, areas),
         "stranded": meters.stranded,
         "collisions": len(collided),
         "teleports": teleports,
     }
+    if len(areas) > 1:
+        summary["junctions"] = {area.id: approaches(meters, [area]) for area in areas}
     return AsBuilt(meters, summary)

@@ -46,7 +46,7 @@ class Results(Watcher):
         self._recorder = Recorder(run)
         if self._wants_trace:
             file = (self.folder / "trace.txt").open("w", encoding="utf-8")
-            self._trace = file, Trace(file, run.fleet.epoch_s)
+            self._trace = file, Trace(file, run.stations[0].fleet.epoch_s)
 
     def step(self, scene: Scene, sent: list[Sent]) -> None:
         self._recorder.step(scene, sent)

@@ -101,6 +101,8 @@ class AsBuilt(_Part):
     stranded: tuple[str, ...]
     collisions: int
     teleports: int
+    junctions: dict[str, Approaches] = {}
+    """By id, where there are several."""
 
 
 class Elsewhere(_Part):
@@ -113,6 +115,8 @@ class Violation(_Part):
     at_s: float
     who: tuple[str, ...]
     detail: str
+    junction: str | None = None
+    """Here and in offences and faults: only where the run has several."""
 
 
 class Offence(_Part):
@@ -122,6 +126,7 @@ class Offence(_Part):
     outcome: Literal["none", "contact"]
     cavs: tuple[str, ...]
     avoidable: bool | None
+    junction: str | None = None
 
 
 class Drivers(_Part):
@@ -141,6 +146,7 @@ class FaultEvent(_Part):
     event: Literal["began", "ended", "waiting", "missed"]
     targets: tuple[str, ...]
     victims: tuple[str, ...]
+    junction: str | None = None
 
 
 class Messages(_Part):
@@ -155,6 +161,17 @@ class Rounds(_Part):
     count: int
     median_s: float | None
     p99_s: float | None
+
+
+class AtJunction(_Part):
+    id: str
+    nodes: tuple[str, ...]
+    served: Served
+    approaches: Approaches
+    violation_counts: dict[str, int]
+    overruns: int
+    hard_stops: int
+    messages: int
 
 
 class Summary(_Part):
@@ -193,6 +210,8 @@ class Summary(_Part):
     """None in a summary from 1.1.0 or before, whose world was the ideal one."""
     drivers: Drivers | None = None
     """None in a summary from 1.3.0 or before, which had none."""
+    junctions: tuple[AtJunction, ...] = ()
+    """Empty in a summary from before 1.5.0."""
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:

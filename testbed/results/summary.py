@@ -1,18 +1,17 @@
-"""What a run comes to: the contents of summary.json, and the same for reading."""
+"""What a run comes to: the contents of summary.json."""
 
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from math import ceil
 from typing import Any
 
 from common.wire.messages import SchedAck
-from testbed.fleets.fleet import FleetFigures
-from testbed.loop import Run
+from testbed.fleets.fleet import FleetFigures, RadioTally
+from testbed.loop import Run, Station
 from testbed.meters.census import Status
-from testbed.realism.named import IDEAL_WORLD
 from testbed.results.approaches import approaches
 from testbed.results.trips import summarise
-from testbed.view.traffic import comparison
 
 FORMAT = 1
 SHOWN_CASES = 5
@@ -25,11 +24,12 @@ UNFINISHED: dict[Status, str] = {
 
 def summarise_run(run: Run, figures: FleetFigures, interrupted: bool) -> dict[str, Any]:
     """Nothing here reads the wall clock, so one seed in virtual time gives one summary."""
-    options, world, radio = run.options, run.world, run.radio
+    options, world, stations = run.options, run.world, run.stations
+    radio, counts = _radio(stations), world.counts
     stranded = [] if interrupted else run.meters.stranded
     verdict = (
         "unsafe"
-        if run.checkers.counts
+        if run.violation_counts
         else "stranded"
         if stranded
         else "interrupted"
@@ -41,7 +41,7 @@ def summarise_run(run: Run, figures: FleetFigures, interrupted: bool) -> dict[st
         "format": FORMAT,
         "verdict": verdict,
         "scenario": str(options.sumocfg) if options.sumocfg else None,
-        "junction": run.junction.id,
+        "junction": ", ".join(station.junction.id for station in stations),
         "policy": options.settings.policy,
         "transport": "sim" if options.transport == "sim" else "zmq",
         "seed": options.seed,
@@ -50,20 +50,18 @@ def summarise_run(run: Run, figures: FleetFigures, interrupted: bool) -> dict[st
         "radio": options.radio._asdict(),
         "settings": options.settings.model_dump(),
         "simulated_s": world.now_s,
-        "served": {
-            "vehicles": world.counts["vehicles_crossed"] + world.traffic.crossed,
-            "vrus": world.walkers_crossed,
-        },
+        "served": _served(stations),
         "delay": summarise(run.meters.census.trips),
-        "approaches": approaches(run.meters),
+        "approaches": approaches(run.meters, run.meters.areas),
+        "junctions": [_junction(run, station) for station in stations],
         "drivers": _drivers(run),
         "stranded": stranded,
-        "violation_counts": dict(sorted(run.checkers.counts.items())),
-        "violations": [asdict(violation) for violation in run.checkers.violations],
+        "violation_counts": dict(sorted(run.violation_counts.items())),
+        "violations": _in_order(stations, (station.checkers.violations for station in stations)),
         "elsewhere": _elsewhere(run),
-        "overruns": world.counts["overruns"],
-        "hard_stops": world.counts["hard_stops"],
-        "faults": [asdict(event) for event in run.director.log],
+        "overruns": counts["overruns"],
+        "hard_stops": counts["hard_stops"],
+        "faults": _in_order(stations, (station.director.log for station in stations)),
         "messages": {
             "signed": figures.signed,
             "sent": dict(sorted(radio.packets.items())),
@@ -82,41 +80,85 @@ def summarise_run(run: Run, figures: FleetFigures, interrupted: bool) -> dict[st
     }
 
 
+def _junction(run: Run, station: Station) -> dict[str, Any]:
+    return {
+        "id": station.junction.id,
+        "nodes": station.area.node_ids,
+        "served": _served([station]),
+        "approaches": approaches(run.meters, [station.area]),
+        "violation_counts": dict(sorted(station.checkers.counts.items())),
+        "overruns": station.street.counts["overruns"],
+        "hard_stops": station.street.counts["hard_stops"],
+        "messages": station.radio.packets.total(),
+    }
+
+
+def _served(stations: Sequence[Station]) -> dict[str, int]:
+    """One who passes several junctions counts at each."""
+    streets = [station.street for station in stations]
+    return {
+        "vehicles": sum(street.counts["vehicles_crossed"] + street.traffic.crossed for street in streets),
+        "vrus": sum(street.walkers_crossed for street in streets),
+    }
+
+
+def _radio(stations: Sequence[Station]) -> RadioTally:
+    tallies = [station.radio for station in stations]
+    return RadioTally(
+        sum((tally.packets for tally in tallies), Counter()),
+        max(tally.largest_bytes for tally in tallies),
+        sum(tally.vehicle_s for tally in tallies),
+        sum(tally.refusals for tally in tallies),
+    )
+
+
+def _in_order(stations: Sequence[Station], events: Iterable[Iterable[Any]]) -> list[dict[str, Any]]:
+    """Each junction's, as one list. Where there are several, each says which."""
+    rows = [
+        asdict(event) | ({"junction": station.junction.id} if len(stations) > 1 else {})
+        for station, own in zip(stations, events, strict=True)
+        for event in own
+    ]
+    return sorted(rows, key=lambda row: row["at_s"]) if len(stations) > 1 else rows
+
+
 def _drivers(run: Run) -> dict[str, Any]:
-    world, blame, records = run.world, run.checkers.blame, run.meters.census.records
+    world, records = run.world, run.meters.census.records
+    blames = [station.checkers.blame for station in run.stations]
     driven, automated = (
         [one.trip for one in records if one.driver(world.driven) == who] for who in ("human", "cav")
     )
     return {
         "humans": run.options.humans,
-        "crossed": world.traffic.crossed,
+        "crossed": world.drivers_crossed,
         "cavs_by_lights": world.counts["cavs_by_lights"],
         "delay": summarise(driven)["vehicle"],
         "cav_delay": summarise(automated)["vehicle"],
-        "offence_counts": dict(sorted(blame.counts.items())),
-        "offences": [asdict(case) for case in blame.cases],
-        "contacts_by_sight": len(blame.by_sight),
+        "offence_counts": dict(sorted(sum((Counter(blame.counts) for blame in blames), Counter()).items())),
+        "offences": _in_order(run.stations, (blame.cases for blame in blames)),
+        "contacts_by_sight": sum(len(blame.by_sight) for blame in blames),
     }
 
 
 def _elsewhere(run: Run) -> dict[str, int]:
-    lookout = run.world.lookout
+    next_door = (station.checkers.next_door for station in run.stations)
     return {
-        "collisions": len(lookout.collided_elsewhere | run.checkers.next_door),
-        "teleports": lookout.teleports_elsewhere,
+        "collisions": len(run.world.collided_elsewhere.union(*next_door)),
+        "teleports": run.world.teleports_elsewhere,
     }
 
 
 def _notes_on_traffic(run: Run) -> list[str]:
     """What a reader of the verdict and the means must know too."""
     world, notes = run.world, []
-    if drivers := world.traffic.crossed:
+    if drivers := world.drivers_crossed:
         notes.append(
-            f"People drove {drivers} of the vehicles. The verdict covers the lights that they were shown"
+            f"People drove {drivers} of the {'vehicles' if len(run.stations) == 1 else 'crossings'}."
+            " The verdict covers the lights that they were shown"
             " and what the CAVs did, and not what they did themselves."
         )
-    if not world.counts["vehicles_crossed"] + drivers + world.walkers_crossed:
-        notes.append(f"Nobody crossed junction {run.junction.id}, so this run shows nothing of its safety.")
+    if unused := [one.junction.id for one in run.stations if not any(_served([one]).values())]:
+        notes.append(f"Nobody crossed junction {_some(unused)}, so this run shows nothing of its safety.")
     left = Counter(record.status for record in run.meters.census.records if record.travels)
     if parts := [f"{left[status]} {text}" for status, text in UNFINISHED.items() if left[status]]:
         notes.append(f"The mean delays leave out the trips that did not end: {', '.join(parts)}.")
@@ -129,13 +171,20 @@ def _notes_on_traffic(run: Run) -> list[str]:
 
 
 def _notes_on_method(run: Run, figures: FleetFigures) -> list[str]:
-    world, radio = run.world, run.radio
+    world, radio = run.world, _radio(run.stations)
     notes = list(run.scenario.warnings)
     if world.step_s != run.scenario.step_s:
         notes.append(f"The step was refined from {run.scenario.step_s:g} s to {world.step_s:g} s.")
     if world.added_heads:
         notes.append(
-            f"Junction {run.junction.id} got a signal head for each lane, in a temporary copy of the network."
+            f"Junction {_some([area.id for area in world.added_heads])} got a signal head for each lane, in a"
+            " temporary copy of the network."
+        )
+    if merged := [" + ".join(area.node_ids) for area in run.meters.areas if area.inner]:
+        notes.append(f"Nobody can wait between these nodes, so they are one junction: {_some(merged)}.")
+    if world.starts_moved:
+        notes.append(
+            f"{world.starts_moved} trips or routes began inside a junction, and now begin just before it."
         )
     if not figures.signed:
         notes.append("Virtual time skips the signature arithmetic.")
@@ -157,64 +206,11 @@ def _notes_on_method(run: Run, figures: FleetFigures) -> list[str]:
     if moved := world.counts["stops_moved"]:
         notes.append(f"{moved} scheduled stops were in the junction's way, and were made just clear of it.")
     if types := world.automation.types:
-        named = ", ".join(types[:SHOWN_CASES]) + ", …" * (len(types) > SHOWN_CASES)
-        notes.append(f"Near the junction, automated driving took the place of the driver model of: {named}.")
+        notes.append(
+            f"Near the junction, automated driving took the place of the driver model of: {_some(types)}."
+        )
     return notes
 
 
-def readable(summary: dict[str, Any]) -> str:
-    messages, served = summary["messages"], summary["served"]
-    world = summary.get("world") or IDEAL_WORLD.model_dump()
-    lines = [
-        f"{summary['verdict'].upper()}: junction {summary['junction']}, policy {summary['policy']}, "
-        f"world {world['name']}, transport {summary['transport']}, {summary['simulated_s']:.0f} s",
-        f"  served      {served['vehicles']} vehicles, {served['vrus']} VRUs",
-    ]
-    for label, key in (("vehicles", "vehicle"), ("emergency", "emergency"), ("VRUs", "vru")):
-        if (delay := summary["delay"][key])["count"]:
-            figures = f"mean {delay['mean_s']:.1f} s, p99 {delay['p99_s']:.1f} s, max {delay['max_s']:.1f} s"
-            lines.append(f"  delay       {label}: {figures} ({delay['count']} trips)")
-    lines += _on_drivers(summary.get("drivers"))
-    if finding := comparison(summary):
-        lines.append(f"  compared    {finding}")
-    lines.append(f"  violations  {_listed(summary['violation_counts'])}")
-    for case in summary["violations"][:SHOWN_CASES]:
-        lines.append(
-            f"              {case['at_s']:.1f} s: {case['kind']}: {', '.join(case['who'])}: {case['detail']}"
-        )
-    if stranded := summary["stranded"]:
-        lines.append(f"  stranded    {len(stranded)}: {', '.join(stranded[:SHOWN_CASES])}")
-    if summary["overruns"] or summary["hard_stops"]:
-        lines.append(
-            f"  overruns    {summary['overruns']} vehicles fell behind; {summary['hard_stops']} braked hard"
-        )
-    lines.append(
-        f"  messages    {sum(messages['sent'].values())} sent, the largest {messages['largest_bytes']} bytes;"
-        f" dropped: {_listed(messages['dropped'])}"
-    )
-    if missed := sum(event["event"] == "missed" for event in summary["faults"]):
-        lines.append(f"  faults      {missed} never happened: no target turned up")
-    if summary["late_steps"]:
-        lines.append(f"  real time   {summary['late_steps']} of {summary['steps']} steps began late")
-    return "\n".join(lines + [f"  note        {note}" for note in summary["notes"]])
-
-
-def _on_drivers(drivers: dict[str, Any] | None) -> list[str]:
-    if drivers is None or not drivers["crossed"] + drivers["cavs_by_lights"]:
-        return []
-    means = [(label, drivers[key]["mean_s"]) for label, key in (("drivers", "delay"), ("CAVs", "cav_delay"))]
-    delays = ", ".join(f"{label} {mean_s:.1f} s" for label, mean_s in means if mean_s is not None)
-    lines = [
-        f"  by lights   {drivers['crossed']} drivers and {drivers['cavs_by_lights']} CAVs; delay: {delays}"
-    ]
-    if drivers["offence_counts"] or drivers["contacts_by_sight"]:
-        contacts = [case["avoidable"] for case in drivers["offences"] if case["outcome"] == "contact"]
-        lines.append(
-            f"  offences    {_listed(drivers['offence_counts'])}; {len(contacts)} touched a CAV,"
-            f" {sum(contacts)} avoidably; {drivers['contacts_by_sight']} contacts involved no CAV"
-        )
-    return lines
-
-
-def _listed(counts: dict[str, int]) -> str:
-    return ", ".join(f"{count} {name}" for name, count in counts.items()) or "none"
+def _some(names: Sequence[str]) -> str:
+    return ", ".join(names[:SHOWN_CASES]) + ", …" * (len(names) > SHOWN_CASES)

@@ -21,7 +21,7 @@ def trips_csv(meters: Meters, driven: Container[str]) -> str:
 
 
 def _rows(meters: Meters, driven: Container[str]) -> Iterator[tuple[object, ...]]:
-    ways = turns(meters)
+    ways = turns(meters.areas)
     passages: dict[str, list[Passage]] = {}
     waits: dict[str, list[Wait]] = {}
     for passage in meters.passages.passages:

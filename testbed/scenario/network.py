@@ -1,7 +1,7 @@
 """Reading a SUMO network, and following its lanes through junctions."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -16,6 +16,7 @@ from testbed.scenario.sumo_xml import Attributes, scan
 # sumolib has no type annotations.
 Net: TypeAlias = Any
 Node: TypeAlias = Any
+Edge: TypeAlias = Any
 SumoLane: TypeAlias = Any
 Link: TypeAlias = Any
 
@@ -124,18 +125,26 @@ def junction_links(net: Net, node: Node) -> list[Link]:
     return [link for lane in incoming_lanes(node) for link in road_links(net, lane)]
 
 
-def crossings(node: Node) -> list[Any]:
+def has_signal(node: Node) -> bool:
+    return bool(node.getType().startswith("traffic_light"))
+
+
+def crossings(node: Node) -> list[Edge]:
     return [edge for edge in node.getIncoming() if edge.getFunction() == "crossing"]
 
 
-def walking_areas(node: Node) -> list[Any]:
+def walking_areas(node: Node) -> list[Edge]:
     return [edge for edge in node.getIncoming() if edge.getFunction() == "walkingarea"]
 
 
-def legs(links: list[Link]) -> list[list[Mouth]]:
-    """A junction's lanes by direction, so that the two halves of a divided road are one leg."""
-    ends = {link.getFromLane(): link.getFromLane().getShape()[:-3:-1] for link in links}
-    ends |= {link.getToLane(): link.getToLane().getShape()[:2] for link in links}
+def legs(ways: Sequence[tuple[SumoLane, SumoLane]]) -> list[list[Mouth]]:
+    """A junction's lanes by direction, so that the two halves of a divided road are one leg.
+
+    `ways` are pairs of an approach lane and an exit lane.
+    """
+    ends = {lane: lane.getShape()[:-3:-1] for lane, _ in ways} | {
+        exit: exit.getShape()[:2] for _, exit in ways
+    }
     mouths = sorted(
         Mouth(math.atan2(far[1] - near[1], far[0] - near[0]), near, lane.getWidth())
         for lane, (near, far) in ends.items()
@@ -174,15 +183,17 @@ def onward_links(net: Net, lane: SumoLane) -> list[Link]:
     return sorted(links, key=lambda link: (round(bend_rad(link), 1), -len(link_classes(net, link))))
 
 
-def approach_chains(net: Net, lane_ids: Sequence[str]) -> list[list[tuple[str, float]]]:
+def approach_chains(
+    net: Net, lane_ids: Sequence[str], controlled: Container[Node]
+) -> list[list[tuple[str, float]]]:
     """For each approach lane, those that lead straight to it, with each start's distance from its end.
 
-    They reach back as far as `SIGHT_M`, another signal or a give-way. None is in two chains.
+    They reach back as far as `SIGHT_M`, a `controlled` node, a signal or a give-way. None is in two chains.
     """
     taken, chains = set(lane_ids), []
     for lane in map(net.getLane, lane_ids):
-        home, chain = lane.getEdge().getToNode(), [(lane.getID(), lane.getLength())]
-        while chain[-1][1] < SIGHT_M and lane.getEdge().getFromNode() is not home:
+        chain = [(lane.getID(), lane.getLength())]
+        while chain[-1][1] < SIGHT_M and lane.getEdge().getFromNode() not in controlled:
             feeders = [
                 link
                 for link in lane.getIncomingConnections()
@@ -204,20 +215,19 @@ def approach_chains(net: Net, lane_ids: Sequence[str]) -> list[list[tuple[str, f
     return chains
 
 
-def exit_chain(net: Net, lane_id: str) -> list[str]:
+def exit_chain(net: Net, lane_id: str, controlled: Container[Node] = ()) -> list[str]:
     """The lanes that hold an exit's queue, internal ones included. The last may reach past the cap."""
-    return [lane.getID() for lane in _follow_exit(net, lane_id)[0]]
+    return [lane.getID() for lane in _follow_exit(net, lane_id, controlled)[0]]
 
 
-def exit_room_m(net: Net, lane_id: str) -> float:
-    lanes, open_ended = _follow_exit(net, lane_id)
+def exit_room_m(net: Net, lane_id: str, controlled: Container[Node]) -> float:
+    lanes, open_ended = _follow_exit(net, lane_id, controlled)
     return MAX_EXIT_ROOM_M if open_ended else min(sum(lane.getLength() for lane in lanes), MAX_EXIT_ROOM_M)
 
 
-def _follow_exit(net: Net, lane_id: str) -> tuple[list[SumoLane], bool]:
+def _follow_exit(net: Net, lane_id: str, controlled: Container[Node]) -> tuple[list[SumoLane], bool]:
     """The chain, and whether vehicles leave the network at its end."""
     chain = [net.getLane(lane_id)]
-    home = chain[0].getEdge().getFromNode()
     while sum(lane.getLength() for lane in chain) < MAX_EXIT_ROOM_M:
         edge = chain[-1].getEdge()
         links = onward_links(net, chain[-1])
@@ -225,7 +235,8 @@ def _follow_exit(net: Net, lane_id: str) -> tuple[list[SumoLane], bool]:
             # A lane that is dropped beside one that goes on is a give-way, not the network's end.
             return chain, not any(onward_links(net, lane) for lane in edge.getLanes())
         link = links[0]
-        if link.getTLSID() or link.getState() != "M" or edge.getToNode() is home or link.getToLane() in chain:
+        must_stop = link.getTLSID() or link.getState() != "M" or edge.getToNode() in controlled
+        if must_stop or link.getToLane() in chain:
             break
         chain += [*via_lanes(net, link), link.getToLane()]
     return chain, False

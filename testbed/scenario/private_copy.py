@@ -1,9 +1,10 @@
 """A copy of a scenario that writes none of its outputs, for runs that the user did not name."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from xml.etree.ElementTree import Element, ElementTree, SubElement
 
+from testbed.scenario.area import Area
 from testbed.scenario.demand import MAX_DEMAND_BYTES
 from testbed.scenario.loading import MAX_STEP_S, Scenario
 from testbed.scenario.netconvert import netconvert
@@ -35,11 +36,11 @@ def private_copy(
     scenario: Scenario,
     folder: Path,
     seed: int | None,
-    junction_id: str,
+    areas: Sequence[Area],
     signal: str | None = None,
     scale: float = 1,
 ) -> Path:
-    """`signal` is one of `SIGNAL_TYPES`, to put at the junction. With no `seed` the scenario's own stays."""
+    """`signal` is one of `SIGNAL_TYPES`, to put at each junction. With no `seed` the scenario's own stays."""
     config = Config(original)
     options = {name: value for name, value in config.options.items() if not _is_dropped(name)}
     options |= {name: ",".join(map(str, config.inputs(name))) for name in INPUTS if name in options}
@@ -51,9 +52,12 @@ def private_copy(
         options["scale"] = str(float(options.get("scale", 1)) * scale)
     replaced: set[str] = set()
     if signal is not None:
-        options["net-file"] = str(signalise(scenario.net_file, junction_id, signal, folder))
+        options["net-file"] = str(signalise(scenario.net_file, areas, signal, folder))
         replaced = {
-            link.getTLSID() for link in junction_links(scenario.net, scenario.net.getNode(junction_id))
+            link.getTLSID()
+            for area in areas
+            for node in area.nodes
+            for link in junction_links(area.net, node)
         }
     if scenario.additional_files:
         additional = Element("additional")
@@ -68,15 +72,18 @@ def private_copy(
     return folder / "run.sumocfg"
 
 
-def signalise(net_file: Path, junction_id: str, kind: str, folder: Path) -> Path:
-    """A copy of the network with netconvert's default signal of this kind. Other signals stay."""
+def signalise(net_file: Path, areas: Sequence[Area], kind: str, folder: Path) -> Path:
+    """A copy of the network with netconvert's default signal of this kind at each. Other signals stay."""
     nodes = Element("nodes")
     # Under a new id, netconvert designs a new program instead of keeping one that is there.
-    SubElement(nodes, "node", id=junction_id, type="traffic_light", tl=SIGNAL_ID, tlType=SIGNAL_TYPES[kind])
+    for number, area in enumerate(areas):
+        signal = f"{SIGNAL_ID}-{number + 1}" if number else SIGNAL_ID
+        for id in area.node_ids:
+            SubElement(nodes, "node", id=id, type="traffic_light", tl=signal, tlType=SIGNAL_TYPES[kind])
     patch, signalled = folder / "signal.nod.xml", folder / "signal.net.xml"
     ElementTree(nodes).write(patch, encoding="utf-8")
     options = {"sumo-net-file": net_file, "node-files": patch, "output-file": signalled}
-    netconvert(options, f"{net_file}: cannot put a signal at junction {junction_id!r}")
+    netconvert(options, f"{net_file}: cannot put a signal at junction {', '.join(repr(a.id) for a in areas)}")
     return signalled
 
 

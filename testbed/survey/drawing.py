@@ -6,6 +6,7 @@ from html import escape
 from itertools import pairwise
 
 from common.model.junction import Junction, Point
+from testbed.scenario.area import Area
 from testbed.scenario.network import Net
 
 SIDE_PX = 900
@@ -39,7 +40,7 @@ class _Page:
         )
 
 
-def draw(net: Net, junction: Junction) -> str:
+def draw(area: Area, junction: Junction) -> str:
     page = _Page(junction)
     return "\n".join(
         [
@@ -48,20 +49,22 @@ def draw(net: Net, junction: Junction) -> str:
             '<marker id="arrow" viewBox="0 0 6 6" refX="5" refY="3" markerWidth="5" markerHeight="5"'
             ' orient="auto"><path d="M0 0L6 3L0 6z" fill="#1c2733"/></marker>',
             '<rect width="100%" height="100%" fill="#fff"/>',
-            *_streets(page, net, junction),
-            *_movements(page, net, junction),
+            *_streets(page, area, junction),
+            *_movements(page, area.net, junction),
             *_conflicts(page, junction),
             *_rsus(page, junction),
-            *_legend(page, junction),
+            *_legend(page, area, junction),
             "</svg>\n",
         ]
     )
 
 
-def _streets(page: _Page, net: Net, junction: Junction) -> Iterator[str]:
-    node = net.getNode(junction.id)
-    yield f'<polygon points="{page.points(junction.outline)}" fill="#dde1e6"/>'
-    for edge in (*node.getIncoming(), *node.getOutgoing()):
+def _streets(page: _Page, area: Area, junction: Junction) -> Iterator[str]:
+    for node in area.nodes:
+        title = f"<title>node {escape(node.getID())}</title>"
+        points = page.points(node.getShape() or ())
+        yield f'<polygon class="node" points="{points}" fill="#dde1e6">{title}</polygon>'
+    for edge in area.edges:
         for lane in () if edge.isSpecial() else edge.getLanes():
             colour = "#f1efe8" if lane.getPermissions() <= {"pedestrian"} else "#dde1e6"
             yield page.line(lane.getShape(), colour, lane.getWidth() * page.px_per_m - 1, lane.getID())
@@ -122,9 +125,10 @@ def _rsus(page: _Page, junction: Junction) -> Iterator[str]:
         yield f'<text x="{x}" y="{y - 12:.1f}" text-anchor="middle">{escape(rsu.id)}</text>'
 
 
-def _legend(page: _Page, junction: Junction) -> Iterator[str]:
+def _legend(page: _Page, area: Area, junction: Junction) -> Iterator[str]:
     yield f'<rect width="{SIDE_PX}" height="{HEAD_PX}" fill="#fff"/>'
-    yield f'<text x="16" y="26" style="font-size:19px">Junction {escape(junction.id)}</text>'
+    merged = f", of the nodes {', '.join(area.node_ids)}" if area.inner else ""
+    yield f'<text x="16" y="26" style="font-size:19px">Junction {escape(junction.id + merged)}</text>'
     yield f'<text x="16" y="48">{summary(junction)}. Point at a part for its details.</text>'
     keys = (
         (16, COLOURS[0], "→", "movement, coloured by approach"),

@@ -1,12 +1,13 @@
 """A movement's path in SUMO's lane-position metres, and the poses of a body along it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
 
 from common.model.junction import Point
+from testbed.scenario.area import Thoroughfare
 from testbed.scenario.bodies import Body
 from testbed.scenario.network import (
     U_TURNS,
@@ -24,19 +25,21 @@ STEP_M = 0.25
 MARGIN_M = 0.1
 FAR_M = 200.0
 MAX_BRANCHES = 4
+SIDESTEP_M = 1.0
+"""A vehicle that must change lanes inside has done so this far into the road."""
 
 
 class Path:
-    """Lanes end to end, running straight on at both ends. Position 0 is the end of lane `approach`."""
+    """Lanes end to end, running straight on at both ends. The end of lane `approach` is at `end_m`."""
 
-    def __init__(self, lanes: Sequence[SumoLane], approach: int, origin: Point) -> None:
+    def __init__(self, lanes: Sequence[SumoLane], approach: int, origin: Point, end_m: float = 0.0) -> None:
         joints_m = np.cumsum([0.0, *(lane.getLength() for lane in lanes)])
-        self.joints_m = joints_m - joints_m[approach + 1]
+        self.joints_m = joints_m - joints_m[approach + 1] + end_m
         shapes = [np.array(lane.getShape()) - origin for lane in lanes]
         knots = []
-        for shape, (start_m, end_m) in zip(shapes, pairwise(self.joints_m), strict=True):
+        for shape, (from_m, to_m) in zip(shapes, pairwise(self.joints_m), strict=True):
             along_m = np.append(0.0, np.cumsum(np.hypot(*np.diff(shape, axis=0).T)))
-            knots.append(start_m + along_m * (end_m - start_m) / max(along_m[-1], 1e-9))
+            knots.append(from_m + along_m * (to_m - from_m) / max(along_m[-1], 1e-9))
         points, knots_m = np.vstack(shapes), np.concatenate(knots)
         moves = np.diff(points, axis=0)
         moves = moves[np.hypot(*moves.T) > 1e-3]
@@ -76,12 +79,11 @@ class Path:
 
 
 class Way:
-    """One link through the junction, with the lanes that lead to it and from it."""
+    """One way through the junction, with the lanes that lead to it and from it."""
 
-    def __init__(self, net: Net, link: Link, origin: Point) -> None:
-        self.link, self.lane, self.exit = link, link.getFromLane(), link.getToLane()
-        self.via = via_lanes(net, link)
-        self.classes = link_classes(net, link)
+    def __init__(self, net: Net, way: Thoroughfare, origin: Point) -> None:
+        self.lane, self.via, self.exit, self.classes = way.lane, way.via, way.exit, way.classes
+        self._sidesteps = way.sidesteps
         self.inside_m: float = sum(lane.getLength() for lane in self.via)
         self._net, self._origin = net, origin
         self._lanes = [self.lane, *self.via, self.exit]
@@ -103,7 +105,19 @@ class Way:
         off_the_lanes = (front_m - body.length_m < self.path.joints_m[0]) | (front_m > self.path.joints_m[-1])
         for path in paths[1:]:
             tracks += path.tracks(body, half_width_m, front_m[off_the_lanes])
+        for path, start_m in self._around_sidesteps(body):
+            near = (front_m > start_m - STEP_M) & (front_m < start_m + body.length_m + SIDESTEP_M)
+            tracks += path.tracks(body, half_width_m, front_m[near])
         return tracks
+
+    def _around_sidesteps(self, body: Body) -> Iterator[tuple[Path, float]]:
+        """It comes in the other lane. Once across, SUMO lays its tail on any way into the new one."""
+        for left, taken in self._sidesteps:
+            place = self._lanes.index(taken)
+            start_m, end_m = self.path.joints_m[place : place + 2]
+            yield Path([*self._lanes[:place], left], 0, self._origin), start_m
+            for before in ([], *self._branches(taken, body.length_m, upstream=True)):
+                yield Path([*before, *self._lanes[place:]], len(before), self._origin, end_m), start_m
 
     def _path(self, before: list[SumoLane], after: list[SumoLane]) -> Path:
         lanes = (*before, *self._lanes, *after)

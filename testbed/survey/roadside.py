@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterable, Sequence
 
 from common.model.junction import MIN_RSUS, Crosswalk, Point, Rsu
-from testbed.scenario.network import Node, crossings, legs
+from testbed.scenario.area import Area
+from testbed.scenario.network import legs
 from testbed.survey.paths import Way
 
 KERB_M = 1.0
@@ -15,8 +16,8 @@ def rounded(points: Iterable[Sequence[float]]) -> tuple[Point, ...]:
     return tuple((round(float(point[0]), 2), round(float(point[1]), 2)) for point in points)
 
 
-def find_crosswalks(node: Node) -> tuple[Crosswalk, ...]:
-    edges = crossings(node)
+def find_crosswalks(area: Area) -> tuple[Crosswalk, ...]:
+    edges = area.crossings
     return tuple(
         Crosswalk(
             id=edge.getID(),
@@ -44,7 +45,7 @@ def place_rsus(ways: Sequence[Way], crosswalks: Sequence[Crosswalk]) -> tuple[Rs
 def _corners(ways: Sequence[Way]) -> list[tuple[Point, Point]]:
     """For each leg, the kerbs to its left and right where it meets the junction, looking outward."""
     corners = []
-    for leg in legs([way.link for way in ways]):
+    for leg in legs([(way.lane, way.exit) for way in ways]):
         left_x, left_y = -math.sin(leg[0].bearing_rad), math.cos(leg[0].bearing_rad)
         kerbs = [
             (x + left_x * side * (width_m / 2 + KERB_M), y + left_y * side * (width_m / 2 + KERB_M))

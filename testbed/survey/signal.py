@@ -1,12 +1,13 @@
 """The junction's heads, and who may have green together: by its own signal plan, or else by the usual one."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import combinations, permutations
 
 from common.model.junction import Junction
 from common.model.signal_plan import LEAST_AMBER_S, Head, Signal
-from testbed.scenario.network import Link, Net, Node, approach_chains, crossings
+from testbed.scenario.area import Area, Thoroughfare
+from testbed.scenario.network import Link, approach_chains
 
 AMBER_REACTION_S, AMBER_BRAKING_MPS2 = 1.0, 3.5
 LONGEST_AMBER_S = 8.0
@@ -14,10 +15,9 @@ OPPOSITE_RAD = math.radians(145)
 STRAIGHT = "s"
 
 
-def survey_signal(net: Net, junction: Junction, links: Sequence[Link]) -> Signal:
-    """`links` are the movements' own."""
-    node = net.getNode(junction.id)
-    plan = _OwnPlan(net, node) if all(link.getTLSID() for link in links) else None
+def survey_signal(area: Area, junction: Junction) -> Signal:
+    ways, links = area.ways, [way.links[0] for way in area.ways]
+    plan = _OwnPlan(area) if all(link.getTLSID() for link in links) else None
     plan = plan if plan is not None and plan.phases else None
     foes, gives_way = set(), []
     for one, other in combinations(range(len(links)), 2):
@@ -26,16 +26,15 @@ def survey_signal(net: Net, junction: Junction, links: Sequence[Link]) -> Signal
             continue
         a, b = links[one], links[other]
         together = plan.together(a, b) if plan else _are_in_line(a, b)
-        yielding = [pair for pair in ((one, other), (other, one)) if _yields(node, *(links[i] for i in pair))]
-        must_yield = junction.usual_sweeps[other] in junction.meets[junction.usual_sweeps[one]] or _are_foes(
-            node, a, b
-        )
+        yielding = [pair for pair in ((one, other), (other, one)) if _yields(*(ways[i] for i in pair))]
+        meet = junction.usual_sweeps[other] in junction.meets[junction.usual_sweeps[one]]
+        must_yield = meet or any(_are_foes(*pair) for pair in _at_one_node(ways[one], ways[other]))
         if must_yield and together and yielding:
             gives_way += yielding
         elif must_yield or (not together and _ever_meet(junction, one, other)):
             foes.add((min(lanes), max(lanes)))
     lane_of = [movement.lane for movement in junction.movements]
-    chains = approach_chains(net, [lane.id for lane in junction.lanes])
+    chains = approach_chains(area.net, [lane.id for lane in junction.lanes], area.controlled)
     return Signal(
         heads=tuple(
             Head(amber_s=_amber_s(lane.speed_mps), sight_m=round(max(chain[-1][1] - lane.setback_m, 0.0), 1))
@@ -47,7 +46,7 @@ def survey_signal(net: Net, junction: Junction, links: Sequence[Link]) -> Signal
         gives_way=tuple(
             pair for pair in sorted(gives_way) if tuple(sorted(lane_of[index] for index in pair)) not in foes
         ),
-        gives_way_to_people=tuple(_shared_crosswalks(junction, node, links, plan)),
+        gives_way_to_people=tuple(_shared_crosswalks(junction, area, plan)),
         beside=tuple(
             sorted(
                 {
@@ -66,10 +65,9 @@ def _are_beside(one: Link, other: Link) -> bool:
 
 
 class _OwnPlan:
-    def __init__(self, net: Net, node: Node) -> None:
-        self._net = net
-        signals = {link.getTLSID() for link in node.getConnections()} - {""}
-        programs = net.getTLS(signals.pop()).getPrograms().values() if len(signals) == 1 else ()
+    def __init__(self, area: Area) -> None:
+        signals = {link.getTLSID() for node in area.nodes for link in node.getConnections()} - {""}
+        programs = area.net.getTLS(signals.pop()).getPrograms().values() if len(signals) == 1 else ()
         self.phases = [phase.state for program in programs for phase in program.getPhases()]
 
     def together(self, one: Link, other: Link) -> bool:
@@ -85,14 +83,23 @@ def _amber_s(speed_mps: float) -> float:
     return min(max(needed_s, LEAST_AMBER_S), LONGEST_AMBER_S)
 
 
-def _are_foes(node: Node, one: Link, other: Link) -> bool:
+def _at_one_node(one: Thoroughfare, other: Thoroughfare) -> list[tuple[Link, Link]]:
+    return [
+        (a, b) for a in one.links for b in other.links if a.getJunction() is b.getJunction() and a is not b
+    ]
+
+
+def _are_foes(one: Link, other: Link) -> bool:
+    node = one.getJunction()
     indices = node.getLinkIndex(one), node.getLinkIndex(other)
     return bool(node.hasFoes() and min(indices) >= 0 and node.areFoes(*indices))
 
 
-def _yields(node: Node, one: Link, other: Link) -> bool:
-    """Whether SUMO's drivers on the first do give way to the second."""
-    return bool(node.hasFoes() and node.forbids(other, one))
+def _yields(one: Thoroughfare, other: Thoroughfare) -> bool:
+    """Whether SUMO's drivers on the first do give way to the second, wherever the two cross or merge."""
+    pairs = _at_one_node(one, other)
+    pairs = [pair for pair in pairs if _are_foes(*pair)] or pairs
+    return bool(pairs) and all(a.getJunction().hasFoes() and a.getJunction().forbids(b, a) for a, b in pairs)
 
 
 def _ever_meet(junction: Junction, one: int, other: int) -> bool:
@@ -115,15 +122,13 @@ def _are_in_line(one: Link, other: Link) -> bool:
     return one.getFrom() is other.getFrom() or apart_rad > OPPOSITE_RAD
 
 
-def _shared_crosswalks(
-    junction: Junction, node: Node, links: Sequence[Link], plan: _OwnPlan | None
-) -> Iterator[tuple[int, int]]:
-    """As a rule, those that a driver turns into."""
-    for index, crossing in enumerate(crossings(node)):
+def _shared_crosswalks(junction: Junction, area: Area, plan: _OwnPlan | None) -> Iterator[tuple[int, int]]:
+    """As a rule, those that a driver turns into. Where nodes are merged, none."""
+    for index, crossing in enumerate(() if area.inner else area.crossings):
         onto = [link for ways in crossing.getIncoming().values() for link in ways if link.getTLSID()]
         crossed = set(crossing.getCrossingEdges())
         for movement in sorted(junction.movements_across(index)):
-            link = links[movement]
+            link = area.ways[movement].links[0]
             turns_into = link.getDirection() != STRAIGHT and link.getFrom() not in crossed
             if turns_into and (plan is None or any(plan.together(link, walk) for walk in onto)):
                 yield movement, index

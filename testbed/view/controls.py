@@ -64,12 +64,12 @@ ORDERS: TypeAdapter[Order] = TypeAdapter(Annotated[Order, Field(discriminator="d
 class Controls:
     def __init__(self, run: Run) -> None:
         self._run = run
-        self._edges = approaches(run.junction)
-        self._visitors = Visitors(run.scenario, run.junction)
+        self._edges = approaches(run.stations[0].junction)
+        self._visitors = Visitors(run.scenario, run.stations[0].area, run.stations[0].junction)
 
     def obey(self, order: Order) -> str:
         """Returns what to tell the person, if the log of faults will not. `InputError` says why not."""
-        director = self._run.director
+        director = self._run.stations[0].director
         if isinstance(order, SetRadio):
             director.set_base(director.base._replace(**order.model_dump(exclude={"do"}, exclude_none=True)))
             return (

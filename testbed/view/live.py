@@ -50,7 +50,7 @@ class LiveView(Watcher):
         self._delays = RunningDelays(run.world.has_drivers)
         data = {
             "token": self._board.token,
-            "layout": layout(run.scenario.net, run.junction),
+            "layout": layout(run.scenario.net, run.stations[0].junction),
             "has_drivers": run.world.has_drivers,
             "violation_kinds": KINDS,
             "policy": run.options.settings.policy,
@@ -58,7 +58,7 @@ class LiveView(Watcher):
             "world_latency_ms": run.options.realism.radio.latency_ms,
             "virtual": run.options.transport == "sim",
         }
-        title = f"UICP live: junction {run.junction.id}"
+        title = f"UICP live: junction {run.stations[0].junction.id}"
         self._board.page = page(title, asset("live.html"), ("live.js",), data, live=True)
         self._server.start()
         self._announce(f"Live view: {self.url}")
@@ -107,7 +107,7 @@ class LiveView(Watcher):
             self._notices.append((now_s, notice))
 
     def _status(self, verdict: str | None) -> str:
-        run, log = self._run, self._run.director.log
+        run, log = self._run, self._run.stations[0].director.log
         if log and log[-1] is not self._last_event:
             self._last_event, spans = log[-1], fault_spans(log)
             active = [span for span in spans[:-SHOWN_EVENTS] if span["state"] == "began"]
@@ -116,11 +116,11 @@ class LiveView(Watcher):
             {
                 "verdict": verdict,
                 "delays": self._delays.figures(),
-                "radio": run.director.base._asdict(),
-                "sent": run.radio.packets.total(),
-                "violation_count": run.checkers.counts.total(),
-                "violations": [asdict(one) for one in run.checkers.violations[-SHOWN_EVENTS:]],
-                "offences": offences(map(asdict, run.checkers.blame.cases[-SHOWN_EVENTS:])),
+                "radio": run.stations[0].director.base._asdict(),
+                "sent": run.stations[0].radio.packets.total(),
+                "violation_count": run.stations[0].checkers.counts.total(),
+                "violations": [asdict(one) for one in run.stations[0].checkers.violations[-SHOWN_EVENTS:]],
+                "offences": offences(map(asdict, run.stations[0].checkers.blame.cases[-SHOWN_EVENTS:])),
                 "faults": self._faults,
                 "notices": list(self._notices),
             }

@@ -100,13 +100,13 @@ class Queues:
 class Recorder:
     def __init__(self, run: Run, budget_bytes: int = BUDGET_BYTES) -> None:
         self.run = run
-        self.layout = layout(run.scenario.net, run.junction)
+        self.layout = layout(run.scenario.net, run.stations[0].junction)
         self.clips = Clips(budget_bytes)
-        self.queues = Queues(approaches(run.junction))
+        self.queues = Queues(approaches(run.stations[0].junction))
         self.radio: deque[tuple[float, BaseRadio]] = deque(maxlen=MAX_RADIO_CHANGES)
         """Changes made during the run."""
         self._tape = Tape(run)
-        self._base = run.director.base
+        self._base = run.stations[0].director.base
         self._clip = self._violations = self._offences = 0
         self._frame_s = 0.0
         self._last_event: FaultEvent | None = None
@@ -118,10 +118,13 @@ class Recorder:
         if sent:
             self._tape.hear(sent)
         # A violation gets a frame of its own, so that the replay shows it as it was.
-        if violated := bool(run.checkers.counts) and run.checkers.counts.total() > self._violations:
-            self._violations = run.checkers.counts.total()
+        if (
+            violated := bool(run.stations[0].checkers.counts)
+            and run.stations[0].checkers.counts.total() > self._violations
+        ):
+            self._violations = run.stations[0].checkers.counts.total()
             self.clips.pin("violations", self._clip)
-        if (offences := len(run.checkers.blame.cases)) > self._offences:
+        if (offences := len(run.stations[0].checkers.blame.cases)) > self._offences:
             self._offences = offences
             self.clips.pin("offences", self._clip)
         if violated or scene.at_s >= self._frame_s:
@@ -136,7 +139,7 @@ class Recorder:
         self._clip += 1
 
     def _note_faults(self, now_s: float) -> None:
-        director = self.run.director
+        director = self.run.stations[0].director
         if director.log and director.log[-1] is not self._last_event:
             self._last_event = director.log[-1]
             self.clips.pin("faults", self._clip)

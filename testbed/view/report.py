@@ -30,7 +30,7 @@ CLASSES = {"vehicle": "All vehicles", "emergency": "Emergency vehicles", "vru": 
 
 def report(recorder: Recorder, summary: dict[str, Any]) -> bytes:
     """Nothing here reads the wall clock, so one seed in virtual time gives one report."""
-    faults, verdict = fault_spans(recorder.run.director.log), summary["verdict"]
+    faults, verdict = fault_spans(recorder.run.stations[0].director.log), summary["verdict"]
     body = Template(asset("report.html.in")).substitute(
         verdict=verdict,
         headline=verdict.upper(),
@@ -125,7 +125,7 @@ def _left_out(recorder: Recorder, fault_count: int) -> Iterable[str]:
     yield f"The replay has a picture every {FRAME_S:g} s and at each violation, and glides between them."
     yield "Messages are shown as they were sent, lost or not. Beacons are only counted."
     if clips.stride > 1:
-        events = "violation and offence" if recorder.run.checkers.blame.cases else "violation"
+        events = "violation and offence" if recorder.run.stations[0].checkers.blame.cases else "violation"
         yield (
             f"To keep this file small, the replay and the sequences hold one minute in every {clips.stride}, "
             f"the end, and {AROUND_CLIPS * CLIP_S} s either side of each {events} and of each fault's start "

@@ -25,7 +25,7 @@ class Tape:
     """Places are in decimetres and times in milliseconds, because whole numbers are cheap to write."""
 
     def __init__(self, run: Run) -> None:
-        self._junction, self._fleet = run.junction, run.fleet
+        self._junction, self._fleet = run.stations[0].junction, run.stations[0].fleet
         self._frames: list[Row] = []
         self._messages: list[Row] = []
         self._claims: list[Row] = []

@@ -3,20 +3,17 @@
 from math import inf
 from typing import NamedTuple
 
-import libsumo
-
 from agents.driving.duties import Duties
 from agents.driving.following import following_speed, pilots_gap_m
 from common.model.kinematics import stopping_speed
 from common.model.records import Body
-from common.port.records import Ahead, VehicleReading
+from common.port.records import Ahead, Drive, VehicleReading
 from testbed.world.actuator import Actuator
+from testbed.world.chassis import FREE_LANE, SAME_LANE, Chassis
 from testbed.world.scene import VehicleView
 
 EXACT_SPEED = 34
 """The speed mode for hard braking, which SUMO otherwise caps at the comfortable rate."""
-FREE_LANE, SAME_LANE = 1557, 512
-"""Lane-change modes. Free is SUMO's default without keeping right, which would crowd one lane."""
 HANG_BACK_SHARE = 0.6
 HOLD_MPS, HOLDING_MPS2 = 0.4, 1.0
 """Told to stand, it brakes at least this hard."""
@@ -29,9 +26,8 @@ class Sensed(NamedTuple):
 
 
 class Controls:
-    def __init__(self, duties: Duties, view: VehicleView, body: Body, actuator: Actuator | None) -> None:
-        """With no actuator, a speed is reached within the step."""
-        self._view, self._body, self.actuator = view, body, actuator
+    def __init__(self, duties: Duties, view: VehicleView, body: Body, chassis: Chassis) -> None:
+        self._view, self._body, self._chassis, self.actuator = view, body, chassis, chassis.actuator
         self.duties = duties
         self.hang_back_m = inf
         """How far it may go while it lets another vehicle change lanes."""
@@ -40,24 +36,29 @@ class Controls:
         self.must_leave_lane = False
         """It is on an exit lane that its route cannot go on from."""
         self.has_daemon = self.overran = self.braked_hard = self.keeps_lane = self.has_ridden = False
-        self._own_modes = (libsumo.vehicle.getSpeedMode(view.id), libsumo.vehicle.getLaneChangeMode(view.id))
-        self._set = (-1.0, *self._own_modes)
-        self._ignored: list[str] = []
+
+    def decide(self, sensed: Sensed) -> Drive:
+        """What its duties make of the answer to the last reading."""
+        view, command = self._view, self.duties.drive(sensed.reading, self.has_daemon, sensed.truth.at_s)
+        view.crossing, view.hazard, view.by_lights = command.crossing, command.hazard, command.by_lights
+        self.keeps_lane = command.keep_lane or view.position_m > 0
+        self.has_ridden |= view.by_lights and view.inside
+        self.overran |= view.hazard
+        return command
 
     def drive(self, sensed: Sensed, speed_mode: int, stranger: Ahead | None) -> None:
         """Carry out the answer to the last reading. `stranger` is a vehicle ahead that this lacks."""
-        truth, view = sensed.truth, self._view
-        command = self.duties.drive(sensed.reading, self.has_daemon, truth.at_s)
+        truth, view, chassis = sensed.truth, self._view, self._chassis
+        command = self.decide(sensed)
         speed = command.speed_mps
+        if chassis.cap_mps < inf:
+            speed = chassis.cap_mps if speed is None else min(speed, chassis.cap_mps)
+        chassis.told_mps = speed
         slowest = max(truth.speed_mps - self._body.decel_mps2 * truth.step_s, 0.0)
         if self.actuator is not None:
             speed = self._lagging_mps(self.actuator, sensed, speed, stranger)
         elif (cap := min(self._hanging_back_mps(truth), self._following_mps(truth))) < inf:
             speed = cap if speed is None else min(speed, cap)
-        view.crossing, view.hazard, view.by_lights = command.crossing, command.hazard, command.by_lights
-        self.keeps_lane = command.keep_lane or view.position_m > 0
-        self.has_ridden |= view.by_lights and view.inside
-        self.overran |= view.hazard
         if speed is not None and speed < slowest - 1e-6:
             speed = max(speed, truth.speed_mps - self._body.hard_decel_mps2 * truth.step_s)
             speed_mode, self.braked_hard = EXACT_SPEED, True
@@ -67,7 +68,7 @@ class Controls:
             and not self.must_leave_lane
             else FREE_LANE
         )
-        self._actuate(-1.0 if speed is None else speed, speed_mode, lanes)
+        chassis.actuate(-1.0 if speed is None else speed, speed_mode, lanes)
 
     def _lagging_mps(
         self, actuator: Actuator, sensed: Sensed, wanted_mps: float | None, stranger: Ahead | None
@@ -111,22 +112,3 @@ class Controls:
         next_mps = reading.speed_mps + body.accel_mps2 * step_s
         binds = next_mps * (next_mps / (2 * decel) + step_s) > room_m
         return stopping_speed(room_m, decel, step_s) if binds else inf
-
-    def ignore(self, ids: list[str]) -> None:
-        if ids != self._ignored:
-            self._ignored = ids
-            libsumo.vehicle.setParameter(self._view.id, "junctionModel.ignoreIDs", " ".join(ids))
-
-    def release(self) -> None:
-        self.ignore([])
-        self._actuate(-1.0, *self._own_modes)
-
-    def _actuate(self, speed: float, speed_mode: int, lanes: int) -> None:
-        before = self._set
-        self._set = (speed, speed_mode, lanes)
-        if speed != before[0] or speed >= 0:  # a siren elsewhere may have set another
-            libsumo.vehicle.setSpeed(self._view.id, speed)
-        if speed_mode != before[1]:
-            libsumo.vehicle.setSpeedMode(self._view.id, speed_mode)
-        if lanes != before[2]:
-            libsumo.vehicle.setLaneChangeMode(self._view.id, lanes)

@@ -5,11 +5,11 @@ take. So there a vehicle first indicates, for long enough that the RSUs count it
 moves over only if that leaves room for those who are on their way in.
 """
 
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import libsumo
 
-from testbed.world.controls import SAME_LANE
+from testbed.world.chassis import SAME_LANE, LaneModes
 
 INDICATE_S = 0.9
 _WANTS = {-1: libsumo.constants.LCA_RIGHT, 1: libsumo.constants.LCA_LEFT}
@@ -17,23 +17,22 @@ _sumo = libsumo.vehicle
 
 
 class ExitLanes:
-    def __init__(self) -> None:
-        self._own_modes: dict[str, int] = {}
+    def __init__(self, modes: LaneModes) -> None:
+        self._modes = modes
+        self._held: Collection[str] = ()
         self.indicating: dict[str, tuple[int, int, float]] = {}
         """For each vehicle: the side, the exit there, and since when."""
 
-    def look(self, now_s: float, sides: Mapping[str, Mapping[int, int]], taken_over: Container[str]) -> None:
+    def look(self, now_s: float, sides: Mapping[str, Mapping[int, int]]) -> None:
         """`sides` gives the exit to each side of every vehicle that is beside a queue."""
-        for id in self._own_modes.keys() - sides.keys():
-            mode = self._own_modes.pop(id)
-            if id not in taken_over and id in _sumo.getLoadedIDList():
-                _sumo.setLaneChangeMode(id, mode)
+        for id in self._held:
+            if id not in sides:
+                self._modes.let_go(id, self)
+        self._held = sides
         before, self.indicating = self.indicating, {}
         for id, exits in sides.items():
-            if id not in self._own_modes:
-                self._own_modes[id] = _sumo.getLaneChangeMode(id)
-                _sumo.setLaneChangeMode(id, SAME_LANE)
-            for side, exit in exits.items():
+            self._modes.ask(id, self, SAME_LANE)
+            for side, exit in () if self._modes.is_kept(id, self) else exits.items():
                 if _sumo.getLaneChangeState(id, side)[0] & _WANTS[side]:
                     wish = before.get(id)
                     self.indicating[id] = wish if wish and wish[:2] == (side, exit) else (side, exit, now_s)

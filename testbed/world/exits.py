@@ -9,9 +9,12 @@ import libsumo
 from common.model.claims import exit_need_m
 from common.model.junction import Junction
 from common.model.records import Body, ExitRoom
+from testbed.scenario.area import Area
 from testbed.scenario.network import MAX_EXIT_ROOM_M, Net, exit_chain, road_links, via_lanes
+from testbed.world.chassis import LaneModes
 from testbed.world.exit_lanes import ExitLanes
 from testbed.world.locator import RED_STATES, RIGHT_OF_WAY_STATES
+from testbed.world.neighbours import Neighbours
 from testbed.world.vehicle import Vehicle
 
 SCAN_S = 0.3
@@ -80,11 +83,24 @@ def _body_of(id: str) -> Body:
 
 
 class Exits:
-    def __init__(self, junction: Junction, net: Net, humans: Container[str] = ()) -> None:
+    def __init__(
+        self, area: Area, junction: Junction, neighbours: Neighbours, modes: LaneModes, humans: Container[str]
+    ) -> None:
         """`humans` change lanes as they please."""
-        self._junction, self._humans = junction, humans
-        chains = [exit_chain(net, exit.id) for exit in junction.exits]
+        self._junction, self._humans, net = junction, humans, area.net
+        chains = [exit_chain(net, exit.id, area.controlled) for exit in junction.exits]
         self._ends = [chain[-1] for chain in chains]
+        self._to_lines = [neighbours.approach(end) is not None for end in self._ends]
+        self._kept_back_m = [
+            max(
+                neighbours.kept_back_m(chain[-1])
+                + exit.room_m
+                - sum(net.getLane(id).getLength() for id in chain),
+                0,
+            )
+            for chain, exit in zip(chains, junction.exits, strict=True)
+        ]
+        """Of each exit's room, what those who come to wait for the next junction may leave empty."""
         self._stretches = [_stretches(net, chain) for chain in chains]
         self._across = [_crossing_lanes(stretches) for stretches in self._stretches]
         exit_of = {
@@ -100,7 +116,7 @@ class Exits:
             for lane in [net.getLane(id)]
         }
         """For each lane of an exit, the exit to either side."""
-        self._lanes = ExitLanes()
+        self._lanes = ExitLanes(modes)
         self._bodies: dict[str, Body] = {}
         self.rooms: tuple[ExitRoom, ...] = ()
         self.hindmost: list[Hindmost | None] = []
@@ -154,7 +170,7 @@ class Exits:
             for id in libsumo.lane.getLastStepVehicleIDs(lane)
             if id not in taken_over and id not in self._humans
         }
-        self._lanes.look(now_s, sides, taken_over)
+        self._lanes.look(now_s, sides)
         if not self._lanes.indicating:
             return
         spare_m = [inf] * len(rooms_m)
@@ -187,10 +203,10 @@ class Exits:
             for foe in self._across[index].get(lane, ()):
                 if any(sumo.getSpeed(id) < SLOW_MPS for id in libsumo.lane.getLastStepVehicleIDs(foe)):
                     return offset_m - taken_m, True, hindmost
-        return exit.room_m - taken_m, False, hindmost
+        return exit.room_m - taken_m - self._kept_back_m[index] * bool(taken_m), False, hindmost
 
     def _lights_at_end(self, index: int) -> list[str] | None:
-        """The states of the links at a short exit's end. None for a long one."""
+        """The states of the links at a short exit's end. None for a long one, empty at another's line."""
         if self._junction.exits[index].room_m >= MAX_EXIT_ROOM_M:
             return None
-        return [link[5] for link in libsumo.lane.getLinks(self._ends[index])]
+        return [] if self._to_lines[index] else [link[5] for link in libsumo.lane.getLinks(self._ends[index])]

@@ -1,5 +1,6 @@
 """Where a vehicle is on its way to the junction: what its own map and route would tell it."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from math import inf
 from typing import NamedTuple
@@ -8,6 +9,8 @@ import libsumo
 
 from common.model.junction import Junction
 from common.model.records import Hindrance
+from testbed.scenario.area import Area
+from testbed.world.neighbours import Neighbours
 from testbed.world.steering import Course
 
 # The bits of SUMO's speed mode. Car-following and the vehicle's limits stay on throughout.
@@ -39,7 +42,7 @@ class Place(NamedTuple):
     mouth_m: float | None = None
     """Where it is to enter the last junction before that lane, if it has yet to."""
     links: tuple["Link", ...] = ()
-    """From its lane to its exit, if it has a movement."""
+    """From its lane to that in which it reaches the line."""
     signal_before: bool = False
     """Another junction's."""
 
@@ -51,27 +54,40 @@ class Link(NamedTuple):
 
 
 class Locator:
-    def __init__(self, junction: Junction, shows_red: bool = False) -> None:
+    def __init__(self, area: Area, junction: Junction, neighbours: Neighbours, shows_red: bool) -> None:
         """`shows_red` is whether SUMO's heads at this junction do, which is nothing to a CAV."""
-        self._junction, self._shows_red = junction, shows_red
+        self._junction, self.neighbours, self._shows_red = junction, neighbours, shows_red
         self.lanes = {lane.id: index for index, lane in enumerate(junction.lanes)}
         self.weaving: set[str] = set()
         """Short exit lanes that a vehicle past stopping is bound for, and indicates that it will leave."""
         self._edge_ends_m = {lane.edge: lane.length_m for lane in junction.lanes}
-        self.inner = {via: index for index, movement in enumerate(junction.movements) for via in movement.via}
+        self._ways, self.has_forks = area.ways, bool(area.inner)
+        self.inner: dict[str, list[int]] = {}
+        """For each lane inside, the movements that run on it, or on a road inside beside it."""
+        for index, way in enumerate(area.ways):
+            for lane in way.via:
+                for other in lane.getEdge().getLanes() if lane.getEdge() in area.inner else [lane]:
+                    self.inner.setdefault(other.getID(), []).append(index)
+        self._roads = [way.edges for way in area.ways]
         self._last_inner = {movement.via[-1] for movement in junction.movements}
         self._to_next_junction_m = [
-            movement.length_m + libsumo.lane.getLength(exit) if libsumo.lane.getLinks(exit) else inf
+            movement.length_m + libsumo.lane.getLength(exit)
+            if libsumo.lane.getLinks(exit) and neighbours.approach(exit) is None
+            else inf
             for movement, exit in (
                 (movement, junction.exits[movement.exit].id) for movement in junction.movements
             )
         ]
+        """To one that is not taken over."""
+        self.next_lines_m = [neighbours.nearest_line_m(exit.id) for exit in junction.exits]
+        """From each exit's start to the nearest line of another junction."""
 
-    def speed_mode(self, lane_id: str, position_m: float) -> int:
-        if lane_id in self._last_inner:
-            left_m = self._to_next_junction_m[self.inner[lane_id]] - position_m
+    def speed_mode(self, lane_id: str, movement: int | None, position_m: float) -> int:
+        if lane_id in self._last_inner and movement is not None:
+            left_m = self._to_next_junction_m[movement] - position_m
             return next((mode for within_m, mode in LOOKOUTS if left_m < within_m), IGNORE_RIGHT_OF_WAY)
-        return IGNORE_RIGHT_OF_WAY if lane_id in self.lanes or lane_id in self.inner else OBEY_ALL
+        is_taken_over = lane_id in self.lanes or lane_id in self.inner or self.neighbours.have_inside(lane_id)
+        return IGNORE_RIGHT_OF_WAY if is_taken_over else OBEY_ALL
 
     def past_own_red(self, mode: int, lane_id: str, signal_before: bool) -> int:
         """The speed mode, without SUMO's stopping for a red light where that would be this junction's."""
@@ -131,8 +147,11 @@ class Locator:
             for id in lane.getLastStepVehicleIDs(foe)
         )
 
-    def locate(self, vehicle: str, lane_id: str) -> Place | None:
-        """None if the rest of its route does not cross the junction."""
+    def locate(self, vehicle: str, lane_id: str, is_let_through: bool) -> Place | None:
+        """None if the rest of its route does not cross the junction.
+
+        `is_let_through` is whether it may pass the other junctions on the way that are taken over.
+        """
         route = libsumo.vehicle.getRoute(vehicle)
         start = libsumo.vehicle.getRouteIndex(vehicle) + lane_id.startswith(":")
         last = next((at for at in range(start, len(route) - 1) if route[at] in self._edge_ends_m), None)
@@ -140,15 +159,19 @@ class Locator:
             return None
         edge, here = route[last], lane_id
         settled = clear = True
-        via, links = "", []
+        via, links, signal_before = "", [], False
         for onto in route[start + (not lane_id.startswith(":")) : last + 1]:
             link, only = self._link(vehicle, here, onto)
             if link is None:
                 here = ""
                 break
             links.append(link)
-            settled &= only and link.state == "M"
-            clear &= link.state in RIGHT_OF_WAY_STATES
+            if self.neighbours.have_inside(link.via or here):
+                settled, clear = settled and only, clear and is_let_through
+            else:
+                settled &= only and link.state == "M"
+                clear &= link.state in RIGHT_OF_WAY_STATES
+                signal_before |= link.state in SIGNAL_STATES
             here, via = link.lane, "" if here.startswith(":") else link.via
         lane = self.lanes.get(here)
         line_m = self._edge_ends_m[edge] if lane is None else self._junction.lanes[lane].length_m
@@ -156,7 +179,7 @@ class Locator:
             to_line_m = line_m - libsumo.vehicle.getLanePosition(vehicle)
         else:
             to_line_m = libsumo.vehicle.getDrivingDistance(vehicle, edge, 0) + line_m
-        if lane_id.startswith(":"):
+        if lane_id.startswith(":") and not self.neighbours.have_inside(lane_id):
             settled, clear = False, clear and not self._merges_behind(vehicle, edge)
         bound_for = lane if line_m < SHORT_LANE_M else None
         mouth_m = (
@@ -164,23 +187,66 @@ class Locator:
             if via and bound_for is not None
             else None
         )
-        signal_before = any(one.state in SIGNAL_STATES for one in links)
         if not clear or lane is None:
             why = Hindrance.WRONG_LANE if clear and here else Hindrance.GIVING_WAY
             return Place(edge, to_line_m, None, why, False, bound_for, mouth_m, (), signal_before)
-        link, only = self._link(vehicle, here, route[last + 1])
-        way = self.inner[link.via] if link and link.via in self.inner else Hindrance.WRONG_LANE
-        taken = () if link is None or isinstance(way, Hindrance) else (*links, link)
-        return Place(edge, to_line_m, lane, way, settled and only, bound_for, mouth_m, taken, signal_before)
+        way, only = self._movement(vehicle, lane, route[last:])
+        way_in = tuple(links)
+        return Place(edge, to_line_m, lane, way, settled and only, bound_for, mouth_m, way_in, signal_before)
+
+    def _movement(self, vehicle: str, lane: int, route: Sequence[str]) -> tuple[int | Hindrance, bool]:
+        """The one that it takes from a lane, for a route that starts there, and whether it has no choice."""
+        junction = self._junction
+        if not self.has_forks:
+            link, only = self._link(vehicle, junction.lanes[lane].id, route[1])
+            return self.inner[link.via][0] if link and link.via in self.inner else Hindrance.WRONG_LANE, only
+        kind = libsumo.vehicle.getVehicleClass(vehicle)
+        usable = [m for m in junction.lane_movements[lane] if kind in (*self._ways[m].classes, "ignoring")]
+        if not (fitting := [m for m in usable if self._follows(m, route)]):
+            self._cut_short(vehicle, usable, route)
+            return Hindrance.WRONG_LANE, False
+        planned = {row[4] for row in libsumo.vehicle.getNextLinks(vehicle)}
+        return max(fitting, key=lambda m: len(planned.intersection(junction.movements[m].via))), len(
+            fitting
+        ) == 1
+
+    def _follows(self, movement: int, route: Sequence[str]) -> bool:
+        """The route may end inside."""
+        return all(own == other for own, other in zip(self._roads[movement], route, strict=False))
+
+    def _cut_short(self, vehicle: str, movements: Sequence[int], route: Sequence[str]) -> None:
+        """A route that takes a roundabout way inside is given the direct one to the same exit."""
+        inside = {road for roads in self._roads for road in roads[1:-1]}
+        end = next((at for at in range(1, len(route)) if route[at] not in inside), len(route) - 1)
+        for roads in (self._roads[movement] for movement in movements):
+            if route[end] in roads[1:]:
+                whole = libsumo.vehicle.getRoute(vehicle)
+                before = whole[libsumo.vehicle.getRouteIndex(vehicle) : len(whole) - len(route)]
+                libsumo.vehicle.setRoute(
+                    vehicle, [*before, *roads[: roads.index(route[end], 1)], *route[end:]]
+                )
+                return
+
+    def movement_on(self, vehicle: str, lane_id: str, lane: int | None) -> int:
+        """That of one which has come inside by itself."""
+        route, movements = libsumo.vehicle.getRoute(vehicle), self._junction.movements
+        return max(
+            self.inner[lane_id], key=lambda m: (movements[m].lane == lane, self._roads[m][-1] in route)
+        )
 
     def course(self, vehicle: str, lane_id: str, place: Place) -> Course:
         """The way that a place with a movement stands for."""
-        lanes = [lane_id]
+        assert not isinstance(place.way, Hindrance)
+        lanes, movement = [lane_id], self._junction.movements[place.way]
         for link in place.links:
             lanes += (*self._internal_lanes(link.via), link.lane)
+        lanes += (*movement.via, self._junction.exits[movement.exit].id)
         route, start = libsumo.vehicle.getRoute(vehicle), libsumo.vehicle.getRouteIndex(vehicle)
         start_m = -place.to_line_m - libsumo.vehicle.getLanePosition(vehicle)
-        return Course(lanes, start_m, route, route.index(place.edge, start + lane_id.startswith(":")) + 1)
+        exit_index = (
+            route.index(place.edge, start + lane_id.startswith(":")) + len(self._roads[place.way]) - 1
+        )
+        return Course(lanes, start_m, route, min(exit_index, len(route) - 1))
 
     @staticmethod
     def _internal_lanes(via: str) -> list[str]:

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import libsumo
 
 from common.model.junction import Junction
+from testbed.scenario.area import Area
 from testbed.scenario.control import NO_WALKWAYS
-from testbed.scenario.network import Net, incoming_lanes, via_lanes, walking_areas
+from testbed.scenario.network import incoming_lanes, via_lanes
 from testbed.world.simulator import Changes
 from testbed.world.vehicle import Vehicle, radio_name
 
@@ -26,16 +27,20 @@ class Mishap(NamedTuple):
 
 
 class Lookout:
-    def __init__(self, junction: Junction, net: Net) -> None:
-        node = net.getNode(junction.id)
+    def __init__(self, area: Area, junction: Junction) -> None:
         ways = {
-            link: via_lanes(net, link)
+            link: via_lanes(area.net, link)
+            for node in area.nodes
             for lane in incoming_lanes(node)
             for link in lane.getOutgoing()
             if link.getViaLaneID()
         }
-        self._inside = sorted({lane.getEdge().getID() for lanes in ways.values() for lane in lanes})
+        inner = {edge.getID() for edge in area.inner}
+        self._inside = sorted(
+            inner.union(lane.getEdge().getID() for lanes in ways.values() for lane in lanes)
+        )
         self._approaches = {link.getFrom().getID() for link in ways}
+        self._exits = [exit.id for exit in junction.exits]
         self._jumped_to = sorted(
             {
                 link.getTo().getID()
@@ -43,23 +48,23 @@ class Lookout:
                 if sum(one.getLength() for one in lanes) < JUMP_M
             }
         )
-        edges = [*node.getIncoming(), *node.getOutgoing()]
         self._own_lanes = {lane.id for lane in junction.lanes} | {
-            lane.getID() for edge in edges if edge.isSpecial() for lane in edge.getLanes()
+            lane.getID()
+            for edge in area.edges
+            if edge.isSpecial() or edge in area.inner
+            for lane in edge.getLanes()
         }
         self._own_lanes.update(lane.getID() for lanes in ways.values() for lane in lanes)
         self._crosswalks = [crosswalk.id for crosswalk in junction.crosswalks]
-        roads = {edge.getID() for edge in edges if not edge.isSpecial()}
-        self._pavements = [] if walking_areas(node) else sorted({*roads, *self._inside})
+        roads = {edge.getID() for edge in area.edges if not edge.isSpecial()}
+        self._pavements = [] if area.walking_areas else sorted({*roads, *self._inside})
         """With no walking area, people cross on a lane for vehicles, or in one jump."""
-        self._centre = node.getCoord()[:2]
+        self._centre = area.centre
         self._reach_m = AT_JUNCTION_M + max(
             (dist(self._centre, point) for point in junction.outline), default=0
         )
         self._on_pavement: dict[str, str] = {}
         self._landed: set[str] | None = None
-        self.collided_elsewhere: set[frozenset[str]] = set()
-        self.teleports_elsewhere = 0
 
     def look(
         self,
@@ -73,23 +78,32 @@ class Lookout:
         for id in changes.teleported:
             if radio_name(id) in vehicles or id in drivers:
                 found.append(Mishap("teleport", (id,), "SUMO moved it on, which hides a jam or a collision"))
-            else:
-                self.teleports_elsewhere += 1
-        for id in (*self.inside(), *self._jumpers()):
+        for id in (*self._vehicles_inside(), *self._jumpers()):
             if radio_name(id) not in vehicles and id not in drivers:
                 found.append(Mishap("uncontrolled", (id,), "passed the junction, unknown to the protocol"))
         if libsumo.person.getIDCount():
             detail = "is on a crosswalk, unknown to the protocol"
             found += (
-                Mishap("uncontrolled", (id,), detail) for id in self.on_crosswalks() if id not in people
+                Mishap("uncontrolled", (id,), detail) for id in self._on_crosswalks() if id not in people
             )
             found += self._people_astray()
         return found
 
-    def inside(self) -> list[str]:
+    def all_inside(self) -> list[str]:
+        """Vehicles, if only by their tails, and people."""
+        sumo = libsumo.vehicle
+        tails = [
+            id
+            for exit in self._exits
+            for id in libsumo.lane.getLastStepVehicleIDs(exit)
+            if sumo.getRouteIndex(id) and sumo.getLanePosition(id) < sumo.getLength(id)
+        ]
+        return [*self._vehicles_inside(), *tails, *self._on_crosswalks()]
+
+    def _vehicles_inside(self) -> list[str]:
         return [id for edge in self._inside for id in libsumo.edge.getLastStepVehicleIDs(edge)]
 
-    def on_crosswalks(self) -> list[str]:
+    def _on_crosswalks(self) -> list[str]:
         return [id for edge in self._crosswalks for id in libsumo.edge.getLastStepPersonIDs(edge)]
 
     def _collisions(self, changes: Changes, vehicles: Mapping[str, Vehicle]) -> Iterator[Mishap]:
@@ -98,8 +112,6 @@ class Lookout:
             near = (vehicles.get(radio_name(id)) for id in who)
             if crash.lane in self._own_lanes or any(one and one.view.inside for one in near):
                 yield Mishap("sumo_collision", who, f"{crash.type} on {crash.lane}")
-            else:
-                self.collided_elsewhere.add(frozenset(who))
 
     def _jumpers(self) -> Iterator[str]:
         before = self._landed

@@ -17,13 +17,11 @@ HEAVY = frozenset({"bus", "coach", "truck", "trailer", "tram", "rail_urban"})
 class Outfit(NamedTuple):
     precision: Precision
     """What it declares, which is the truth."""
-    actuator: Actuator | None
     sensors: Onboard
     duties: Duties
 
 
 class Outfitter(NamedTuple):
-    junction: Junction
     vehicles: Vehicles
     guards: Guards
     seed: int
@@ -34,12 +32,14 @@ class Outfitter(NamedTuple):
         lag_s = vehicles.heavy_lag_s if vehicle_class in HEAVY else vehicles.light_lag_s
         return Precision(vehicles.dead_time_s + lag_s, vehicles.position_error_m)
 
-    def outfit(self, id: str, vehicle_class: str) -> Outfit:
-        vehicles, precision = self.vehicles, self.precision(vehicle_class)
-        actuator = Actuator(vehicles.dead_time_s, precision.lag_s - vehicles.dead_time_s, self.step_s)
-        return Outfit(
-            precision,
-            actuator if precision.lag_s or vehicles.speed_error_mps else None,
-            Onboard(vehicles, Random(f"onboard/{self.seed}/{id}"), self.step_s),
-            Duties(self.junction, self.guards),
+    def actuator(self, vehicle_class: str) -> Actuator | None:
+        vehicles, lag_s = self.vehicles, self.precision(vehicle_class).lag_s
+        is_perfect = not (lag_s or vehicles.speed_error_mps)
+        return (
+            None if is_perfect else Actuator(vehicles.dead_time_s, lag_s - vehicles.dead_time_s, self.step_s)
         )
+
+    def outfit(self, id: str, vehicle_class: str, junction: Junction) -> Outfit:
+        """For its way through one junction."""
+        sensors = Onboard(self.vehicles, Random(f"onboard/{self.seed}/{id}"), self.step_s)
+        return Outfit(self.precision(vehicle_class), sensors, Duties(junction, self.guards))

@@ -82,3 +82,5 @@ class Scene:
     """What each lane's head has shown in this step."""
     offences: Sequence[Offence] = ()
     """Those that began in this step."""
+    junction: int = 0
+    """Its place among the run's junctions."""

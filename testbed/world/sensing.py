@@ -4,6 +4,7 @@ Nothing here may depend on another road user's claim: only on places, speeds, in
 """
 
 from collections.abc import Callable, Container, Iterable, Mapping
+from itertools import pairwise
 
 from common.model.junction import Junction
 from common.port.records import Ahead, Reading, RoadsideReading, VehicleReading
@@ -18,6 +19,12 @@ from testbed.world.vehicle import Vehicle, radio_name
 from testbed.world.walkers import Walkers
 
 SAME_M = 0.5
+
+
+def _place_m(vehicle: Vehicle) -> float:
+    """Its position, or where it would be if it came straight along its lane."""
+    ahead = vehicle.handover
+    return vehicle.view.position_m if ahead is None else ahead.position_m - ahead.in_s * ahead.speed_mps
 
 
 class Sensing:
@@ -110,6 +117,7 @@ class Sensing:
                 lag_s=vehicle.precision.lag_s,
                 position_error_m=vehicle.precision.error_m,
                 jumped_m=vehicle.controls.duties.jumped_m,
+                handover=vehicle.handover,
             )
             if ((unmarked or lights) and view.position_m > -SEES_FROM_M) or view.by_lights:
                 truth.drivers = (
@@ -153,6 +161,10 @@ class Sensing:
     def _those_ahead(self, queues: Iterable[list[Vehicle]], now_s: float) -> dict[str, Ahead | None]:
         ahead: dict[str, Ahead | None] = {}
         for queue in queues:
+            expected = [vehicle for vehicle in queue if vehicle.handover is not None]
+            if expected:
+                queue = [vehicle for vehicle in queue if vehicle.handover is None]
+                ahead |= self._ahead_of_expected(expected, queue)
             queue.sort(key=lambda vehicle: vehicle.view.position_m)
             for place in range(len(queue) - 1):
                 if queue[place].has_got_in_before(queue[place + 1]):
@@ -163,6 +175,17 @@ class Sensing:
                 if other is None or (found is not None and found.gap_m < other.gap_m):
                     ahead[vehicle.name] = found
         return ahead
+
+    def _ahead_of_expected(self, expected: list[Vehicle], here: list[Vehicle]) -> dict[str, Ahead | None]:
+        """Those who have yet to clear a nearer junction follow each other in the order in which they will."""
+        places = sorted(((_place_m(one), one) for one in (*expected, *here)), key=lambda both: both[0])
+        found: dict[str, Ahead | None] = {}
+        for (own_m, own), (front_m, front) in pairwise(places):
+            if own.handover is not None and not self._is_past_line(front):
+                speed = front.view.speed_mps if front.handover is None else front.handover.speed_mps
+                gap_m = max(front_m - front.view.length_m - own_m, 0.0)
+                found[own.name] = Ahead(self._seen_as(front.name), gap_m, speed, True, front.view.by_lights)
+        return found
 
     def _seen_as(self, name: str) -> str:
         return name if self._knows_names else ""

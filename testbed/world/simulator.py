@@ -1,4 +1,4 @@
-"""Starting and stepping SUMO, and taking over one junction's signal."""
+"""Starting and stepping SUMO."""
 
 import os
 import subprocess
@@ -79,32 +79,8 @@ def stepping(sumocfg: Path) -> Iterator[None]:
         raise InputError(f"{sumocfg}: SUMO stopped: {error}") from None
 
 
-def look_at(junction: Junction) -> None:
-    """Turns sumo-gui's view to the junction."""
-    xs, ys = zip(*(point for movement in junction.movements for point in movement.shape), strict=True)
+def look_at(junctions: Sequence[Junction]) -> None:
+    """Turns sumo-gui's view to the junctions."""
+    xs, ys = zip(*(point for one in junctions for way in one.movements for point in way.shape), strict=True)
     for view in libsumo.gui.getIDList():
         libsumo.gui.setBoundary(view, min(xs) - VIEW_M, min(ys) - VIEW_M, max(xs) + VIEW_M, max(ys) + VIEW_M)
-
-
-def take_over_signal(junction_id: str) -> None:
-    """Turn the junction's own links green in every phase. A signal's other junctions keep their program."""
-    lights = libsumo.trafficlight
-    for signal in lights.getIDList():
-        ours = {
-            index
-            for index, links in enumerate(lights.getControlledLinks(signal))
-            if any(
-                libsumo.edge.getToJunction(libsumo.lane.getEdgeID(link[0])) == junction_id for link in links
-            )
-        }
-        if not ours:
-            continue
-        if len(ours) == sum(map(bool, lights.getControlledLinks(signal))):
-            lights.setRedYellowGreenState(signal, "G" * len(lights.getRedYellowGreenState(signal)))
-            continue
-        logic = next(
-            one for one in lights.getAllProgramLogics(signal) if one.programID == lights.getProgram(signal)
-        )
-        for phase in logic.phases:
-            phase.state = "".join("G" if index in ours else light for index, light in enumerate(phase.state))
-        lights.setProgramLogic(signal, logic)

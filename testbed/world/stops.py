@@ -19,15 +19,17 @@ def move_stops_clear(vehicle: str, junction: Junction, precision: Precision) -> 
     for index, stop in enumerate(_sumo.getStops(vehicle)):
         if index == 0 and _sumo.isStopped(vehicle):
             continue
-        end_m = stop.endPos
+        lane_id, end_m = stop.lane, stop.endPos
+        if (exit := _exit_after(vehicle, junction, libsumo.lane.getEdgeID(lane_id))) is not None:
+            lane_id, end_m = exit, 0.0
         for lane in junction.lanes:
             if lane.id == stop.lane:
                 end_m = min(end_m, max(lane.length_m - sure_reach_m(precision) - CLEAR_M, 0.2))
-        if any(exit.id == stop.lane for exit in junction.exits):
-            end_m = max(end_m, min(_sumo.getLength(vehicle) + CLEAR_M, libsumo.lane.getLength(stop.lane)))
-        if end_m == stop.endPos:
+        if any(one.id == lane_id for one in junction.exits):
+            end_m = max(end_m, min(_sumo.getLength(vehicle) + CLEAR_M, libsumo.lane.getLength(lane_id)))
+        if (lane_id, end_m) == (stop.lane, stop.endPos):
             continue
-        edge, _, lane_index = stop.lane.rpartition("_")
+        edge, _, lane_index = lane_id.rpartition("_")
         start_m = max(min(stop.startPos, end_m - 0.2), 0.0)
         flags = stop.stopFlags & (libsumo.constants.STOP_PARKING | libsumo.constants.STOP_TRIGGERED)
         try:
@@ -38,3 +40,11 @@ def move_stops_clear(vehicle: str, junction: Junction, precision: Precision) -> 
             continue
         moved += 1
     return moved
+
+
+def _exit_after(vehicle: str, junction: Junction, road: str) -> str | None:
+    """If that road lies inside the junction, the lane by which the vehicle's route leaves."""
+    edge_of, route = libsumo.lane.getEdgeID, _sumo.getRoute(vehicle)
+    exits = [junction.exits[one.exit].id for one in junction.movements if road in map(edge_of, one.via)]
+    onward = route[route.index(road) :] if exits and road in route else ()
+    return next((exit for edge in onward for exit in sorted(exits) if edge_of(exit) == edge), None)

@@ -6,10 +6,12 @@ from math import inf, sqrt
 
 import libsumo
 
+from agents.driving.handover import handover, next_speed_cap_mps
 from common.model.fields import MAX_NAME_BYTES
 from common.model.junction import Junction
 from common.model.records import Body, Hindrance
-from common.port.records import Ahead, Sighting
+from common.port.records import Ahead, Handover, Sighting
+from testbed.world.chassis import Chassis
 from testbed.world.controls import EXACT_SPEED, Controls, Sensed
 from testbed.world.locator import (
     HEEDS_RED,
@@ -65,8 +67,9 @@ def _within(value: float, low: float, high: float) -> float:
 
 class Vehicle:
     def __init__(
-        self, id: str, junction: Junction, locator: Locator, place: Place, outfitter: Outfitter
+        self, chassis: Chassis, junction: Junction, locator: Locator, place: Place, outfitter: Outfitter
     ) -> None:
+        self.chassis, id = chassis, chassis.id
         self.id, self.name = id, radio_name(id)
         self._junction, self._locator = junction, locator
         decel = _within(_sumo.getDecel(id), 0.1, 30)
@@ -95,12 +98,12 @@ class Vehicle:
             inside=False,
             waited_s=0,
             hazard=False,
-            broken=False,
+            broken=chassis.broken,
             crossing=None,
         )
-        outfit = outfitter.outfit(id, _sumo.getVehicleClass(id))
+        outfit = outfitter.outfit(id, _sumo.getVehicleClass(id), junction)
         self.precision, self.sensors = outfit.precision, outfit.sensors
-        self.controls = Controls(outfit.duties, self.view, self.body, outfit.actuator)
+        self.controls = Controls(outfit.duties, self.view, self.body, chassis)
         self.sensed: Sensed | None = None
         self.hindrance: Hindrance | None = None
         """Why its view has no movement."""
@@ -126,6 +129,11 @@ class Vehicle:
         self.speeds = (1.0, 1.0, 1.0)
         """Its top speed on the approach, in the junction and beyond."""
         self._stop_cap_mps = inf
+        self.handover: Handover | None = None
+        """Set while a nearer junction has the say on its speed."""
+        self.is_followed = False
+        """It has handed over to the next junction."""
+        self._is_let_through = True
 
     def sense(self, step_s: float, crowded: Collection[int]) -> bool:
         """Bring `view` up to date. False once the junction no longer concerns it.
@@ -137,7 +145,9 @@ class Vehicle:
         if not lane_id:  # parked or teleporting
             return False
         route = self._route if self._entered else _sumo.getRouteID(id)
-        course = None if self._entered or self.can_wait() else self._course
+        has_choices = not self._entered or (self._locator.has_forks and self._lane_id in self._locator.inner)
+        course = self._course if has_choices and not self.can_wait() else None
+        view.broken = self.chassis.broken
         if course is not None and (lane_id != self._lane_id or route != self._route):
             position_m = odometer_m - self._line_odometer_m
             lane_id, odometer_m = steer(id, course, lane_id, position_m), _sumo.getDistance(id)
@@ -148,7 +158,7 @@ class Vehicle:
                 self.straddles = self._locator.lanes[self._lane_id]
             self._lane_id, self._node = lane_id, libsumo.edge.getToJunction(libsumo.lane.getEdgeID(lane_id))
             if lane_id in self._locator.inner:
-                self._enter(self._locator.inner[lane_id])
+                self._enter(lane_id)
             elif self._entered and lane_id in self._locator.lanes:
                 return False  # round a short block, and here again
             elif not self._entered and view.movement is not None and odometer_m > self._lane_end_odometer_m():
@@ -215,6 +225,39 @@ class Vehicle:
         return view.speed_mps > 0.01 and braking_m + 2 * self.precision.error_m >= -view.position_m
 
     @property
+    def is_on_its_way(self) -> bool:
+        """Through this junction, so that it can deal with the next."""
+        return self._entered or (self.view.crossing is not None and self._is_let_through)
+
+    @property
+    def has_the_say(self) -> bool:
+        """Whether its speed is this junction's business."""
+        return self.handover is None and not self.is_followed
+
+    def come_after(self, nearer: "Vehicle | None") -> None:
+        """`nearer` is the same vehicle at the junction before this one, while that deals with it too."""
+        found, is_let_through = None, nearer is None or nearer.is_on_its_way
+        if nearer is not None and nearer.sensed is not None and not nearer.is_followed:
+            link_m = nearer.view.position_m - self.view.position_m
+            told_mps = self.chassis.told_mps
+            found = handover(nearer._junction, nearer.sensed.truth, nearer.view.crossing, link_m, told_mps)
+            nearer.is_followed = found is None
+        if (found is None, is_let_through) != (self.handover is None, self._is_let_through):
+            self._settled = False
+        self.handover, self._is_let_through = found, is_let_through
+
+    def cap_mps(self) -> float:
+        """What this junction allows in this step, if another has the say."""
+        if self.has_the_say or self.sensed is None:
+            return inf
+        command = self.controls.decide(self.sensed)
+        binds = self.handover is not None or command.hazard
+        return command.speed_mps if binds and command.speed_mps is not None else inf
+
+    def set_broken(self, broken: bool) -> None:
+        self.view.broken = self.chassis.broken = broken
+
+    @property
     def has_entered(self) -> bool:
         return self._entered
 
@@ -231,20 +274,23 @@ class Vehicle:
         assert self.view.lane is not None
         return self._line_odometer_m + self._junction.lanes[self.view.lane].setback_m + 0.01
 
-    def _enter(self, movement: int) -> None:
+    def _enter(self, lane_id: str) -> None:
         view = self.view
         self._entered, self.hindrance = True, None
-        if view.movement != movement:
+        if view.movement not in self._locator.inner[lane_id]:
+            movement, self._course = self._locator.movement_on(self.id, lane_id, view.lane), None
             view.lane, view.movement = self._junction.movements[movement].lane, movement
             self._find_speeds()
 
     def _find_way(self, odometer_m: float) -> bool:
         view = self.view
-        if (place := self._locator.locate(self.id, self._lane_id)) is None:
+        if (place := self._locator.locate(self.id, self._lane_id, self._is_let_through)) is None:
             return False
+        if self.handover is not None and isinstance(place.way, Hindrance):
+            place = place._replace(lane=None, way=Hindrance.GIVING_WAY)
         view.edge, view.lane, self._settled = place.edge, place.lane, place.settled
         self._take(place.way)
-        self._course = self._locator.course(self.id, self._lane_id, place) if place.links else None
+        self._course = None if self.hindrance else self._locator.course(self.id, self._lane_id, place)
         self.bound_for, self.mouth_m, self._signal_before = (
             place.bound_for,
             place.mouth_m,
@@ -271,8 +317,11 @@ class Vehicle:
         self.weaves_from = None
         if view.movement is None:
             return
-        within_m = body.length_m + FOLLOWERS_M
-        exit = self._junction.exits[self._junction.movements[view.movement].exit].id
+        within_m, index = body.length_m + FOLLOWERS_M, self._junction.movements[view.movement].exit
+        exit = self._junction.exits[index].id
+        if (link_m := self._locator.next_lines_m[index]) < inf:
+            link_m -= self._junction.swept_exit_m[index]
+            self._stop_cap_mps = min(self._stop_cap_mps, next_speed_cap_mps(body, self.precision, link_m))
         if libsumo.lane.getLength(exit) < within_m and self._locator.ends(self.id, exit):
             self.may_halt, self._stop_cap_mps = True, min(self._stop_cap_mps, HALTING_MPS)
             self.weaves_from, self._settled = exit, False
@@ -307,6 +356,7 @@ class Vehicle:
         posted = libsumo.lane.getMaxSpeed(self._lane_id) * factor
         own = self._own_mps = here if here < posted - 0.01 else self._own_mps
         limit = box = beyond = here
+        here = here if self.handover is None else own
         if view.lane is not None:
             limit = min(here, libsumo.lane.getMaxSpeed(junction.lanes[view.lane].id) * factor)
         if view.movement is not None:
@@ -342,10 +392,13 @@ class Vehicle:
         """`to_ignore` are those at this junction for whom SUMO must not stop it, and `known` all near it."""
         if self.sensed is None:
             return
-        mode, stranger = self._locator.speed_mode(self._lane_id, self.view.position_m), None
+        mode, stranger = (
+            self._locator.speed_mode(self._lane_id, self.view.movement, self.view.position_m),
+            None,
+        )
         # Heeding the next junction from inside this one would have it heed this one's road users too.
         heeds_too_much = mode == OBEY_ALL and self._lane_id in self._locator.inner
-        self.controls.ignore(to_ignore() if heeds_too_much else [])
+        self.chassis.ignore(to_ignore() if heeds_too_much else [])
         # SUMO brakes with no lag, so it may do so only for what is not this junction's business.
         plain = self.view.movement is not None and not self._has_stops and not people_in_road
         if self.controls.actuator is not None and mode == IGNORE_RIGHT_OF_WAY and plain:

@@ -8,6 +8,7 @@ import networkx
 
 from common.errors import InputError
 from common.model.junction import Junction, Movement
+from testbed.scenario.area import Area
 from testbed.scenario.bodies import Body
 from testbed.scenario.loading import Scenario
 from testbed.scenario.network import U_TURNS, link_classes
@@ -26,8 +27,8 @@ MAX_PRESENT = 20
 class Visitors:
     """Each method returns the newcomer's id, or raises `InputError` to say why none can come."""
 
-    def __init__(self, scenario: Scenario, junction: Junction) -> None:
-        self._net, self._junction = scenario.net, junction
+    def __init__(self, scenario: Scenario, area: Area, junction: Junction) -> None:
+        self._net, self._area, self._junction = scenario.net, area, junction
         # Conflicts are known only for the scenario's own bodies, on the lanes open to each one's class.
         # So the ambulance borrows the body and the class of the one most like it.
         self._bodies = sorted(
@@ -56,7 +57,7 @@ class Visitors:
         id = self._new_id("ambulance", self._ambulances, sumo.getLoadedIDList())
         try:
             self._define_type(id, body)
-            libsumo.route.add(id, [*route, libsumo.lane.getEdgeID(junction.exits[movement.exit].id)])
+            libsumo.route.add(id, [*route, *self._area.ways[junction.movements.index(movement)].edges[1:]])
             start = f"{spare_m:.1f}" if spare_m > body.length_m else "base"
             sumo.add(id, id, id, departLane="best", departPos=start, departSpeed="max")
         except libsumo.TraCIException as error:
@@ -80,7 +81,7 @@ class Visitors:
         if len(sent) >= MAX_PRESENT:
             raise InputError(f"{MAX_PRESENT} {kind}s are under way; let some arrive first")
         self._numbers[kind] += 1
-        sent.append(f"your-{kind}-{self._numbers[kind]}")
+        sent.append(f"your-{kind}-{self._numbers[kind]}" + f"-at-{self._area.id}" * bool(self._area.others))
         return sent[-1]
 
     def _is_open(self, movement: Movement, body: Body) -> bool:
@@ -98,7 +99,7 @@ class Visitors:
                 for link in links
                 if not edge.isSpecial()
                 and edge not in route
-                and self._junction.id not in (edge.getFromNode().getID(), edge.getToNode().getID())
+                and edge not in self._area.edges
                 and link.getDirection() not in U_TURNS
                 and body.vclass in link_classes(self._net, link)
             ]
@@ -121,9 +122,8 @@ class Visitors:
     def _pavements(self, crossing: Any) -> tuple[Any, Any]:
         """The nearest pavement to each end. One end may be an island, with another crosswalk beyond it."""
         paths: networkx.Graph[Any] = networkx.Graph()
-        for corner in self._net.getNode(self._junction.id).getIncoming():
-            if corner.getFunction() == "walkingarea":
-                paths.add_edges_from((corner, one) for one in (*corner.getIncoming(), *corner.getOutgoing()))
+        for corner in self._area.walking_areas:
+            paths.add_edges_from((corner, one) for one in (*corner.getIncoming(), *corner.getOutgoing()))
         corners = list(paths[crossing]) if crossing in paths else []
         paths.remove_nodes_from([crossing])
         crossed, ends = crossing.getCrossingEdges(), []
@@ -138,4 +138,4 @@ class Visitors:
     def _near_junction_m(self, edge: Any) -> float:
         length_m = float(edge.getLength())
         back_m = min(WALK_UP_M, length_m / 2)
-        return length_m - back_m if edge.getToNode().getID() == self._junction.id else back_m
+        return length_m - back_m if edge.getToNode() in self._area.nodes else back_m

@@ -11,7 +11,7 @@ import networkx
 from common.model.junction import Junction
 from common.port.records import BusyCrosswalk, Walker
 from testbed.realism.model import People
-from testbed.scenario.network import Net, walking_areas
+from testbed.scenario.area import Area
 from testbed.world.scene import WalkerView
 from testbed.world.sensors.roadside import OnCrosswalk, busy_crosswalks
 from testbed.world.shared_space import SharedSpace
@@ -48,13 +48,13 @@ class Person:
 
 
 class Walkers:
-    def __init__(self, junction: Junction, net: Net, habits: People, seed: int) -> None:
+    def __init__(self, area: Area, junction: Junction, habits: People, seed: int) -> None:
         self._junction, self._habits, self._seed = junction, habits, seed
         self._lit_s = [0.0] * len(junction.crosswalks)
         self._crosswalks = {crosswalk.id: index for index, crosswalk in enumerate(junction.crosswalks)}
         self._paths: networkx.Graph[str] = networkx.Graph()
-        node = net.getNode(junction.id)
-        self._corners = {edge.getID() for edge in walking_areas(node)}
+        net, self._nodes = area.net, [edge.getToNode() for edge in area.crossings]
+        self._corners = {edge.getID() for edge in area.walking_areas}
         for corner in map(net.getEdge, sorted(self._corners)):
             for other in (*corner.getIncoming(), *corner.getOutgoing()):
                 self._paths.add_edge(corner.getID(), other.getID())
@@ -157,7 +157,7 @@ class Walkers:
         if on_corner:
             self._corner_m[origin, crosswalk] = max(self._corner_m[origin, crosswalk], along_m)
             return self._corner_m[origin, crosswalk] - along_m if person.forward else along_m
-        inbound = lane.getEdge().getToNode().getID() == self._junction.id
+        inbound = lane.getEdge().getToNode() is self._nodes[crosswalk]
         return self._corner_m[origin, crosswalk] + (float(lane.getLength()) - along_m if inbound else along_m)
 
     def _wanted(self, id: str, road: str) -> int | None:

@@ -23,7 +23,7 @@ from rsu.journal import JournalFile
 from testbed import faults
 from testbed.bench import results as bench
 from testbed.fleets.fleet import Sent
-from testbed.results.summary import readable
+from testbed.results.readable import readable
 from testbed.results.trace import Trace
 from tests.testbed.crossroads import claim, ms
 from uicp import Summary

@@ -49,7 +49,7 @@ class Until(Watcher):
         self.run = run
 
     def __call__(self):
-        return self.kind in self.run.checkers.counts or self.run.world.now_s >= self.end_s
+        return self.kind in self.run.stations[0].checkers.counts or self.run.world.now_s >= self.end_s
 
 
 def run(options, guards, kind, end_s):

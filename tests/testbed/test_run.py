@@ -24,7 +24,7 @@ class Street(Watcher):
         self.passed_s, self.exits, self.stood_inside, self.walking_s = {}, {}, set(), {}
 
     def start(self, run):
-        self.junction, self.step_s = run.junction, run.world.step_s
+        self.junction, self.step_s = run.stations[0].junction, run.world.step_s
 
     def step(self, scene, sent):
         for vehicle in scene.vehicles:

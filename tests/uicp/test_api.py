@@ -9,7 +9,7 @@ import tempfile
 import pytest
 
 import uicp
-from testbed.results.summary import readable
+from testbed.results.readable import readable
 from tests.deploy.engine import ROOT
 from uicp import options, simulation
 from uicp.main import main

@@ -8,9 +8,10 @@ from common.files import write_text
 from common.model import junction_file
 from common.model.junction import Junction
 from common.model.quorum import quorum_of
-from testbed.scenario.loading import candidates, choose_junction, load_network
-from testbed.survey import survey
+from testbed.scenario.choosing import candidates, choose
+from testbed.scenario.loading import load_network
 from testbed.survey.drawing import draw, summary
+from testbed.survey.model import survey_area
 
 ACTIONS = {
     "list": "list the junctions that can be taken over",
@@ -62,11 +63,12 @@ def execute(args: argparse.Namespace) -> int:
         return 0
     if args.out.resolve() in (args.network.resolve(), net.source.resolve()):
         raise InputError(f"{args.out}: this is the input; choose another --out")
-    junction = survey(net, choose_junction(net, args.junction), bodies)
+    area = choose(net, args.junction, bodies=bodies)[0]
+    junction = survey_area(area, bodies)
     if args.action == "export" and args.no_heads:
         junction = Junction.model_validate(junction.model_dump(exclude={"signal"}))
     write_text(
-        args.out, draw(net, junction) if args.action == "show" else junction_file.dumps(junction), args.force
+        args.out, draw(area, junction) if args.action == "show" else junction_file.dumps(junction), args.force
     )
     print(f"Wrote {args.out}: junction {junction.id}, {summary(junction)}")
     print("Size classes: " + ", ".join(f"{size.length_m:g} x {size.width_m:g} m" for size in junction.sizes))

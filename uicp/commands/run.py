@@ -9,7 +9,7 @@ from typing import Any
 from common.interrupts import stop_on_signal
 from testbed.fleets.fleet import Sent
 from testbed.loop import Run, Watcher
-from testbed.results.summary import readable
+from testbed.results.readable import readable
 from testbed.run import execute as execute_run
 from testbed.world.scene import Scene
 from uicp import options
@@ -36,7 +36,12 @@ class Progress(Watcher):
 
     def __init__(self) -> None:
         self._live = sys.stderr.isatty()
-        self._next_s = math.inf
+        self._next_s, self._said_s = math.inf, -math.inf
+
+    def surveyed(self, done: int, total: int) -> None:
+        if self._live or done == total or time.monotonic() > self._said_s + 5:
+            self._said_s = time.monotonic()
+            self._show(f"Surveyed {done} of {total} junctions")
 
     def start(self, run: Run) -> None:
         self._run = run
@@ -48,12 +53,15 @@ class Progress(Watcher):
         self._next_s = time.monotonic() + (0.5 if self._live else 10)
         run = self._run
         line = (
-            f"{scene.at_s:6.0f} s: {len(scene.vehicles)} vehicles near, "
+            f"{scene.at_s:6.0f} s: {sum(len(one.street.vehicles) for one in run.stations)} vehicles near, "
             f"{run.world.counts['vehicles_crossed']} across, "
-            f"{run.world.walkers_crossed} VRUs across, {run.checkers.counts.total()} violations"
+            f"{run.world.walkers_crossed} VRUs across, {run.violation_counts.total()} violations"
         )
-        if run.waiting_for_daemon:
-            line += f", {run.waiting_for_daemon} waiting for a free daemon"
+        if waiting := sum(station.waiting_for_daemon for station in run.stations):
+            line += f", {waiting} waiting for a free daemon"
+        self._show(line)
+
+    def _show(self, line: str) -> None:
         print(
             f"\r\x1b[K{line}" if self._live else line,
             end="" if self._live else "\n",

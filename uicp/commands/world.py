@@ -5,7 +5,7 @@ import dataclasses
 import os
 import sys
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from agents.policies import loading
@@ -18,7 +18,8 @@ from rsu.provision import folder_name
 from testbed.fleets.containers.desk import Desk
 from testbed.fleets.containers.fleet import ContainerFleet
 from testbed.fleets.containers.run_folder import copy_scenario, new_run_folder
-from testbed.results.summary import readable
+from testbed.results.readable import readable
+from testbed.run import OneJunction
 from testbed.run import execute as execute_run
 from uicp.commands import run
 from uicp.options import options_from, watchers_from
@@ -54,8 +55,9 @@ def execute(args: argparse.Namespace) -> int:
         return stopped()
 
     def make_fleet(
-        junction: Junction, settings: Settings, seed: int, _scratch: Path, require_proof: bool
-    ) -> ContainerFleet:
+        junctions: Sequence[Junction], settings: Settings, seed: int, _scratch: Path, require_proof: bool
+    ) -> OneJunction:
+        junction = junctions[0]
         names = map(folder_name, junction.witnesses)
         relays = [_address("--relay", args.relay.replace("{rsu}", name)) for name in names]
         fleet = ContainerFleet(
@@ -66,7 +68,7 @@ def execute(args: argparse.Namespace) -> int:
         except BaseException:
             fleet.close()
             raise
-        return fleet
+        return OneJunction(fleet)
 
     with new_run_folder(args.out) as args.out:
         sumocfg = args.sumocfg and copy_scenario(args.sumocfg, Path.cwd(), args.out)

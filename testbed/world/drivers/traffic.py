@@ -1,12 +1,15 @@
 """The human-driven vehicles in sight of the junction. Nothing here asks SUMO for a route."""
 
+from collections.abc import Collection
 from math import dist
+from typing import NamedTuple
 
 import libsumo
 
 from common.model.crosswalk_parts import point_at
 from common.model.junction import Junction
-from testbed.scenario.network import Net, approach_chains
+from testbed.scenario.area import Area
+from testbed.scenario.network import approach_chains
 from testbed.world.scene import VehicleView
 from testbed.world.vehicle import CARED_FOR_M, STANDING_MPS, priority_of
 
@@ -30,46 +33,68 @@ def forks_m(junction: Junction) -> list[float]:
     return found
 
 
+class _Stretch(NamedTuple):
+    lane: int
+    movement: int | None
+    start_m: float
+
+
+def _likeliest(stretches: list[_Stretch], view: VehicleView) -> _Stretch:
+    """The movement that he seemed to be on, or else one from his lane."""
+    return min(stretches, key=lambda one: (one.movement != view.movement, one.lane != view.lane))
+
+
 class Traffic:
-    def __init__(self, junction: Junction, net: Net) -> None:
-        self._junction = junction
-        self._watched: dict[str, tuple[int, int | None, float]] = {}
-        """For each of SUMO's lanes: the approach lane, the movement, and the position of its start."""
-        for index, chain in enumerate(approach_chains(net, [lane.id for lane in junction.lanes])):
+    def __init__(self, area: Area, junction: Junction, humans: Collection[str]) -> None:
+        """`humans` are all that are in the network."""
+        self._junction, self._humans = junction, humans
+        self._watched: dict[str, list[_Stretch]] = {}
+        """What each of SUMO's lanes is part of. Where nodes are merged, that can be several movements."""
+        chains = approach_chains(area.net, [lane.id for lane in junction.lanes], area.controlled)
+        for index, chain in enumerate(chains):
             for id, back_m in chain:
-                self._watched[id] = (index, None, junction.lanes[index].setback_m - back_m)
-        for index, movement in enumerate(junction.movements):
+                self._watched[id] = [_Stretch(index, None, junction.lanes[index].setback_m - back_m)]
+        beside: dict[str, list[_Stretch]] = {}
+        for index, (movement, way) in enumerate(zip(junction.movements, area.ways, strict=True)):
             start_m = junction.lanes[movement.lane].setback_m
-            for id in movement.via:
-                self._watched[id] = (movement.lane, index, start_m)
-                start_m += net.getLane(id).getLength()
+            for lane in way.via:
+                self._watched.setdefault(lane.getID(), []).append(
+                    stretch := _Stretch(movement.lane, index, start_m)
+                )
+                for other in lane.getEdge().getLanes() if lane.getEdge() in area.inner else ():
+                    beside.setdefault(other.getID(), []).append(stretch)
+                start_m += lane.getLength()
+        self._watched = self._watched | {id: some for id, some in beside.items() if id not in self._watched}
         self._exits = {
             (movement.lane, junction.exits[movement.exit].id): index
             for index, movement in enumerate(junction.movements)
         }
-        self.humans: set[str] = set()
-        """All that are in the network."""
         self.views: dict[str, VehicleView] = {}
         self.crossed = 0
         self._line_odometer_m: dict[str, float] = {}
 
     def sense(self, step_s: float) -> None:
         before, self.views = self.views, {}
-        for lane_id, (lane, movement, start_m) in self._watched.items() if self.humans else ():
+        for lane_id, stretches in self._watched.items() if self._humans else ():
             for id in libsumo.lane.getLastStepVehicleIDs(lane_id):
-                if id in self.humans:
+                if id in self._humans:
                     view = before.pop(id, None) or _view_of(id)
-                    if movement is not None and view.movement is None:
+                    lane, movement, start_m = (
+                        stretches[0] if len(stretches) == 1 else _likeliest(stretches, view)
+                    )
+                    if movement is not None and view.movement != movement:
                         self._enter(view, start_m + _sumo.getLanePosition(id))
+                    elif movement is None and view.movement is not None:  # round a short block
+                        del self._line_odometer_m[id]
                     view.lane, view.movement = lane, movement
                     self._move(view, start_m + _sumo.getLanePosition(id), step_s)
         for id, view in before.items():
-            if not (id in self.humans and self._follow_out(view, step_s)):
+            if not (id in self._humans and self._follow_out(view, step_s)):
                 self._line_odometer_m.pop(id, None)
 
     def _enter(self, view: VehicleView, position_m: float) -> None:
+        self.crossed += view.id not in self._line_odometer_m
         self._line_odometer_m[view.id] = _sumo.getDistance(view.id) - position_m
-        self.crossed += 1
 
     def _follow_out(self, view: VehicleView, step_s: float) -> bool:
         """Whether its front has left the junction, and its tail is not yet well clear."""

@@ -115,7 +115,7 @@ def test_the_scales_see_a_core_that_leaks_but_not_the_junction():
     class Leaking(virtual_time.Scales):
         def start(self, run):
             super().start(run)
-            self.leak = run.fleet.cores["rsu:0"].leak = []
+            self.leak = run.stations[0].fleet.cores["rsu:0"].leak = []
 
         def step(self, scene, sent):
             self.leak.append(bytes(10_000))

@@ -175,7 +175,7 @@ def test_emergency_vehicles_are_told_apart_under_a_policy_too(tmp_path):
 
     class Metered(Watcher):
         def start(self, run):
-            self.meter = QueueMeter(run.scenario.net, run.junction.id, 0)
+            self.meter = QueueMeter(run.scenario.net, run.stations[0].junction.id, 0)
 
         def step(self, scene, sent):
             self.meter.step(False)

@@ -32,8 +32,10 @@ class Onlooker(Watcher):
 
     def start(self, run):
         self.delays = RunningDelays(has_drivers=True)
-        run.checkers.blame.cases.append(Case("red_light", 6.0, HOSTILE, "contact", ["<b>cav"], False))
-        run.checkers.blame.counts["red_light"] = 1
+        run.stations[0].checkers.blame.cases.append(
+            Case("red_light", 6.0, HOSTILE, "contact", ["<b>cav"], False)
+        )
+        run.stations[0].checkers.blame.counts["red_light"] = 1
 
     def step(self, scene, sent):
         self.delays.sample(scene)

@@ -16,7 +16,7 @@ class Lanes(Watcher):
     """The lanes that each vehicle drives on, and the movement of its claim as it enters."""
 
     def start(self, run):
-        self.junction, self.driven, self.claimed = run.junction, {}, {}
+        self.junction, self.driven, self.claimed = run.stations[0].junction, {}, {}
 
     def step(self, scene, sent):
         for id in libsumo.vehicle.getIDList():

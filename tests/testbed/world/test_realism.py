@@ -26,14 +26,14 @@ def test_a_pulse_of_power_comes_through_whole_and_as_late_as_declared(dead_s, la
 class Tap(Watcher):
     def start(self, run):
         self.run, self.readings, self.lit, self.kerbs = run, [], [], defaultdict(list)
-        exchange = run.fleet.exchange
+        exchange = run.stations[0].fleet.exchange
 
         def tapped(now_s, until_s, readings):
-            truths = {name: one.sensed.truth for name, one in run.world.vehicles.items()}
-            self.readings.append((run.fleet.epoch_s + now_s, readings, truths))
+            truths = {name: one.sensed.truth for name, one in run.stations[0].street.vehicles.items()}
+            self.readings.append((run.stations[0].fleet.epoch_s + now_s, readings, truths))
             return exchange(now_s, until_s, readings)
 
-        run.fleet.exchange = tapped
+        run.stations[0].fleet.exchange = tapped
 
     def step(self, scene, sent):
         self.lit.append(list(scene.walk_signals))
@@ -65,7 +65,7 @@ def test_vehicles_misread_within_what_they_declare(harsh):
 
 
 def test_each_rsu_has_a_late_view_of_its_own_with_no_names(harsh):
-    rsus = harsh.run.junction.witnesses
+    rsus = harsh.run.stations[0].junction.witnesses
     frames = [(at_s, [readings[rsu] for rsu in rsus]) for at_s, readings, _ in harsh.readings[5:]]
     assert all(at_s - view.at_s == pytest.approx(0.3, abs=1e-3) for at_s, views in frames for view in views)
     counts = [[len(view.vehicles) for view in views] for _, views in frames]

@@ -16,7 +16,10 @@ class Host(Watcher):
     """Sends an ambulance along every approach, and a walker to every crosswalk."""
 
     def start(self, run):
-        self.junction, self.visitors = run.junction, Visitors(run.scenario, run.junction)
+        self.junction, self.visitors = (
+            run.stations[0].junction,
+            Visitors(run.scenario, run.stations[0].area, run.stations[0].junction),
+        )
         self.wanted, self.crossed = set(), set()
 
     def step(self, scene, sent):
@@ -49,7 +52,7 @@ def test_visitors_are_limited_and_need_a_place_that_exists(tmp_path):
             super().start(run)
             with pytest.raises(InputError, match="no crosswalk 1"):
                 self.visitors.send_walker(1)
-            edge = run.junction.lanes[0].edge
+            edge = run.stations[0].junction.lanes[0].edge
             self.sent = [self.visitors.send_ambulance(edge) for _ in range(MAX_PRESENT)]
             with pytest.raises(InputError, match="let some arrive first"):
                 self.visitors.send_ambulance(edge)

@@ -114,7 +114,7 @@ def test_everyone_gets_across_when_a_leader_and_an_rsu_are_killed_in_mid_session
         """Strikes as the first schedule is proposed."""
 
         def start(self, run):
-            self.fleet, self.killed = run.fleet, {}
+            self.fleet, self.killed = run.stations[0].fleet, {}
 
         def step(self, scene, sent):
             for envelope in (packet.envelope for packet in sent):
@@ -226,7 +226,7 @@ def test_a_thief_on_real_processes_is_named_and_moves_nobody(tmp_path):
 
         def has_seen_enough(self):
             if done := self.run.world.counts["vehicles_crossed"] >= 3 or self.run.world.now_s > 60:
-                self.log = (self.run.fleet.folder / "daemons.log").read_text()
+                self.log = (self.run.stations[0].fleet.folder / "daemons.log").read_text()
             return done
 
     onlooker, lie = Onlooker(), Fault(kind="lie", lies=["in_force", "walk", "ticket"])

@@ -1,0 +1,78 @@
+"""A run's summary, for reading in a terminal."""
+
+from typing import Any
+
+from testbed.realism.named import IDEAL_WORLD
+from testbed.view.traffic import comparison
+
+SHOWN_CASES = 5
+
+
+def readable(summary: dict[str, Any]) -> str:
+    messages, served = summary["messages"], summary["served"]
+    world = summary.get("world") or IDEAL_WORLD.model_dump()
+    junctions = summary.get("junctions") or ()
+    place = f"{len(junctions)} junctions" if len(junctions) > 1 else f"junction {summary['junction']}"
+    lines = [
+        f"{summary['verdict'].upper()}: {place}, policy {summary['policy']}, "
+        f"world {world['name']}, transport {summary['transport']}, {summary['simulated_s']:.0f} s",
+        f"  served      {served['vehicles']} vehicles, {served['vrus']} VRUs"
+        + ", counted at each junction" * (len(junctions) > 1),
+    ]
+    for label, key in (("vehicles", "vehicle"), ("emergency", "emergency"), ("VRUs", "vru")):
+        if (delay := summary["delay"][key])["count"]:
+            figures = f"mean {delay['mean_s']:.1f} s, p99 {delay['p99_s']:.1f} s, max {delay['max_s']:.1f} s"
+            lines.append(f"  delay       {label}: {figures} ({delay['count']} trips)")
+    lines += map(_on_junction, junctions if len(junctions) > 1 else ())
+    lines += _on_drivers(summary.get("drivers"))
+    if finding := comparison(summary):
+        lines.append(f"  compared    {finding}")
+    lines.append(f"  violations  {_listed(summary['violation_counts'])}")
+    for case in summary["violations"][:SHOWN_CASES]:
+        lines.append(
+            f"              {case['at_s']:.1f} s: {case['kind']}: {', '.join(case['who'])}: {case['detail']}"
+            + (f" (junction {case['junction']})" if case.get("junction") else "")
+        )
+    if stranded := summary["stranded"]:
+        lines.append(f"  stranded    {len(stranded)}: {', '.join(stranded[:SHOWN_CASES])}")
+    if summary["overruns"] or summary["hard_stops"]:
+        lines.append(
+            f"  overruns    {summary['overruns']} vehicles fell behind; {summary['hard_stops']} braked hard"
+        )
+    lines.append(
+        f"  messages    {sum(messages['sent'].values())} sent, the largest {messages['largest_bytes']} bytes;"
+        f" dropped: {_listed(messages['dropped'])}"
+    )
+    if missed := sum(event["event"] == "missed" for event in summary["faults"]):
+        lines.append(f"  faults      {missed} never happened: no target turned up")
+    if summary["late_steps"]:
+        lines.append(f"  real time   {summary['late_steps']} of {summary['steps']} steps began late")
+    return "\n".join(lines + [f"  note        {note}" for note in summary["notes"]])
+
+
+def _on_junction(junction: dict[str, Any]) -> str:
+    traffic = junction["approaches"]["all"]
+    delay = "" if traffic["mean_delay_s"] is None else f", mean delay {traffic['mean_delay_s']:.1f} s"
+    faults = f"; violations: {_listed(junction['violation_counts'])}" if junction["violation_counts"] else ""
+    return f"  junction    {junction['id']}: {junction['served']['vehicles']} vehicles{delay}{faults}"
+
+
+def _on_drivers(drivers: dict[str, Any] | None) -> list[str]:
+    if drivers is None or not drivers["crossed"] + drivers["cavs_by_lights"]:
+        return []
+    means = [(label, drivers[key]["mean_s"]) for label, key in (("drivers", "delay"), ("CAVs", "cav_delay"))]
+    delays = ", ".join(f"{label} {mean_s:.1f} s" for label, mean_s in means if mean_s is not None)
+    lines = [
+        f"  by lights   {drivers['crossed']} drivers and {drivers['cavs_by_lights']} CAVs; delay: {delays}"
+    ]
+    if drivers["offence_counts"] or drivers["contacts_by_sight"]:
+        contacts = [case["avoidable"] for case in drivers["offences"] if case["outcome"] == "contact"]
+        lines.append(
+            f"  offences    {_listed(drivers['offence_counts'])}; {len(contacts)} touched a CAV,"
+            f" {sum(contacts)} avoidably; {drivers['contacts_by_sight']} contacts involved no CAV"
+        )
+    return lines
+
+
+def _listed(counts: dict[str, int]) -> str:
+    return ", ".join(f"{count} {name}" for name, count in counts.items()) or "none"

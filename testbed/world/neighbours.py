@@ -1,0 +1,60 @@
+"""The junctions that are taken over, as each one's map shows the others."""
+
+from collections.abc import Sequence
+from heapq import heappop, heappush
+from math import inf
+
+from agents.driving.driver import runup_room_m
+from common.model.junction import Junction, Lane
+from testbed.scenario.network import Net, road_links, via_lanes
+
+NEAR_M = 150.0
+"""A line that is further down the exit slows nobody inside."""
+
+
+class Atlas:
+    """Junctions go by their place in the run's list."""
+
+    def __init__(self, net: Net, junctions: Sequence[Junction], runup_m: float) -> None:
+        self.net, self.runup_m = net, runup_m
+        self.by_approach = {lane.edge: at for at, one in enumerate(junctions) for lane in one.lanes}
+        self.by_inner_lane = {
+            via: at for at, one in enumerate(junctions) for way in one.movements for via in way.via
+        }
+        self.lanes = {lane.id: lane for one in junctions for lane in one.lanes}
+
+
+class Neighbours:
+    """All the junctions of an atlas but one."""
+
+    def __init__(self, atlas: Atlas, own: int) -> None:
+        self._atlas, self._own = atlas, own
+
+    def have_inside(self, lane_id: str) -> bool:
+        return self._atlas.by_inner_lane.get(lane_id, self._own) != self._own
+
+    def approach(self, lane_id: str) -> Lane | None:
+        lane = self._atlas.lanes.get(lane_id)
+        return None if lane is None or self._atlas.by_approach[lane.edge] == self._own else lane
+
+    def kept_back_m(self, lane_id: str) -> float:
+        """How much of its end those who wait on such an approach may leave empty."""
+        lane = self.approach(lane_id)
+        return 0.0 if lane is None else lane.setback_m + min(runup_room_m(lane), self._atlas.runup_m)
+
+    def nearest_line_m(self, lane_id: str) -> float:
+        """From a lane's start, by any road. Infinite if none is near."""
+        net, nearest_m, seen = self._atlas.net, inf, set()
+        roads = [(0.0, net.getLane(lane_id).getEdge().getID())]
+        while roads and roads[0][0] < NEAR_M:
+            start_m, id = heappop(roads)
+            if id in seen:
+                continue
+            seen.add(id)
+            for lane in net.getEdge(id).getLanes():
+                if (approach := self.approach(lane.getID())) is not None:
+                    nearest_m = min(nearest_m, start_m + approach.length_m)
+                for link in () if id in self._atlas.by_approach else road_links(net, lane):
+                    across_m = sum(one.getLength() for one in (lane, *via_lanes(net, link)))
+                    heappush(roads, (start_m + across_m, link.getTo().getID()))
+        return nearest_m
