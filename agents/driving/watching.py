@@ -87,13 +87,19 @@ def _stop_for(
         if not _is_first(junction, reading, crossing, driver, sweep):
             return None
     is_protected = bool(reading.lights) and reading.lights[driver.lane].colour == "green"
-    may_stand = (
-        not is_protected and reading.position_m <= 0 and may_wait_on(junction, driver, sweep, theirs[0])
+    may_stand = not is_protected and may_wait_on(junction, driver, sweep, theirs[0])
+    # A long body sweeps over the place where he would wait for a green.
+    may_stand |= theirs[0] < junction.lanes[driver.lane].setback_m and not _is_let_by(
+        junction, reading, driver
     )
-    if driver.speed_mps < STANDING_MPS or may_stand:
+    if driver.speed_mps < STANDING_MPS or (may_stand and reading.position_m <= 0):
         return mine[0], inf
     top = max(driver.speed_mps, junction.movements[sweep // len(junction.sizes)].speed_mps)
     return mine[0], soonest(left_m, driver.speed_mps, usual_accel_mps2(driver.length_m), 1.0, top, inf)[0]
+
+
+def _is_let_by(junction: Junction, reading: VehicleReading, driver: DriverSighting) -> bool:
+    return is_committed(junction, driver) or (bool(reading.lights) and reading.lights[driver.lane].is_green)
 
 
 def _is_first(

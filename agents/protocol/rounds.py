@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from math import inf
 from typing import ClassVar, Literal
 
+from agents.policies.metering import Metering
 from agents.protocol import timers
 from agents.protocol.belief.drivers import DriverViews
 from agents.protocol.collection import Collection
@@ -71,6 +72,7 @@ class Rounds(ABC):
         self._allowance = Allowance(ROUNDS)
         self._heeded_s: dict[str, float] = {}
         self._drivers = DriverViews()
+        self._metering = Metering(context.junction)
 
     @property
     def is_active(self) -> bool:
@@ -293,7 +295,8 @@ class Rounds(ABC):
         if max(self._free_s(), context.style.next_round_s(context.ledger)) > now_s:
             return []
         usable_s = now_s + PLANNING_S + (3 + 3 * outbox.loss) * outbox.hop_s
-        return list(context.policy.schedule(exchange.picture(now_s, usable_s, self._drivers.agreed(now_s))))
+        picture = exchange.picture(now_s, usable_s, self._drivers.agreed(now_s))
+        return list(context.policy.schedule(self._metering.admitted(picture)))
 
     def _schedule(self, now_s: float, exchange: Exchange) -> None:
         context = self._context

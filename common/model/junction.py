@@ -81,6 +81,14 @@ class Rsu(Part):
     at: Point
 
 
+class Links(Part):
+    """The roads to and from other junctions that are taken over."""
+
+    lanes_m: tuple[float | None, ...]
+    """For each lane, how long a queue it holds. None if it comes from outside."""
+    exits: tuple[int, ...]
+
+
 class Meeting(NamedTuple):
     """Where a body touches the area that a body from another lane sweeps. Listed both ways round."""
 
@@ -132,6 +140,7 @@ class Junction(Part):
     passages: tuple[Passage, ...]
     signal: Signal | None = None
     """Without one, nobody but a CAV can be served."""
+    links: Links | None = None
 
     @model_validator(mode="after")
     def _check_parts(self) -> Self:
@@ -186,6 +195,15 @@ class Junction(Part):
         for name, (first, second) in counts.items():
             if not all(0 <= one < first and 0 <= other < second for one, other in getattr(signal, name)):
                 raise ValueError(f"signal: {name} names a lane, movement or crosswalk that does not exist")
+        return self
+
+    @model_validator(mode="after")
+    def _check_links(self) -> Self:
+        links = self.links
+        if links and (
+            len(links.lanes_m) != len(self.lanes) or not set(links.exits) <= {*range(len(self.exits))}
+        ):
+            raise ValueError("links: lanes_m needs a value for each lane, and exits must name the junction's")
         return self
 
     @cached_property

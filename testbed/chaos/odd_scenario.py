@@ -44,6 +44,13 @@ def write(seed: int, folder: Path, demand_s: float) -> OddScenario:
     network = write_network(rng, folder / "odd.net.xml")
     demand = _Demand(rng, network, demand_s)
     save(demand.routes(), folder / "odd.rou.xml")
+    traits = network.traits + demand.traits + write_config(rng, folder / "odd.sumocfg", seed, demand_s)
+    rsus = max(2 * sum(leg.has_crosswalk for leg in network.legs) or len(network.legs), MIN_RSUS)
+    return OddScenario(folder / "odd.sumocfg", [leg.near_in for leg in network.legs], traits, rsus)
+
+
+def write_config(rng: Random, path: Path, seed: int, demand_s: float) -> list[str]:
+    """For odd.net.xml and odd.rou.xml beside it. Returns what is odd about it."""
     options = {
         "net-file": "odd.net.xml",
         "route-files": "odd.rou.xml",
@@ -51,7 +58,7 @@ def write(seed: int, folder: Path, demand_s: float) -> OddScenario:
         "seed": seed % 2**31,
     }
     options |= {"step-length": 0.1, "no-warnings": "true", "ignore-route-errors": "true", **NOTHING_HIDDEN}
-    traits = network.traits + demand.traits
+    traits = []
     if rng.random() < 0.15:
         options["step-method.ballistic"] = "true"
         traits.append("ballistic steps")
@@ -61,9 +68,17 @@ def write(seed: int, folder: Path, demand_s: float) -> OddScenario:
     config = Element("configuration")
     for name, value in options.items():
         add(config, name, value=value)
-    save(config, folder / "odd.sumocfg")
-    rsus = max(2 * sum(leg.has_crosswalk for leg in network.legs) or len(network.legs), MIN_RSUS)
-    return OddScenario(folder / "odd.sumocfg", [leg.near_in for leg in network.legs], traits, rsus)
+    save(config, path)
+    return traits
+
+
+def draw_types(rng: Random, routes: Element) -> tuple[dict[str, float], str]:
+    """Adds the vehicle types. Returns their weights, and what is odd about them."""
+    weights = {"passenger": 10.0} | {name: weight for name, weight in CLASSES.items() if rng.random() < 0.4}
+    driver = rng.choice(["Krauss", "Krauss", "dawdling", *DRIVERS])
+    for name in weights:
+        add(routes, "vType", id=name, vClass=name, **DRIVERS[driver])
+    return weights, f"{driver} drivers of {', '.join(weights)}"
 
 
 class _Demand:
@@ -74,14 +89,9 @@ class _Demand:
 
     def routes(self) -> Element:
         rng, legs = self._rng, self._network.legs
-        weights = {"passenger": 10.0} | {
-            name: weight for name, weight in CLASSES.items() if rng.random() < 0.4
-        }
-        driver = rng.choice(["Krauss", "Krauss", "dawdling", *DRIVERS])
-        for name in weights:
-            add(self._types, "vType", id=name, vClass=name, **DRIVERS[driver])
+        weights, trait = draw_types(rng, self._types)
         per_hour = rng.choice((200, 300, 450))
-        self.traits += [f"{driver} drivers of {', '.join(weights)}", f"{per_hour} an hour on each leg"]
+        self.traits += [trait, f"{per_hour} an hour on each leg"]
         for _ in range(round(per_hour * len(legs) * self._demand_s / 3600)):
             (name,) = rng.choices(list(weights), list(weights.values()))
             self._trip(name, *rng.sample(legs, 2))

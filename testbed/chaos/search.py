@@ -23,7 +23,7 @@ from common.errors import READING_CAUSES, InputError
 from common.model.quorum import FEWEST_FOR_A_LIAR
 from common.model.settings import Policy, Settings
 from common.wire.styles import OVERLAPPING, SESSIONS
-from testbed.chaos import odd_scenario
+from testbed.chaos import odd_district, odd_scenario
 from testbed.chaos.odd_network import JUNCTION_ID
 from testbed.checkers import Violation
 from testbed.faults import BaseRadio, Fault
@@ -35,6 +35,9 @@ from testbed.realism.named import IDEAL_WORLD, NamedWorld
 from testbed.results.as_built import run_as_built
 from testbed.results.trace import Trace
 from testbed.run import execute
+from testbed.scenario.choosing import choose
+from testbed.scenario.loading import load_network
+from testbed.scenario.network import legs
 from testbed.scenario.paper_junction import LEGS
 from testbed.world.scene import Scene
 
@@ -155,6 +158,40 @@ class OddPlan:
         return options, scenario.traits
 
 
+@dataclass(frozen=True)
+class DistrictPlan(OddPlan):
+    """Likewise, on a small network. Each fault strikes one junction, or now and then all."""
+
+    def write(self, folder: Path) -> tuple[RunOptions, list[str]]:
+        district, trial = odd_district.write(self.seed, folder, DEMAND_S), self.trial
+        rng = Random(f"chaos/district/{self.seed}")
+        settings = Settings(policy=trial.policy_for(self.seed, rng.choice(ODD_POLICIES)))
+        net, bodies = load_network(district.sumocfg)
+        struck, rogue = rng.choices(choose(net, district.junctions, bodies=bodies), k=2)
+        approaches = sorted({way.edges[0] for way in struck.ways})
+        faults = draw_faults(rng, approaches, DEMAND_S, settings.clock_error_s)
+        everywhere = [fault for fault in faults if fault.targets == ("all",) and rng.random() < 0.3]
+        faults = [
+            one if one in everywhere else one.model_copy(update={"junction": struck.id}) for one in faults
+        ]
+        rsus = 2 * len(rogue.crossings) or len(legs([(way.lane, way.exit) for way in rogue.ways]))
+        for fault in _with_boxes_gone_wrong(self.seed, [], trial, rsus >= FEWEST_FOR_A_LIAR):
+            faults.append(fault.model_copy(update={"junction": rogue.id}))
+        options = RunOptions(
+            sumocfg=district.sumocfg,
+            junction=district.junctions,
+            settings=settings,
+            seed=self.seed,
+            radio=rng.choice((BaseRadio(), BaseRadio(20, 10))),
+            faults=tuple(sorted(faults, key=lambda fault: fault.at_s)),
+            require_proof=trial.require_proof,
+            realism=self.world.quantities,
+            world_name=self.world.name,
+            humans=trial.share(self.seed),
+        )
+        return options, district.traits
+
+
 def describe(options: RunOptions, traits: Sequence[str] = ()) -> str:
     demand = "; ".join(traits) or f"alpha {options.alpha:g}"
     demand += f", humans {options.humans:g}" * bool(options.humans)
@@ -190,14 +227,19 @@ class _Tracer(Watcher):
         self._file = file
 
     def start(self, run: Run) -> None:
-        self._run, self._trace, self._noted = run, Trace(self._file, run.stations[0].fleet.epoch_s), 0
+        self._run, self._trace = run, Trace(self._file, run.stations[0].fleet.epoch_s)
+        self._noted, self._at = [0] * len(run.stations), 0
         self._trace.note(describe(run.options))
 
     def step(self, scene: Scene, sent: list[Sent]) -> None:
-        log = self._run.stations[0].director.log
-        for event in islice(log, self._noted, None):
+        station = self._run.stations[scene.junction]
+        events = list(islice(station.director.log, self._noted[scene.junction], None))
+        self._noted[scene.junction] += len(events)
+        if (events or sent) and scene.junction != self._at:
+            self._at = scene.junction
+            self._trace.note(f"at junction {station.junction.id}")
+        for event in events:
             self._trace.note(str(event))
-        self._noted = len(log)
         self._trace.write(sent)
 
 
@@ -210,7 +252,12 @@ def judge(options: RunOptions, watchers: Sequence[Watcher] = ()) -> Outcome:
         raise
     except Exception:  # A core that raises is a finding like any other.
         return Outcome(options.seed, [traceback.format_exc().rstrip()])
-    problems = [str(Violation(**case)) for case in summary["violations"]]
+    problems = [
+        f"junction {case.pop('junction')}: {Violation(**case)}"
+        if "junction" in case
+        else str(Violation(**case))
+        for case in summary["violations"]
+    ]
     if left := arrivals.left_behind():
         problems.append(f"not across after {summary['simulated_s']:.0f} s: {', '.join(left)}")
     began = Counter(event["kind"] for event in summary["faults"] if event["event"] == "began")

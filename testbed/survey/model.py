@@ -10,6 +10,7 @@ from testbed.scenario.bodies import Body
 from testbed.scenario.choosing import choose
 from testbed.scenario.merging import excess
 from testbed.scenario.network import Net, carries_trains, exit_room_m, source
+from testbed.survey.links import survey_links
 from testbed.survey.paths import Way
 from testbed.survey.roadside import find_crosswalks, place_rsus, rounded
 from testbed.survey.signal import survey_signal
@@ -80,7 +81,11 @@ def survey_area(area: Area, bodies: Sequence[Body] = ()) -> Junction:
         "passages": sorted(sweeps.passages()),
     }
     junction = validate(parts, Junction, where)
-    return validate(parts | {"signal": survey_signal(area, junction)}, Junction, where)
+    return validate(
+        parts | {"signal": survey_signal(area, junction), "links": survey_links(area, junction)},
+        Junction,
+        where,
+    )
 
 
 def _check_usable(area: Area, where: str) -> None:

@@ -32,7 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seeds", type=int, default=20, metavar="N", help="how many seeds to try (default: 20)")
     add("--first-seed", type=int, default=1, metavar="K", help="default: 1")
     add("--policy", metavar="POLICY", help=f"{loading.HELP} (default: each seed picks pipelined or paper)")
-    add("--odd", action="store_true", help="each seed also makes an odd junction and odd demand for it")
+    place = parser.add_mutually_exclusive_group().add_argument
+    place("--odd", action="store_true", help="each seed also makes an odd junction and odd demand for it")
+    place("--networks", action="store_true", help="each seed also makes a small network and demand for it")
     add(
         "--world",
         metavar="WORLD",
@@ -82,12 +84,19 @@ def execute(args: argparse.Namespace) -> int:
         return name if is_mixed and not os.path.isfile(name) else args.world
 
     def plan(seed: int) -> RunOptions | chaos.OddPlan:
+        if args.networks:
+            return chaos.DistrictPlan(seed, trial, world_of(seed))
         return (chaos.OddPlan if args.odd else chaos.plan)(seed, trial, world_of(seed))
 
     seeds = range(args.first_seed, args.first_seed + args.seeds)
     if args.seeds == 1:
         print(_description(plan(args.first_seed)), flush=True)
-    switches = {"--odd": args.odd, "--no-liars": not trial.liars, "--no-proof": not trial.require_proof}
+    switches = {
+        "--odd": args.odd,
+        "--networks": args.networks,
+        "--no-liars": not trial.liars,
+        "--no-proof": not trial.require_proof,
+    }
     tally = Tally(
         args.seeds,
         [flag for flag, is_on in switches.items() if is_on]

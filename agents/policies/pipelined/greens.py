@@ -32,6 +32,8 @@ HURDLE_S = 5.0
 SHARING_S = 8.0
 """A green gives way if someone to give way to is planned this soon after its driver."""
 SIREN_WEIGHT, UNBLOCKING_WEIGHT = 4.0, 200.0
+KEEP_GOING = 3.0
+"""At saturation, a green that ends with its queue uncleared costs far more than the search can see."""
 WAIT_SHARE = 0.5
 """A driver's wait counts for this share of a CAV's, since ending a green early for him costs so much more."""
 
@@ -72,6 +74,8 @@ class Greens:
                 sum(weigh(one.waited_s * WAIT_SHARE) * SIREN_WEIGHT**one.siren for one in turn.members)
                 for turn in queue
             ]
+            if self._lanes[lane].is_busy:
+                weights = [w * KEEP_GOING**turn.continues for w, turn in zip(weights, queue, strict=True)]
             if self._lanes[lane].blocks:
                 weights = [weight * UNBLOCKING_WEIGHT for weight in weights]
             for turn, weight in zip(queue[:depth], weights, strict=False):

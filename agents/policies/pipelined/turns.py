@@ -147,8 +147,10 @@ class LaneGreen:
         """Those who stand behind a CAV that is not planned for."""
         self._sensed_s = picture.drivers.sensed_s
         queued = is_turning_queue(self._junction, lane, picture.drivers.drivers)
-        is_busy = sum(driver.speed_mps < QUEUED_MPS for driver in picture.drivers.drivers) >= BUSY_DRIVERS
-        has_no_gaps = is_busy and bool(self._junction.plan.yields_to[lane])
+        self.is_busy = (
+            sum(driver.speed_mps < QUEUED_MPS for driver in picture.drivers.drivers) >= BUSY_DRIVERS
+        )
+        has_no_gaps = self.is_busy and bool(self._junction.plan.yields_to[lane])
         self._needs_protection = queued or has_no_gaps or self._balked_s > BALKED_S
         self._from_s, self.until_s = self._live_span()
         """`until_s` is where a green that can still be extended ends, or else infinitely long ago."""
