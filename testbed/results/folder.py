@@ -44,6 +44,7 @@ class Results(Watcher):
         for name in FILES:
             (self.folder / name).unlink(missing_ok=True)
         self._recorder = Recorder(run)
+        self._ids = [station.junction.id for station in run.stations]
         if self._wants_trace:
             file = (self.folder / "trace.txt").open("w", encoding="utf-8")
             self._trace = file, Trace(file, run.stations[0].fleet.epoch_s)
@@ -51,7 +52,7 @@ class Results(Watcher):
     def step(self, scene: Scene, sent: list[Sent]) -> None:
         self._recorder.step(scene, sent)
         if self._trace is not None:
-            self._trace[1].write(sent)
+            self._trace[1].write(sent, self._ids[scene.junction] if len(self._ids) > 1 else None)
 
     def finish(self, summary: dict[str, Any]) -> None:
         if self._trace is not None:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from testbed.realism.named import IDEAL_WORLD
-from testbed.view.traffic import comparison
+from testbed.view.traffic import comparison, place
 
 SHOWN_CASES = 5
 
@@ -12,9 +12,9 @@ def readable(summary: dict[str, Any]) -> str:
     messages, served = summary["messages"], summary["served"]
     world = summary.get("world") or IDEAL_WORLD.model_dump()
     junctions = summary.get("junctions") or ()
-    place = f"{len(junctions)} junctions" if len(junctions) > 1 else f"junction {summary['junction']}"
+    where = place([one["id"] for one in junctions] or [summary["junction"]])
     lines = [
-        f"{summary['verdict'].upper()}: {place}, policy {summary['policy']}, "
+        f"{summary['verdict'].upper()}: {where}, policy {summary['policy']}, "
         f"world {world['name']}, transport {summary['transport']}, {summary['simulated_s']:.0f} s",
         f"  served      {served['vehicles']} vehicles, {served['vrus']} VRUs"
         + ", counted at each junction" * (len(junctions) > 1),
@@ -28,11 +28,7 @@ def readable(summary: dict[str, Any]) -> str:
     if finding := comparison(summary):
         lines.append(f"  compared    {finding}")
     lines.append(f"  violations  {_listed(summary['violation_counts'])}")
-    for case in summary["violations"][:SHOWN_CASES]:
-        lines.append(
-            f"              {case['at_s']:.1f} s: {case['kind']}: {', '.join(case['who'])}: {case['detail']}"
-            + (f" (junction {case['junction']})" if case.get("junction") else "")
-        )
+    lines += (f"              {violation_line(case)}" for case in summary["violations"][:SHOWN_CASES])
     if stranded := summary["stranded"]:
         lines.append(f"  stranded    {len(stranded)}: {', '.join(stranded[:SHOWN_CASES])}")
     if summary["overruns"] or summary["hard_stops"]:
@@ -48,6 +44,11 @@ def readable(summary: dict[str, Any]) -> str:
     if summary["late_steps"]:
         lines.append(f"  real time   {summary['late_steps']} of {summary['steps']} steps began late")
     return "\n".join(lines + [f"  note        {note}" for note in summary["notes"]])
+
+
+def violation_line(case: dict[str, Any]) -> str:
+    where = f" (junction {case['junction']})" if case.get("junction") else ""
+    return f"{case['at_s']:.1f} s: {case['kind']}: {', '.join(case['who'])}: {case['detail']}{where}"
 
 
 def _on_junction(junction: dict[str, Any]) -> str:

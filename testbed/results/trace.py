@@ -18,11 +18,13 @@ class Trace:
         self._file, self._epoch_s = file, epoch_s
         file.write(f"# uicp trace, format = {FORMAT}\n# time_s sender > topic KIND bytes fields\n")
 
-    def write(self, sent: Iterable[Sent]) -> None:
+    def write(self, sent: Iterable[Sent], junction_id: str | None = None) -> None:
+        """`junction_id` says where they were sent, in a run that has several."""
+        where = "" if junction_id is None else f" junction={_word(junction_id)}"
         for at_s, size_bytes, envelope, forged in sent:
             message = envelope.message
             route = f"{_word(envelope.sender)} > {_word(envelope.topic)}"
-            line = f"{at_s:9.4f} {route} {message.kind} {size_bytes}B {self._fields(message)}"
+            line = f"{at_s:9.4f} {route} {message.kind} {size_bytes}B{where} {self._fields(message)}"
             self._file.write(line.rstrip() + " forged=True" * forged + "\n")
 
     def note(self, text: str) -> None:

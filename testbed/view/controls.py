@@ -6,7 +6,8 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
 
 from common.errors import InputError
 from testbed.faults import Fault
-from testbed.loop import Run
+from testbed.loop import Station
+from testbed.scenario.loading import Scenario
 from testbed.view.layout import approaches
 from testbed.world.visitors import Visitors
 
@@ -19,6 +20,9 @@ Length = Annotated[float, Field(ge=1, le=600)]
 
 class _Order(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, strict=True)
+
+    junction: Index = 0
+    """Its place among the run's."""
 
 
 class SetRadio(_Order):
@@ -62,16 +66,19 @@ ORDERS: TypeAdapter[Order] = TypeAdapter(Annotated[Order, Field(discriminator="d
 
 
 class Controls:
-    def __init__(self, run: Run) -> None:
-        self._run = run
-        self._edges = approaches(run.stations[0].junction)
-        self._visitors = Visitors(run.scenario, run.stations[0].area, run.stations[0].junction)
+    """Those of one junction."""
+
+    def __init__(self, scenario: Scenario, station: Station) -> None:
+        self._director = station.director
+        self._edges = approaches(station.junction)
+        self._visitors = Visitors(scenario, station.area, station.junction)
 
     def obey(self, order: Order) -> str:
         """Returns what to tell the person, if the log of faults will not. `InputError` says why not."""
-        director = self._run.stations[0].director
+        director = self._director
         if isinstance(order, SetRadio):
-            director.set_base(director.base._replace(**order.model_dump(exclude={"do"}, exclude_none=True)))
+            changes = order.model_dump(exclude={"do", "junction"}, exclude_none=True)
+            director.set_base(director.base._replace(**changes))
             return (
                 f"Radio set to {director.base.latency_ms:g} ms of latency and {director.base.loss:.0%} loss"
             )

@@ -5,7 +5,7 @@ from html import escape
 from statistics import fmean
 
 from testbed.loop import Run
-from testbed.view.traffic import Figures, figure, row, table
+from testbed.view.traffic import Figures, figure, has_several, row, table
 from testbed.world.scene import OffenceKind
 
 OFFENCES: dict[OffenceKind, str] = {
@@ -13,6 +13,8 @@ OFFENCES: dict[OffenceKind, str] = {
     "stopped_inside": "stopped inside the junction",
     "cut_in": "cut in ahead of a CAV",
 }
+MAX_OFFENCES = 300
+"""In the report, over all the junctions."""
 GROUPS = {"delay": "Human drivers", "cav_delay": "CAVs"}
 """By their keys in the summary's `drivers`."""
 
@@ -38,12 +40,13 @@ def drivers_section(run: Run, summary: Figures) -> str:
     if not run.world.has_drivers and not drivers["cavs_by_lights"]:
         return ""
     counts = (
-        f"People drove {drivers['crossed']} of the {summary['served']['vehicles']} vehicles that crossed. "
+        f"People drove {drivers['crossed']} of the {summary['served']['vehicles']} vehicles that crossed"
+        f"{', counted at each junction' * has_several(summary)}. "
         f"CAVs that crossed by the lights, with no claim: {drivers['cavs_by_lights']}."
     )
     return (
         '<section id="drivers"><h2>Human drivers <small>they have no radio, and obey the signal heads</small>'
-        f"</h2><p>{counts}</p>{_delays(run, summary)}{_offences(drivers) if run.world.driven else ''}"
+        f"</h2><p>{counts}</p>{_delays(run, summary)}{_offences(summary) if run.world.driven else ''}"
         "</section>"
     )
 
@@ -64,22 +67,26 @@ def _delays(run: Run, summary: Figures) -> str:
     return f"<h3>Mean delay over whole trips</h3>{table('driver-delays', titles, rows)}"
 
 
-def _offences(drivers: Figures) -> str:
+def _offences(summary: Figures) -> str:
+    drivers = summary["drivers"]
     counts: Mapping[OffenceKind, int] = drivers["offence_counts"]
     if not counts:
         return "<p>No driver committed an offence.</p>"
-    cases, total = drivers["offences"], sum(counts.values())
+    cases, total = drivers["offences"][:MAX_OFFENCES], sum(counts.values())
     text = f"Offences: {', '.join(f'{count} × {OFFENCES[kind]}' for kind, count in counts.items())}."
     if len(cases) < total:
         text += f" The table has the first {len(cases)} of {total}."
-    titles = "When", "Offence", "Outcome", "A CAV could have avoided it"
-    return f'<p>{text}</p><div class="offences">{table("offences", titles, map(_offence, cases))}</div>'
+    titles = "When", *["Junction"] * has_several(summary), "Offence", "Outcome", "A CAV could have avoided it"
+    places = {one["id"]: at for at, one in enumerate(summary["junctions"])}
+    rows = (_offence(case, places.get(case.get("junction"), 0)) for case in cases)
+    return f'<p>{text}</p><div class="offences">{table("offences", titles, rows)}</div>'
 
 
-def _offence(case: Figures) -> str:
+def _offence(case: Figures, junction: int) -> str:
     avoidable = {None: "–", True: "yes, so it is a violation", False: "no"}[case["avoidable"]]
-    when = f'<button data-at="{case["at_s"]:.1f}" title="Replay it">{case["at_s"]:.1f} s</button>'
-    return row(case["driver"], (when, OFFENCES[case["kind"]], escape(_outcome(case)), avoidable))
+    at_s, where = case["at_s"], [escape(case["junction"])] if "junction" in case else []
+    when = f'<button data-at="{at_s:.1f}" data-where="{junction}" title="Replay it">{at_s:.1f} s</button>'
+    return row(case["driver"], (when, *where, OFFENCES[case["kind"]], escape(_outcome(case)), avoidable))
 
 
 def _outcome(case: Figures) -> str:

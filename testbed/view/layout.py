@@ -1,31 +1,27 @@
-"""What never changes during a run: the streets round the junction, in the network's own metres."""
+"""What never changes during a run: the streets and the junctions, in the network's own metres."""
 
 from collections.abc import Iterable, Sequence
 from math import dist
 from typing import Any
 
 from common.model.junction import Junction, Point
-from testbed.scenario.network import Net, compass, walking_areas
+from testbed.loop import Run
+from testbed.scenario.area import Area
+from testbed.scenario.network import Edge, Net, compass
 
 REACH_M = 220.0
 MAX_EDGES = 1500
+MAX_DISTRICT_EDGES = 4000
 
 
-def layout(net: Net, junction: Junction) -> dict[str, Any]:
-    points = [point for movement in junction.movements for point in movement.shape]
-    xs, ys = zip(*points, *(rsu.at for rsu in junction.rsus), strict=True)
-    centre = ((min(xs) + max(xs)) / 2, (min(ys) + max(ys)) / 2)
-    edges = _edges_near(net, centre)
-    nodes = dict.fromkeys(node for edge in edges for node in (edge.getFromNode(), edge.getToNode()))
-    corners = walking_areas(net.getNode(junction.id))
-    names = approaches(junction)
-    return {
-        "id": junction.id,
-        "centre": centre,
-        "radius_m": max(max(xs) - min(xs), max(ys) - min(ys)) / 2,
-        "majority": junction.majority,
-        "has_heads": bool(junction.heads),
-        "wired_rsus": () if junction.signal is None else junction.signal.rsus,
+def layouts(run: Run) -> dict[str, Any]:
+    """The junctions share one set of streets."""
+    junctions = [_layout(station.area, station.junction) for station in run.stations]
+    areas = [station.area for station in run.stations]
+    merged = [node.getCoord()[:2] for area in areas if len(area.nodes) > 1 for node in area.nodes]
+    edges = _edges_near(run.scenario.net, [*(one["centre"] for one in junctions), *merged], len(areas) > 1)
+    ends = (node for edge in edges for node in (edge.getFromNode(), edge.getToNode()))
+    streets = {
         "roads": [
             {
                 "shape": _rounded(lane.getShape()),
@@ -35,8 +31,24 @@ def layout(net: Net, junction: Junction) -> dict[str, Any]:
             for edge in edges
             for lane in edge.getLanes()
         ],
-        "areas": [_rounded(node.getShape() or ()) for node in nodes],
-        "corners": [_rounded(corner.getLane(0).getShape()) for corner in corners],
+        "areas": [_rounded(node.getShape() or ()) for node in dict.fromkeys(ends)],
+        "corners": [_rounded(one.getLane(0).getShape()) for area in areas for one in area.walking_areas],
+    }
+    return {"streets": streets, "layouts": junctions}
+
+
+def _layout(area: Area, junction: Junction) -> dict[str, Any]:
+    points = [point for movement in junction.movements for point in movement.shape]
+    xs, ys = zip(*points, *(rsu.at for rsu in junction.rsus), strict=True)
+    centre = ((min(xs) + max(xs)) / 2, (min(ys) + max(ys)) / 2)
+    net, names = area.net, approaches(junction)
+    return {
+        "id": junction.id,
+        "centre": centre,
+        "radius_m": max(max(xs) - min(xs), max(ys) - min(ys)) / 2,
+        "majority": junction.majority,
+        "has_heads": bool(junction.heads),
+        "wired_rsus": () if junction.signal is None else junction.signal.rsus,
         "approaches": [{"edge": edge, "side": _side(net, junction, edge)} for edge in names],
         "lanes": [
             {
@@ -60,13 +72,18 @@ def approaches(junction: Junction) -> list[str]:
     return list(dict.fromkeys(lane.edge for lane in junction.lanes))
 
 
-def _edges_near(net: Net, centre: Point) -> list[Any]:
-    gaps_m = {
-        edge: min(dist(centre, point) for point in edge.getLane(0).getShape())
-        for edge in net.getEdges(withInternal=False)
-    }
-    near = [edge for edge, gap_m in gaps_m.items() if gap_m <= REACH_M]
-    return sorted(near, key=gaps_m.__getitem__)[:MAX_EDGES]
+def _edges_near(net: Net, spots: Sequence[Point], with_those_between: bool) -> list[Edge]:
+    """The nearest first."""
+    xs, ys = zip(*spots, strict=True)
+    west, east, south, north = min(xs) - REACH_M, max(xs) + REACH_M, min(ys) - REACH_M, max(ys) + REACH_M
+    gaps_m = {}
+    for edge in net.getEdges(withInternal=False):
+        if points := [
+            (x, y) for x, y in edge.getLane(0).getShape() if west <= x <= east and south <= y <= north
+        ]:
+            gaps_m[edge] = min(dist(spot, point) for point in points for spot in spots)
+    near = [edge for edge, gap_m in gaps_m.items() if with_those_between or gap_m <= REACH_M]
+    return sorted(near, key=gaps_m.__getitem__)[: MAX_DISTRICT_EDGES if with_those_between else MAX_EDGES]
 
 
 def _side(net: Net, junction: Junction, edge: str) -> str:

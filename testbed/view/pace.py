@@ -22,6 +22,8 @@ class Pace(Watcher):
         self._step_s, self._due_s = run.world.step_s / self._times_real, time.monotonic()
 
     def step(self, scene: Scene, sent: list[Sent]) -> None:
+        if scene.junction:  # a step is waited for once, however many junctions it has
+            return
         now_s = time.monotonic()
         self._due_s = max(self._due_s + self._step_s, now_s - CATCH_UP_S)
         time.sleep(max(self._due_s - now_s, 0))

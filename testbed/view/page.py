@@ -15,6 +15,7 @@ SHARED_SCRIPTS = (
     "streets.js",
     "heads.js",
     "map.js",
+    "district.js",
     "claims.js",
     "legend.js",
 )

@@ -4,21 +4,24 @@ from base64 import b64encode
 from collections.abc import Iterable
 from html import escape
 from string import Template
-from typing import Any
+from typing import Any, NamedTuple
 
 from testbed.checkers import KINDS
 from testbed.loop import Run
 from testbed.realism.model import IDEAL
-from testbed.view import drivers
+from testbed.view import drivers, junctions
+from testbed.view.clips import AROUND_CLIPS, CLIP_S, CLIPS_PER_STRETCH, Clips
+from testbed.view.layout import layouts
 from testbed.view.page import asset, page
-from testbed.view.recorder import AROUND_CLIPS, CLIP_S, FRAME_S, Recorder
+from testbed.view.recorder import DISTRICT_FRAME_S, FRAME_S, Recorder
 from testbed.view.tape import fault_spans
-from testbed.view.time_space import diagrams
-from testbed.view.traffic import approach_tables, comparison_section, figure
+from testbed.view.traffic import comparison_section, figure, has_several, place
 
 FORMAT = 1
 MAX_NAMED = 20
 MAX_FAULTS = 500
+MAX_VIOLATIONS = 3000
+"""These two are shared out among the junctions that have any."""
 VERDICTS = {
     "safe": "No safety check failed, and every trip ended.",
     "unsafe": "A safety check failed.",
@@ -28,67 +31,107 @@ VERDICTS = {
 CLASSES = {"vehicle": "All vehicles", "emergency": "Emergency vehicles", "vru": "People crossing (VRUs)"}
 
 
+class _Shown(NamedTuple):
+    each: list[list[Any]]
+    """Each junction's first."""
+    out_of: int
+
+
 def report(recorder: Recorder, summary: dict[str, Any]) -> bytes:
     """Nothing here reads the wall clock, so one seed in virtual time gives one report."""
-    faults, verdict = fault_spans(recorder.run.stations[0].director.log), summary["verdict"]
+    run, verdict = recorder.run, summary["verdict"]
+    faults = _shared([fault_spans(station.director.log) for station in run.stations], MAX_FAULTS)
+    violations = _shared(_by_junction(summary, summary["violations"]), MAX_VIOLATIONS)
+    offences = _by_junction(summary, drivers.offences(summary["drivers"]["offences"][: drivers.MAX_OFFENCES]))
     body = Template(asset("report.html.in")).substitute(
         verdict=verdict,
         headline=verdict.upper(),
         meaning=_meaning(summary),
         comparison=comparison_section(summary),
-        approaches=approach_tables(summary),
-        diagrams=_diagrams(recorder.run, summary),
+        junctions=junctions.junctions_section(summary),
+        approaches=junctions.each_ones_tables(summary),
+        diagrams=junctions.each_ones_diagrams(run, summary),
         findings=_items(_findings(summary)),
-        facts=escape(_facts(recorder.run, summary)),
-        delays=_delay_rows(recorder.run, summary),
-        drivers=drivers.drivers_section(recorder.run, summary),
+        facts=escape(_facts(run, summary)),
+        delays=_delay_rows(run, summary),
+        drivers=drivers.drivers_section(run, summary),
         fairness=figure(summary["delay"]["jain"], "{:.2f}"),
-        left_out=_items(_left_out(recorder, len(faults))),
+        left_out=_items(
+            [*_left_out(recorder), *_cut_short("faults", faults), *_cut_short("violations", violations)]
+        ),
         notes=_items(summary["notes"]),
     )
+    reels = [
+        {
+            "violations": violations.each[at],
+            "offences": offences[at],
+            "faults": faults.each[at],
+            "radio": [(at_s, radio._asdict()) for at_s, radio in reel.radio],
+            "sent": dict(sorted(reel.station.radio.packets.items())),
+            "largest_bytes": reel.station.radio.largest_bytes,
+            "violation_count": reel.station.checkers.counts.total(),
+            "mean_delay_s": summary["junctions"][at]["approaches"]["all"]["mean_delay_s"],
+            "queues": {"interval_s": reel.queues.interval_s, "points": reel.queues.points},
+            "clips": _packed(recorder.clips, at),
+        }
+        for at, reel in enumerate(recorder.reels)
+    ]
     data = {
         "format": FORMAT,
-        "layout": recorder.layout,
-        "summary": {key: summary[key] for key in ("simulated_s", "messages", "radio", "violations")},
-        "has_drivers": recorder.run.world.has_drivers,
+        **layouts(run),
+        "summary": {key: summary[key] for key in ("simulated_s", "messages", "radio")},
+        "has_drivers": run.world.has_drivers,
         "violation_kinds": KINDS,
-        "offences": drivers.offences(summary["drivers"]["offences"]),
-        "faults": faults[:MAX_FAULTS],
-        "radio": [(at_s, radio._asdict()) for at_s, radio in recorder.radio],
-        "world_latency_ms": recorder.run.options.realism.radio.latency_ms,
-        "queues": {"interval_s": recorder.queues.interval_s, "points": recorder.queues.points},
+        "world_latency_ms": run.options.realism.radio.latency_ms,
         "clip_s": CLIP_S,
-        "clips": [(index, b64encode(clip).decode()) for index, clip in recorder.clips.kept()],
+        "opening": junctions.opening(summary),
+        "reels": reels,
+        "district": [] if recorder.district_reel is None else _packed(recorder.clips, recorder.district_reel),
     }
-    title = f"{verdict.upper()}: UICP run at junction {summary['junction']}"
+    title = f"{verdict.upper()}: UICP run at {_place(summary)}"
     return page(title, body, ("charts.js", "sequence.js", "report.js"), data)
+
+
+def _place(summary: dict[str, Any]) -> str:
+    return place([one["id"] for one in summary["junctions"]])
+
+
+def _by_junction(summary: dict[str, Any], cases: Iterable[dict[str, Any]]) -> list[list[Any]]:
+    each: dict[str, list[Any]] = {one["id"]: [] for one in summary["junctions"]}
+    for case in cases:
+        each[case.get("junction", summary["junction"])].append(case)
+    return list(each.values())
+
+
+def _shared(each: list[list[Any]], most: int) -> _Shown:
+    share = most // max(sum(map(bool, each)), 1)
+    return _Shown([own[:share] for own in each], sum(map(len, each)))
+
+
+def _packed(clips: Clips, reel: int) -> list[tuple[int, str]]:
+    return [(index, b64encode(clip).decode()) for index, clip in clips.kept(reel)]
 
 
 def _meaning(summary: dict[str, Any]) -> str:
     if summary["verdict"] == "safe":
         if not any(summary["served"].values()):
-            return "Nobody crossed the junction, so there was nothing to check."
+            which = "any" if has_several(summary) else "the"
+            return f"Nobody crossed {which} junction, so there was nothing to check."
         if unfinished := sum(summary["delay"][name]["unfinished"] for name in ("vehicle", "vru")):
             return f"No safety check failed. Trips that had not ended when the run did: {unfinished}."
     return VERDICTS[summary["verdict"]]
-
-
-def _diagrams(run: Run, summary: dict[str, Any]) -> str:
-    runs = {"": run.meters}
-    if run.as_built is not None:
-        runs = {": UICP": run.meters, f": {summary['as_built']['control']}": run.as_built}
-    busiest = {title: meters.passages.time_space.busiest for title, meters in runs.items()}
-    return diagrams(summary["approaches"]["roads"], busiest, run.world.driven)
 
 
 def _facts(run: Run, summary: dict[str, Any]) -> str:
     radio, served = summary["radio"], summary["served"]
     scenario = summary["scenario"] or f"the paper's junction at α = {summary['alpha']:g}"
     added = "" if run.options.realism.radio == IDEAL.radio else ", on top of the world's"
+    counted = ", counted at each" * has_several(summary)
     return (
-        f"{served['vehicles']} vehicles and {served['vrus']} people crossed junction {summary['junction']} "
-        f"in {summary['simulated_s']:.0f} s. Scenario: {scenario}. Policy {summary['policy']}, transport "
-        f"{summary['transport']}, seed {summary['seed']}. World: {summary['world']['name']}. Radio: "
+        f"{served['vehicles']} vehicles and {served['vrus']} people crossed {_place(summary)} "
+        f"in {summary['simulated_s']:.0f} s{counted}. Scenario: {scenario}. "
+        f"Policy {summary['policy']}, transport {summary['transport']}, seed {summary['seed']}. "
+        f"World: {summary['world']['name']}. Radio: "
         f"{radio['latency_ms']:g} ± {radio['jitter_ms']:g} ms of latency, "
         f"{radio['loss'] * 100:g}% loss{added}."
     )
@@ -120,21 +163,32 @@ def _delay_row(label: str, delay: dict[str, Any]) -> str:
     return f"<tr><th>{label}</th>{cells}</tr>\n"
 
 
-def _left_out(recorder: Recorder, fault_count: int) -> Iterable[str]:
+def _left_out(recorder: Recorder) -> Iterable[str]:
     clips = recorder.clips
     yield f"The replay has a picture every {FRAME_S:g} s and at each violation, and glides between them."
+    if recorder.district_reel is not None:
+        yield f"The overview beside it has one every {DISTRICT_FRAME_S:g} s, and shows no people."
     yield "Messages are shown as they were sent, lost or not. Beacons are only counted."
     if clips.stride > 1:
-        events = "violation and offence" if recorder.run.stations[0].checkers.blame.cases else "violation"
+        offended = any(station.checkers.blame.cases for station in recorder.run.stations)
+        events, stretch_s = "violation and offence" if offended else "violation", clips.per_stretch * CLIP_S
+        share = (
+            f"one minute in every {clips.stride}"
+            if clips.per_stretch == CLIPS_PER_STRETCH
+            else f"{stretch_s} s in every {stretch_s * clips.stride} s"
+        )
         yield (
-            f"To keep this file small, the replay and the sequences hold one minute in every {clips.stride}, "
+            f"To keep this file small, the replay and the sequences hold {share}, "
             f"the end, and {AROUND_CLIPS * CLIP_S} s either side of each {events} and of each fault's start "
             "and end. The bar under the scrubber shows what is kept. All figures cover the whole run."
         )
         for cause in sorted(clips.unkept):
             yield f"There were so many {cause} that only the earlier ones kept their surroundings."
-    if fault_count > MAX_FAULTS:
-        yield f"The timeline has the first {MAX_FAULTS} of {fault_count} faults. See summary.json for more."
+
+
+def _cut_short(name: str, shown: _Shown) -> Iterable[str]:
+    if (count := sum(map(len, shown.each))) < shown.out_of:
+        yield f"The timeline has the first {count} of {shown.out_of} {name}. See summary.json for more."
 
 
 def _items(lines: Iterable[str]) -> str:

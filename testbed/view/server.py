@@ -38,19 +38,27 @@ HEADERS = {
     "X-Content-Type-Options": "nosniff",
 }
 _ADDRESS = re.compile(r"(?:\[([0-9a-fA-F:.]+)\]|([\w.-]+))(?::([0-9]{1,5}))?", re.ASCII)
+_NEWS = re.compile(r"/news\?after=([0-9]{1,12})(?:&junction=([0-9]{1,3}))?")
+
+
+@dataclass
+class Channel:
+    """The news of one junction."""
+
+    pieces: deque[tuple[int, str]] = field(default_factory=lambda: deque(maxlen=KEPT_PIECES))
+    status: str = "null"
+    asked_s: float = -inf
+    """When a page last asked for it, by the monotonic clock."""
 
 
 @dataclass
 class Board:
-    """The run writes `page`, `pieces` and `status`, and takes `orders`. The server does the rest."""
+    """The run writes `page` and the channels' news, and takes `orders`. The server does the rest."""
 
     token: str = field(default_factory=secrets.token_urlsafe)
     page: bytes = b""
-    pieces: deque[tuple[int, str]] = field(default_factory=lambda: deque(maxlen=KEPT_PIECES))
-    status: str = "null"
+    channels: list[Channel] = field(default_factory=lambda: [Channel()])
     orders: deque[Order] = field(default_factory=deque)
-    asked_s: float = -inf
-    """When a page last asked for news, by the monotonic clock."""
 
 
 class Server(socketserver.ThreadingTCPServer):
@@ -117,17 +125,17 @@ class _Handler(BaseHTTPRequestHandler):
             return
         if self.path == "/":
             self._reply(HTTPStatus.OK, board.page, "text/html")
-        elif match := re.fullmatch(r"/news\?after=([0-9]{1,12})", self.path):
-            status, after = board.status, int(match[1])
-            pieces = [piece for piece in board.pieces.copy() if piece[0] > after]
+        elif not (match := _NEWS.fullmatch(self.path)) or int(match[2] or 0) >= len(board.channels):
+            self._reply(HTTPStatus.NOT_FOUND, b"There is no such page.")
+        else:
+            channel, after = board.channels[int(match[2] or 0)], int(match[1])
+            status, pieces = channel.status, [piece for piece in channel.pieces.copy() if piece[0] > after]
             news = (
                 f'{{"last":{pieces[-1][0] if pieces else after},"status":{status},'
                 f'"pieces":[{",".join(text for _, text in pieces)}]}}'
             )
             self._reply(HTTPStatus.OK, news.encode(), "application/json")
-            board.asked_s = time.monotonic()
-        else:
-            self._reply(HTTPStatus.NOT_FOUND, b"There is no such page.")
+            channel.asked_s = time.monotonic()
 
     def do_POST(self) -> None:
         if not self._is_allowed(needs_token=True):
@@ -143,7 +151,9 @@ class _Handler(BaseHTTPRequestHandler):
             except ValidationError as error:
                 self._reply(HTTPStatus.BAD_REQUEST, f"Not an order: {error.errors()[0]['msg']}".encode())
                 return
-            if len(orders) >= MAX_ORDERS:
+            if order.junction >= len(self.server.board.channels):
+                self._reply(HTTPStatus.BAD_REQUEST, b"The run has no junction %d." % order.junction)
+            elif len(orders) >= MAX_ORDERS:
                 self._reply(HTTPStatus.TOO_MANY_REQUESTS, b"Earlier orders are still waiting.")
             else:
                 orders.append(order)

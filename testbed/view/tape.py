@@ -9,7 +9,7 @@ from common.model.records import Claim, Colour, Green, Walk
 from common.wire.messages import Beacon, DataAck, Release, Sched, SchedAck
 from testbed.faults.director import FaultEvent
 from testbed.fleets.fleet import Sent
-from testbed.loop import Run
+from testbed.loop import Station
 from testbed.world.scene import Scene, VehicleView
 
 Row = tuple[Any, ...]
@@ -24,8 +24,8 @@ def compact(data: object) -> str:
 class Tape:
     """Places are in decimetres and times in milliseconds, because whole numbers are cheap to write."""
 
-    def __init__(self, run: Run) -> None:
-        self._junction, self._fleet = run.stations[0].junction, run.stations[0].fleet
+    def __init__(self, station: Station) -> None:
+        self._junction, self._fleet = station.junction, station.fleet
         self._frames: list[Row] = []
         self._messages: list[Row] = []
         self._claims: list[Row] = []

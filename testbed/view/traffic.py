@@ -1,6 +1,6 @@
 """The report's part for a traffic engineer: the comparison, and the tables of approaches and crosswalks."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
@@ -40,6 +40,14 @@ def figure(value: object, form: str) -> str:
     return "–" if value is None else form.format(value)
 
 
+def place(junction_ids: Sequence[str]) -> str:
+    return f"junction {junction_ids[0]}" if len(junction_ids) == 1 else f"{len(junction_ids)} junctions"
+
+
+def has_several(summary: Figures) -> bool:
+    return len(summary.get("junctions") or ()) > 1
+
+
 def road_name(road: Figures) -> str:
     return f"{road['name'] or road['edge']}, from the {road['side']}"
 
@@ -53,7 +61,8 @@ def comparison(summary: Figures) -> str | None:
         counts = f"{ours['vehicles']} vehicles crossed under UICP, and {theirs['vehicles']}"
         return f"{counts} under the {built['control']}."
     text = (
-        f"At this junction a vehicle lost {ours['mean_delay_s']:.1f} s on average under UICP, against "
+        f"At {'each' if has_several(summary) else 'this'} junction a vehicle lost "
+        f"{ours['mean_delay_s']:.1f} s on average under UICP, against "
         f"{theirs['mean_delay_s']:.1f} s under the {built['control']}"
     )
     if ours["waiting"] or theirs["waiting"]:
@@ -67,10 +76,12 @@ def comparison_section(summary: Figures) -> str:
     built, rows = summary["as_built"], []
     for label, part, key, form in COMPARED:
         ours, theirs = (run["approaches"][part][key] for run in (summary, built))
-        if ours or theirs:
-            is_cost = isinstance(ours, float) and theirs
-            change = f"{(ours / theirs - 1) * 100:+.0f}%".replace("-", "−") if is_cost else ""
-            rows.append(row(label, (figure(ours, form), figure(theirs, form), change)))
+        rows.append(_compared(label, ours, theirs, form))
+    scope = "on the same road users"
+    if has_several(summary):
+        scope += "; a vehicle counts at each junction that it passes"
+        ours, theirs = (run["delay"]["vehicle"]["mean_s"] for run in (summary, built))
+        rows.append(_compared("Mean delay over a whole trip", ours, theirs, "{:.1f} s"))
     caveats = [
         f"As built, SUMO reports {name}: {built[name]}."
         for name in ("collisions", "teleports")
@@ -83,18 +94,24 @@ def comparison_section(summary: Figures) -> str:
     figures = table("comparison", ("UICP", built["control"].capitalize(), "Change"), rows)
     return (
         f'<section id="compared"><h2>UICP against the {escape(built["control"])} '
-        f'<small>on the same road users</small></h2><p class="lead">{escape(finding)}</p>'
+        f'<small>{scope}</small></h2><p class="lead">{escape(finding)}</p>'
         f'<p class="alarm">{escape(" ".join(caveats))}</p>{figures}</section>'
     )
 
 
-def approach_tables(summary: Figures) -> str:
-    runs = [("", "", summary["approaches"])]
-    if built := summary.get("as_built"):
-        runs = [
-            ("", "Under UICP", runs[0][2]),
-            ("built-", f"Under the {built['control']}", built["approaches"]),
-        ]
+def _compared(label: str, ours: Any, theirs: Any, form: str) -> str:
+    if not ours and not theirs:
+        return ""
+    is_cost = isinstance(ours, float) and theirs
+    change = f"{(ours / theirs - 1) * 100:+.0f}%".replace("-", "−") if is_cost else ""
+    return row(label, (figure(ours, form), figure(theirs, form), change))
+
+
+def approach_tables(id_prefix: str, ours: Figures, built: tuple[str, Figures] | None) -> str:
+    """Of one junction. `built` is the control that it was compared with, and the figures under that."""
+    runs = [(id_prefix, "", ours)]
+    if built:
+        runs = [(id_prefix, "Under UICP", ours), (f"{id_prefix}built-", f"Under the {built[0]}", built[1])]
     return "".join(
         (f"<h3>{escape(title)}</h3>" if title else "") + _roads(prefix, found) + _crosswalks(prefix, found)
         for prefix, title, found in runs

@@ -25,7 +25,7 @@ function timeChart(height, parts, seek) {
 }
 
 function drawQueues(seek) {
-  const { interval_s: interval, points } = DATA.queues;
+  const { interval_s: interval, points } = DATA.reels[PICKED].queues;
   const names = [...APPROACH_NAMES, ...(CROSSWALK_NAMES.length ? ["people at the kerbs"] : [])];
   const top = Math.max(1, ...points.flat());
   const parts = names.flatMap((name, column) => {
@@ -38,12 +38,13 @@ function drawQueues(seek) {
       svg("path", { d: `M${CHART_LEFT} ${base}${steps.join("")}V${base}z`, fill, stroke: fill, "stroke-width": 0.5 }),
     ];
   });
-  byId("queues").append(timeChart(names.length * 44, parts, seek));
+  byId("queues").replaceChildren(timeChart(names.length * 44, parts, seek));
   byId("queue-note").textContent = `how many stood waiting (the most in each ${interval} s)`;
 }
 
 function drawMessageCounts() {
-  const { sent, dropped, largest_bytes: largest } = DATA.summary.messages;
+  const { sent, largest_bytes: largest } = DATA.reels[PICKED];
+  byId("messages").replaceChildren();
   const counts = Object.entries(sent).sort((one, other) => other[1] - one[1]);
   for (const [kind, count] of counts) {
     const bar = svg("rect", { width: `${(100 * count) / counts[0][1]}%`, height: 10, fill: messageColour(kind) });
@@ -52,25 +53,25 @@ function drawMessageCounts() {
   }
   const total = counts.reduce((sum, [, count]) => sum + count, 0);
   byId("message-note").textContent = `${total} sent, the largest of ${largest} bytes`;
-  const drops = Object.entries(dropped).map(([cause, count]) => `${count} ${cause}`);
-  byId("dropped").textContent = `Packets that receivers threw away: ${drops.join(", ") || "none"}.`;
+  const drops = Object.entries(DATA.summary.messages.dropped).map(([cause, count]) => `${count} ${cause}`);
+  byId("dropped").textContent = `Packets that receivers threw away${SEVERAL ? ", at all junctions" : ""}: ${drops.join(", ") || "none"}.`;
 }
 
 function drawFaults(seek) {
-  const rows = new Map();
+  const rows = new Map(), reel = DATA.reels[PICKED];
   const add = (name, from, until, fill, title) => rows.set(name, [...(rows.get(name) ?? []), { from, until, fill, title }]);
-  for (const one of DATA.summary.violations) add("violations", one.at_s, one.at_s, ALARM, violationText(one));
-  for (const one of DATA.offences) add("drivers' offences", one.at_s, one.at_s, OFFENCE, offenceText(one));
-  for (const fault of DATA.faults) {
-    const name = faultText(DATA.faults.length > 25 ? { ...fault, targets: [], victims: ["various"] } : fault);
+  for (const one of reel.violations) add("violations", one.at_s, one.at_s, ALARM, violationText(one));
+  for (const one of reel.offences) add("drivers' offences", one.at_s, one.at_s, OFFENCE, offenceText(one));
+  for (const fault of reel.faults) {
+    const name = faultText(reel.faults.length > 25 ? { ...fault, targets: [], victims: ["various"] } : fault);
     if (fault.state === "missed") add(`missed: ${name}`, fault.from_s, fault.from_s, MUTED, "No target turned up");
     else add(name, fault.from_s, fault.until_s ?? RUN_S, "#e07b00", faultText(fault));
   }
-  DATA.radio.forEach(([at, { latency_ms: latency, loss }], index) => {
-    const until = latency || loss ? (DATA.radio[index + 1]?.[0] ?? RUN_S) : at;
+  reel.radio.forEach(([at, { latency_ms: latency, loss }], index) => {
+    const until = latency || loss ? (reel.radio[index + 1]?.[0] ?? RUN_S) : at;
     add("radio set from the live view", at, until, "#e07b00", `${latency} ms, ${Math.round(loss * 100)}% loss`);
   });
-  if (!rows.size) return byId("faults").append(html("p", {}, "No fault was injected."));
+  if (!rows.size) return byId("faults").replaceChildren(html("p", {}, "No fault was injected."));
   const parts = [...rows].flatMap(([name, spans], row) => [
     rowName(row * 22 + 15, name),
     ...spans.map(({ from, until, fill, title }) => {
@@ -79,5 +80,5 @@ function drawFaults(seek) {
       return svg("rect", { ...box, fill, opacity: 0.85 }, svg("title", {}, `${when}: ${title}`));
     }),
   ]);
-  byId("faults").append(timeChart(rows.size * 22, parts, seek));
+  byId("faults").replaceChildren(timeChart(rows.size * 22, parts, seek));
 }

@@ -1,7 +1,7 @@
 // Small builders. Text only ever enters a page through these, as text.
 
 const DATA = JSON.parse(document.getElementById("data").textContent);
-const LAYOUT = DATA.layout;
+const SEVERAL = DATA.layouts.length > 1;
 const byId = (id) => document.getElementById(id);
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const seconds = (value) => `${value.toFixed(1)} s`;
@@ -16,6 +16,12 @@ function filled(node, attributes, children) {
 const html = (tag, attributes, ...children) => filled(document.createElement(tag), attributes, children);
 const svg = (tag, attributes, ...children) =>
   filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+
+function zoomButtons(zoomBy) {
+  const button = (sign, name, factor) =>
+    Object.assign(html("button", { "aria-label": name, title: name }, sign), { onclick: () => zoomBy(factor) });
+  return html("div", { class: "zoom" }, button("+", "Zoom in", 1.4), button("−", "Zoom out", 1 / 1.4));
+}
 
 // A cleared drawing context in CSS pixels, sharp on any screen.
 function freshContext(canvas, width = canvas.clientWidth, height = canvas.clientHeight) {

@@ -4,17 +4,29 @@ const ASK_EVERY_MS = 100, ASK_AGAIN_MS = 1000, CATCH_UP_MS = 200, DRAW_EVERY_MS 
 const CLASS_NAMES = { vehicle: "Vehicles", driver: "Human drivers", cav: "CAVs", emergency: "Emergency", vru: "People (at the kerb)" };
 const HEADERS = { "X-Token": DATA.token };
 
-const tape = new Tape();
 const map = new JunctionMap(byId("map"));
-const claimChart = new ClaimChart(byId("claims"));
-let lastPiece = 0, current = null, shownAt = null, drawnMs = 0, stale = true, shownEvents = "";
+const district = SEVERAL ? new DistrictMap(byId("district"), pick, VEHICLE_KEY) : null;
+let tape, claimChart, lastPiece, shownAt, shownEvents;
+let current = null, drawnMs = 0, stale = true;
+
+function pick(index) {
+  setPicked(index);
+  showPicked();
+  [tape, claimChart] = [new Tape(), new ClaimChart(byId("claims"))];
+  [lastPiece, shownAt, shownEvents, map.chosen, stale] = [0, null, "", null, true];
+  for (const id of ["events", "health", "refusal"]) byId(id).replaceChildren();
+  explain();
+  setUpControls();
+}
 
 async function ask() {
   let waitMs = ASK_AGAIN_MS;
   try {
-    const reply = await fetch(`news?after=${lastPiece}`, { headers: HEADERS });
+    const askedFor = tape;
+    const reply = await fetch(`news?after=${lastPiece}&junction=${PICKED}`, { headers: HEADERS });
     if (reply.status === 403) return location.reload(); // another run has this port now
-    takeIn(await reply.json());
+    const news = await reply.json();
+    if (tape === askedFor) takeIn(news); // or another junction was picked meanwhile
     if (!current?.verdict) waitMs = ASK_EVERY_MS;
   } catch (error) {
     if (!(error instanceof TypeError)) throw error;
@@ -104,12 +116,13 @@ function draw(nowMs) {
   stale = false;
   map.draw(tape, tape.sceneAt(shownAt), (DATA.world_latency_ms + (current?.radio.latency_ms ?? 0)) / 1000);
   claimChart.draw(tape, shownAt ?? 0);
-  byId("clock").textContent = seconds(shownAt ?? 0);
+  district?.draw(current?.district && readDistrict(current.district));
+  byId("clock").textContent = seconds(shownAt ?? current?.district?.at ?? 0);
 }
 
 async function order(body) {
   try {
-    const reply = await fetch("order", { method: "POST", headers: HEADERS, body: JSON.stringify(body) });
+    const reply = await fetch("order", { method: "POST", headers: HEADERS, body: JSON.stringify({ ...body, junction: PICKED }) });
     byId("refusal").textContent = await reply.text();
   } catch {
     byId("refusal").textContent = "The run did not answer.";
@@ -128,7 +141,7 @@ function setUpControls() {
   const lasting = () => ({ for_s: Number(byId("for").value) });
   for (const [name, options] of Object.entries(choices)) {
     const select = byId(`${name}-which`);
-    select.append(...options.map(([value, text]) => html("option", { value }, text)));
+    select.replaceChildren(...options.map(([value, text]) => html("option", { value }, text)));
     if (!options.length) select.append(html("option", {}, "no crosswalk here"));
     byId(name).disabled = select.disabled = !options.length;
     const isFault = byId(name).classList.contains("harm");
@@ -140,11 +153,13 @@ function setUpControls() {
   for (const name of ["latency", "loss"]) byId(name).oninput = ({ target }) => showSlider(name, target.value);
 }
 
-byId("name").textContent = `Junction ${LAYOUT.id}`;
+byId("name").textContent = SEVERAL ? `${DATA.layouts.length} junctions` : `Junction ${DATA.layouts[0].id}`;
+byId("delay-scope").hidden = !SEVERAL;
 byId("mode").textContent = `UICP · policy ${DATA.policy} · world ${DATA.world} · ${DATA.virtual ? "virtual time" : "real processes"}`;
 map.onChange = window.onresize = () => (stale = true);
 map.onPick = (name) => (map.chosen = map.chosen === name ? null : name);
-explain();
-setUpControls();
+if (district) district.onChange = map.onChange;
+setUpPicker(pick);
+pick(0);
 requestAnimationFrame(draw);
 ask();

@@ -16,15 +16,10 @@ class JunctionMap {
 
   constructor(holder) {
     this.canvas = html("canvas", { role: "img", "aria-label": "The junction from above" });
-    const button = (sign, name, factor) => {
-      const node = html("button", { "aria-label": name, title: name }, sign);
-      node.onclick = () => {
-        this.#zoom = clamp(this.#zoom * factor, 0.2, 4);
-        this.onChange();
-      };
-      return node;
-    };
-    const zoom = html("div", { class: "zoom" }, button("+", "Zoom in", 1.4), button("−", "Zoom out", 1 / 1.4));
+    const zoom = zoomButtons((factor) => {
+      this.#zoom = clamp(this.#zoom * factor, 0.2, 4);
+      this.onChange();
+    });
     this.banner = html("ul", { class: "banner" });
     holder.append(this.canvas, zoom, this.banner);
     this.canvas.onpointermove = this.canvas.onpointerleave = (event) => {
@@ -39,12 +34,12 @@ class JunctionMap {
     const scale = (this.#zoom * Math.min(width, height)) / (2 * (LAYOUT.radius_m + 26));
     const [centreX, centreY] = LAYOUT.centre;
     const place = ([x, y]) => [width / 2 + (x - centreX) * scale, height / 2 - (y - centreY) * scale];
-    const key = [width, height, scale, devicePixelRatio].join();
+    const key = [PICKED, width, height, scale, devicePixelRatio].join();
     if (key !== this.#groundKey) drawStreets(freshContext(this.#ground, width, height), place, scale, width, height);
     this.#groundKey = key;
     const pen = freshContext(this.canvas);
     pen.drawImage(this.#ground, 0, 0, width, height);
-    if (!scene) return;
+    if (!scene) return this.banner.replaceChildren();
     const faults = tape.faultsAt(scene.at);
     const view = { pen, place, scale, width, height, scene, cuts: cutsIn(scene, faults) };
     const within = (seconds) => (one) => scene.at >= one.at_s - 0.5 && scene.at < one.at_s + seconds;

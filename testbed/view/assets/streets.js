@@ -2,6 +2,7 @@
 
 const ASPHALT = "#d3d8de";
 const PAVEMENT = "#f4f1e8";
+const GRASS = "#e6ece2";
 
 function trace(pen, place, shape) {
   pen.beginPath();
@@ -23,17 +24,17 @@ function label(pen, text, x, y, colour = INK, align = "center") {
 }
 
 function drawStreets(pen, place, scale, width, height) {
-  pen.fillStyle = "#e6ece2";
+  pen.fillStyle = GRASS;
   pen.fillRect(0, 0, width, height);
-  for (const [shapes, colour] of [[LAYOUT.areas, ASPHALT], [LAYOUT.corners, PAVEMENT]]) {
+  for (const [shapes, colour] of [[DATA.streets.areas, ASPHALT], [DATA.streets.corners, PAVEMENT]]) {
     pen.fillStyle = colour;
     for (const shape of shapes) {
       trace(pen, place, shape);
       pen.fill();
     }
   }
-  for (const road of LAYOUT.roads) strokeShape(pen, place, road.shape, "#fff", road.width_m * scale + 1);
-  for (const road of LAYOUT.roads) {
+  for (const road of DATA.streets.roads) strokeShape(pen, place, road.shape, "#fff", road.width_m * scale + 1);
+  for (const road of DATA.streets.roads) {
     strokeShape(pen, place, road.shape, road.pavement ? PAVEMENT : ASPHALT, Math.max(road.width_m * scale - 1, 1));
   }
   for (const movement of LAYOUT.movements) strokeShape(pen, place, movement.shape, "#c3c9d1", 1);
@@ -49,7 +50,10 @@ function drawStreets(pen, place, scale, width, height) {
     strokeShape(pen, atLine, [[0, -lane.width_m * 0.45], [0, lane.width_m * 0.45]], MUTED, 2);
     strokeShape(pen, atLine, [[-4.2, -0.7], [-3, 0], [-4.2, 0.7]], "#fff", 2);
   });
-  const barM = scale > 2.5 ? 10 : 50;
+  drawScale(pen, scale > 2.5 ? 10 : 50, scale, height);
+}
+
+function drawScale(pen, barM, scale, height) {
   pen.fillStyle = INK;
   pen.fillRect(14, height - 16, barM * scale, 3);
   label(pen, `${barM} m · north is up`, 14, height - 28, INK, "left");

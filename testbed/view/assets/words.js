@@ -81,8 +81,17 @@ function sideName(part, parts) {
   return shared ? `${part.side} (${part.edge ?? part.id})` : part.side;
 }
 
-const APPROACH_NAMES = LAYOUT.approaches.map((one) => `from the ${sideName(one, LAYOUT.approaches)}`);
-const CROSSWALK_NAMES = LAYOUT.crosswalks.map((one) => `${sideName(one, LAYOUT.crosswalks)} crosswalk`);
+const approachNames = ({ approaches }) => approaches.map((one) => `from the ${sideName(one, approaches)}`);
+
+// The junction that is picked, which all but the overview show.
+let PICKED, LAYOUT, APPROACH_NAMES, CROSSWALK_NAMES;
+
+function setPicked(index) {
+  PICKED = index;
+  LAYOUT = DATA.layouts[index];
+  APPROACH_NAMES = approachNames(LAYOUT);
+  CROSSWALK_NAMES = LAYOUT.crosswalks.map((one) => `${sideName(one, LAYOUT.crosswalks)} crosswalk`);
+}
 
 function faultText(fault) {
   const groups = new Map([
@@ -102,10 +111,10 @@ function faultText(fault) {
 }
 
 // A head's violation names lanes where the others name road users, so it is spelt out.
-function violationText({ kind, who, detail }) {
+function violationText({ kind, who, detail }, layout = LAYOUT) {
   if (!HEAD_VIOLATIONS.has(kind)) return `${kind.replaceAll("_", " ")} (${who.join(", ")}): ${detail}`;
-  const lanes = who.map((id) => LAYOUT.lanes.find((lane) => lane.id === id));
-  const names = lanes.map((lane, index) => (lane ? `lane ${lane.id} ${APPROACH_NAMES[lane.approach]}` : who[index]));
+  const lanes = who.map((id) => layout.lanes.find((lane) => lane.id === id));
+  const names = lanes.map((lane, index) => (lane ? `lane ${lane.id} ${approachNames(layout)[lane.approach]}` : who[index]));
   return `${DATA.violation_kinds[kind]} (${names.join(", ")}): ${detail}`;
 }
 

@@ -38,6 +38,7 @@ def test_it_says_who_drove_each_vehicle_in_a_compared_run_too(tmp_path):
         "last-in": "human",
         "shut-out": "",
     }
-    assert ",".join(found["walker"]) == f"{RELEASED},driver"
+    assert ",".join(found["walker"]) == f"{RELEASED},driver,junctions"
+    assert [found[id]["junctions"] for id in ("automated", "walker", "last-in")] == ["C", "C", ""]
     drivers_s = fmean(float(found[id]["delay_s"]) for id in ("by-type", "by-itself"))
     assert summary["as_built"] and summary["drivers"]["delay"]["mean_s"] == pytest.approx(drivers_s)

@@ -38,7 +38,7 @@ class Onlooker(Watcher):
         run.stations[0].checkers.blame.counts["red_light"] = 1
 
     def step(self, scene, sent):
-        self.delays.sample(scene)
+        self.delays.sample([scene])
 
 
 def mixed(folder):
@@ -64,7 +64,8 @@ def report_of(folder):
 
 def on_tape(folder, part):
     data = json.loads(re.search(r'id="data">(.*?)</script>', report_of(folder))[1])
-    return [row for _, clip in data["clips"] for row in json.loads(zlib.decompress(b64decode(clip)))[part]]
+    clips = data["reels"][0]["clips"]
+    return [row for _, clip in clips for row in json.loads(zlib.decompress(b64decode(clip)))[part]]
 
 
 def cells(page, table):

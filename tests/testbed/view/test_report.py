@@ -10,8 +10,9 @@ from testbed.faults import Fault
 from testbed.loop import RunOptions, Watcher
 from testbed.results.folder import Results
 from testbed.run import execute
+from testbed.view.clips import Clips
 from testbed.view.live import LiveView
-from testbed.view.recorder import MAX_QUEUE_POINTS, Clips, Queues, Recorder
+from testbed.view.recorder import MAX_QUEUE_POINTS, Queues, Recorder
 from testbed.world.scene import Scene
 from tests.testbed.crossroads import vehicle
 from tests.testbed.view.conftest import HOSTILE
@@ -72,13 +73,13 @@ def test_a_thinned_report_says_so_and_skips_what_it_lacks(page, tmp_path, monkey
 def test_one_seed_gives_one_report_whether_or_not_someone_watches(tmp_path):
     class OpenPage(Watcher):
         def step(self, scene, sent):
-            view._board.asked_s = time.monotonic()
+            view._board.channels[0].asked_s = time.monotonic()
 
     options = RunOptions(duration_s=15, alpha=2)
     execute(options, [Results(tmp_path / "alone")])
     with closing(LiveView("127.0.0.1:0", print)) as view:
         execute(options, [OpenPage(), view, Results(tmp_path / "watched")])
-        assert json.loads(view._board.pieces[-1][1])["frames"]
+        assert json.loads(view._board.channels[0].pieces[-1][1])["frames"]
     for name in ("summary.json", "report.html"):
         assert (tmp_path / "alone" / name).read_bytes() == (tmp_path / "watched" / name).read_bytes()
 
@@ -89,11 +90,22 @@ def test_a_long_run_is_thinned_but_keeps_what_surrounds_a_violation():
         clips.pin("faults", index)
         if index == 777:
             clips.pin("violations", index)
-        clips.add(index, bytes(100))
+        clips.add(index, [bytes(100)])
     kept = [index for index, _ in clips.kept()]
     assert len(kept) <= 100 + 50 + 5 + 3
     assert {*range(775, 780), *range(576, 582), 0, 999} <= set(kept)
     assert (clips.stride, clips.unkept) == (16, {"faults"})
+
+
+def test_the_junctions_share_one_budget_and_a_violation_keeps_only_its_own_surroundings():
+    clips = Clips(budget_bytes=100_000, reels=100)
+    for index in range(300):
+        if index == 77:
+            clips.pin("violations", index, reel=42)
+        clips.add(index, [bytes(100)] * 100)
+    kept = [{index for index, _ in clips.kept(reel)} for reel in range(100)]
+    assert sum(map(len, kept)) <= 1000 + 100 + 5
+    assert {0, 32, 299} <= kept[0] and kept[42] - kept[0] == {*range(75, 80)}
 
 
 def test_queues_keep_their_peaks_as_the_intervals_grow():

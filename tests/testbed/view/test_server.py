@@ -55,6 +55,12 @@ def test_a_bad_order_is_refused(server, body):
     assert not server.board.orders
 
 
+def test_a_junction_that_the_run_lacks_has_no_news_and_takes_no_order(server):
+    assert [ask(server, f"/news?after=0&junction={at}") for at in (0, 1)] == [200, 404]
+    assert ask(server, "/order", '{"do": "kill_leader", "for_s": 5, "junction": 1}') == 400
+    assert not server.board.orders
+
+
 def test_waiting_orders_are_bounded(server):
     assert [ask(server, "/order", ORDER) for _ in range(MAX_ORDERS + 1)] == [202] * MAX_ORDERS + [429]
 
