@@ -76,10 +76,18 @@ class Site(_Record):
 
     sumocfg: str
     junction: str
+    """Its id, or their ids with commas between."""
     digest: str
     """Of its input files, so that a changed scenario is noticed."""
     marks_drivers: bool = False
     """Whether it says itself that people drive some of its vehicles."""
+    nodes: tuple[tuple[str, ...], ...] = ()
+    """Those of each junction. Empty where `junction` alone picks them, as in earlier releases."""
+
+    @property
+    def wanted(self) -> list[str]:
+        """As for `--junction`."""
+        return [id for ids in self.nodes for id in ids] or [self.junction]
 
 
 class Sweep(_Record):

@@ -1,17 +1,19 @@
-"""The paper's measures (its section 4): the waiting times of those queued at the junction.
+"""The paper's measures (its section 4): the waiting times of those queued at the junctions.
 
 The meter reads SUMO itself and nothing of the controller, so signals and policies are measured alike.
 """
 
 import math
 from collections import defaultdict
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
 import libsumo
 
 from testbed.results.trips import jain_index
-from testbed.scenario.network import Net, crossings, incoming_lanes, walking_areas
+from testbed.scenario.area import Area
+from testbed.scenario.network import Net
 from testbed.world.vehicle import priority_of
 
 SAMPLE_PERIOD_S = 1.5
@@ -23,6 +25,7 @@ REACH_M = 200
 @dataclass(slots=True)
 class _Queued:
     emergency: bool
+    junction: int
     route_index: int
     """Of the edge on which it reaches the junction."""
     waited_s: float = 0
@@ -38,26 +41,31 @@ class QueueMeter:
     """A road user is queued from its first stop until it enters the junction or the crosswalk.
 
     Its waiting time is all the time for which it has stood since, so creeping forward resets nothing.
+    It is queued for one junction at a time, the next on its way, and starts afresh at each.
     """
 
-    def __init__(self, net: Net, junction_id: str, from_s: float, until_s: float = math.inf) -> None:
+    def __init__(self, areas: Sequence[Area], from_s: float, until_s: float = math.inf) -> None:
         """Samples count from `from_s` to `until_s`, on SUMO's clock."""
-        node = net.getNode(junction_id)
-        self._approaches = {lane.getEdge().getID(): lane.getLength() for lane in incoming_lanes(node)}
-        self._upstream = _edges_within_reach(net, self._approaches)
-        self._crosswalks = {edge.getID() for edge in crossings(node)}
-        self._kerbs = [edge.getID() for edge in walking_areas(node)]
+        lanes = {lane: at for at, area in enumerate(areas) for lane in area.approach_lanes}
+        self._junctions = {lane.getEdge().getID(): at for lane, at in lanes.items()}
+        """By approach."""
+        near = _edges_within_reach(areas[0].net, {lane.getEdge().getID(): lane.getLength() for lane in lanes})
+        inner = {edge.getID() for area in areas for edge in area.inner}
+        self._upstream = [edge for edge in near if edge not in inner]
+        self._crosswalks = {edge.getID() for area in areas for edge in area.crossings}
+        self._kerbs = [(at, edge.getID()) for at, area in enumerate(areas) for edge in area.walking_areas]
         self._from_s, self._until_s = from_s, until_s
         self._sample_s = from_s
         self._present: set[str] = set()
         self._vehicles: dict[str, _Queued] = {}
-        self._walkers_s: dict[str, float] = {}
+        self._walkers_s: dict[tuple[int, str], float] = {}
+        """By junction and id."""
         self._means: defaultdict[str, _Mean] = defaultdict(_Mean)
         self.emergency_ids: set[str] = set()
         """The vehicles seen so far whose priority is above 1."""
 
-    def step(self, session_starts: bool) -> None:
-        """Call after every step of SUMO. For a signal, a session is a phase."""
+    def step(self, session_starts: Collection[int]) -> None:
+        """Call after every step of SUMO, with the junctions where a session starts. A signal's is a phase."""
         now_s, step_s = libsumo.simulation.getTime(), libsumo.simulation.getDeltaT()
         # SUMO's own lists of departures and arrivals are empty after the world's two-part step.
         before, self._present = self._present, set(libsumo.vehicle.getIDList())
@@ -76,21 +84,32 @@ class QueueMeter:
         self._vehicles = {name: one for name, one in self._vehicles.items() if self._still_queued(name, one)}
         if not self._from_s <= now_s <= self._until_s:
             return
-        ordinary_s = [one.waited_s for one in self._vehicles.values() if not one.emergency]
-        emergency_s = [one.waited_s for one in self._vehicles.values() if one.emergency]
-        walkers_s = list(self._walkers_s.values())
         if sample_due:
-            groups = {"vehicle": ordinary_s + emergency_s, "emergency": emergency_s, "vru": walkers_s}
+            groups = {
+                "vehicle": [one.waited_s for one in self._vehicles.values()],
+                "emergency": [one.waited_s for one in self._vehicles.values() if one.emergency],
+                "vru": list(self._walkers_s.values()),
+            }
             for name, waits_s in groups.items():
                 self._add(f"queued_{name}_wait_s", fmean(waits_s) if waits_s else None)
         if session_starts:
-            self._add("queued_jain", jain_index(ordinary_s + walkers_s))
+            self._add_fairness(session_starts)
 
     def figures(self) -> dict[str, float | None]:
         """Each is a mean over the samples at which anyone of its kind was queued."""
         names = ("queued_vehicle_wait_s", "queued_emergency_wait_s", "queued_vru_wait_s", "queued_jain")
         means = {name: self._means[name] for name in names}
         return {name: mean.total / mean.count if mean.count else None for name, mean in means.items()}
+
+    def _add_fairness(self, junctions: Collection[int]) -> None:
+        """A session shares out one junction, so its index is over those who wait there."""
+        waits_s: dict[int, list[float]] = {at: [] for at in junctions}
+        vehicles = ((one.junction, one.waited_s) for one in self._vehicles.values() if not one.emergency)
+        for at, wait_s in (*vehicles, *((at, wait_s) for (at, _), wait_s in self._walkers_s.items())):
+            if at in waits_s:
+                waits_s[at].append(wait_s)
+        for own_s in waits_s.values():
+            self._add("queued_jain", jain_index(own_s))
 
     def _add(self, name: str, value: float | None) -> None:
         if value is not None:
@@ -111,11 +130,13 @@ class QueueMeter:
     def _join(self, name: str) -> _Queued | None:
         route = libsumo.vehicle.getRoute(name)
         for index in range(libsumo.vehicle.getRouteIndex(name), len(route) - 1):
-            if route[index] in self._approaches:
+            if route[index] in self._junctions:
                 end_m = libsumo.lane.getLength(f"{route[index]}_0")
                 if libsumo.vehicle.getDrivingDistance(name, route[index], end_m) > REACH_M:
                     return None
-                self._vehicles[name] = _Queued(name in self.emergency_ids, index)
+                self._vehicles[name] = _Queued(
+                    name in self.emergency_ids, self._junctions[route[index]], index
+                )
                 return self._vehicles[name]
         return None
 
@@ -125,16 +146,16 @@ class QueueMeter:
         except libsumo.TraCIException:  # It was taken out of the simulation.
             return False
         # SUMO's index still points at the approach while a vehicle is inside the junction.
-        return bool(index < queued.route_index or (index == queued.route_index and road in self._approaches))
+        return bool(index < queued.route_index or (index == queued.route_index and road in self._junctions))
 
     def _count_walkers(self, step_s: float) -> None:
         walkers_s = {}
-        for kerb in self._kerbs:
+        for at, kerb in self._kerbs:
             for name in libsumo.edge.getLastStepPersonIDs(kerb):
                 if libsumo.person.getNextEdge(name) in self._crosswalks:
                     standing = libsumo.person.getSpeed(name) < STANDING_MPS
-                    if standing or name in self._walkers_s:
-                        walkers_s[name] = self._walkers_s.get(name, 0) + step_s * standing
+                    if standing or (at, name) in self._walkers_s:
+                        walkers_s[at, name] = self._walkers_s.get((at, name), 0) + step_s * standing
         self._walkers_s = walkers_s
 
 

@@ -175,7 +175,8 @@ def _versions(sweep: Sweep, outcomes: Sequence[Outcome]) -> str:
 
 def _scope(sweep: Sweep) -> str:
     if sweep.site:
-        place = f"Junction {sweep.site.junction} of {sweep.site.sumocfg}; α scales its demand."
+        noun = "Junctions" if len(sweep.site.nodes) > 1 else "Junction"
+        place = f"{noun} {sweep.site.junction} of {sweep.site.sumocfg}; α scales its demand."
     else:
         place = (
             f"The paper's junction, with {sweep.duration_s:g} s of arrivals; α = 1 is 2,700 vehicles an hour."

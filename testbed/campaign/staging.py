@@ -2,6 +2,7 @@
 
 import hashlib
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from testbed.scenario.control import check_controllable
 from testbed.scenario.loading import Scenario, load
 from testbed.scenario.private_copy import INPUTS, SIGNAL_TYPES, private_copy
 from testbed.scenario.sumo_config import Config
-from testbed.survey import survey
+from testbed.survey import survey_all
 
 
 class Stage(NamedTuple):
@@ -24,19 +25,27 @@ class Stage(NamedTuple):
     """The original, with no signal added."""
 
 
-def describe_site(sumocfg: Path, junction: str | None) -> Site:
+def describe_site(sumocfg: Path, wanted: Sequence[str] = (), all_signals: bool = False) -> Site:
     """Check a user's scenario once, so that it is refused at once and not run by run."""
     with tempfile.TemporaryDirectory(prefix="uicp-site-") as scratch:
         scenario = load(sumocfg, Path(scratch))
-    area = choose(scenario.net, junction, bodies=scenario.bodies)[0]
-    junction_id = area.id
-    check_controllable(scenario, area, sumocfg)
-    survey(scenario.net, junction_id, scenario.bodies)
+    net, bodies = scenario.net, scenario.bodies
+    # By id, so that the order of the flags makes no other sweep.
+    areas = sorted(choose(net, wanted, all_signals, bodies), key=lambda area: area.id)
+    for area in areas:
+        check_controllable(scenario, area, sumocfg)
+    survey_all(areas, bodies)
+    junction, nodes = ", ".join(area.id for area in areas), tuple(tuple(area.node_ids) for area in areas)
+    if len(areas) == 1:
+        # Earlier releases stored the node that was named, which may now be part of a merged junction.
+        junction = next((id for id in wanted if id in nodes[0]), junction)
+        nodes = () if choose(net, junction, bodies=bodies)[0].nodes == areas[0].nodes else nodes
     return Site(
         sumocfg=str(sumocfg.resolve()),
-        junction=junction_id,
+        junction=junction,
         digest=_digest(sumocfg),
         marks_drivers=scenario.demand.has_drivers,
+        nodes=nodes,
     )
 
 
@@ -45,17 +54,17 @@ def stage(sweep: Sweep, run: Run, folder: Path) -> Stage:
         if digest != sweep.policy_digests.get(policy):
             raise InputError(f"policy {policy}: the file is not the one that the campaign began with")
     if sweep.site:
-        original, junction_id = Path(sweep.site.sumocfg), sweep.site.junction
+        original, wanted = Path(sweep.site.sumocfg), sweep.site.wanted
         if _digest(original) != sweep.site.digest:
             raise InputError(f"{original}: the scenario's files are not those that the campaign began with")
     else:
         assert sweep.duration_s is not None
         original = paper_junction.write(folder, run.alpha, run.seed, sweep.duration_s)
-        junction_id = paper_junction.JUNCTION_ID
+        wanted = [paper_junction.JUNCTION_ID]
     scenario = load(original, folder)
     signal = run.controller if run.controller in SIGNAL_TYPES else None
     scale = run.alpha if sweep.site else 1
-    areas = choose(scenario.net, junction_id, bodies=scenario.bodies)
+    areas = choose(scenario.net, wanted, bodies=scenario.bodies)
     return Stage(private_copy(original, scenario, folder, run.seed, areas, signal, scale), areas, scenario)
 
 

@@ -21,6 +21,7 @@ from testbed.faults import BaseRadio
 from testbed.fleets.fleet import Sent
 from testbed.loop import RunOptions, Watcher
 from testbed.meters.census import Census
+from testbed.results.readable import violation_line
 from testbed.results.trips import summarise
 from testbed.run import execute
 from testbed.scenario.private_copy import SIGNAL_TYPES
@@ -38,21 +39,32 @@ _STATUSES: dict[str, Status] = {"safe": "ok", "unsafe": "violation", "stranded":
 
 
 class SessionWatcher(Watcher):
-    """Steps the meter from a policy's run, and tells it when a session starts."""
+    """Steps the meter from a policy's run, and tells it where sessions start."""
 
-    def __init__(self, meter: QueueMeter) -> None:
+    def __init__(self, meter: QueueMeter, junctions: int) -> None:
         self._meter = meter
-        self._seen: OrderedDict[tuple[str, int], None] = OrderedDict()
-        self._proposer, self._started_s = "", -math.inf
+        self._sessions = [_Sessions() for _ in range(junctions)]
+        self._starts: list[int] = []
 
     def start(self, run: loop.Run) -> None:
         self.run = run
 
     def step(self, scene: Scene, sent: Iterable[Sent]) -> None:
-        starts = [self._starts_session(packet) for packet in sent]
-        self._meter.step(any(starts))
+        if sum(map(self._sessions[scene.junction].is_start, sent)):
+            self._starts.append(scene.junction)
+        if scene.junction == len(self._sessions) - 1:
+            self._meter.step(self._starts)
+            self._starts = []
 
-    def _starts_session(self, packet: Sent) -> bool:
+
+class _Sessions:
+    """Those of one junction."""
+
+    def __init__(self) -> None:
+        self._seen: OrderedDict[tuple[str, int], None] = OrderedDict()
+        self._proposer, self._started_s = "", -math.inf
+
+    def is_start(self, packet: Sent) -> bool:
         sched = packet.envelope.message
         if not isinstance(sched, Sched) or sched.state != "in_force":
             return False
@@ -70,7 +82,7 @@ class SessionWatcher(Watcher):
 def measure(sweep: Sweep, run: Run, folder: Path) -> Outcome:
     staged = stage(sweep, run, folder)
     from_s = staged.scenario.begin_s + sweep.warmup_s
-    meter = QueueMeter(staged.scenario.net, staged.areas[0].id, from_s, sweep.duration_s or math.inf)
+    meter = QueueMeter(staged.areas, from_s, sweep.duration_s or math.inf)
     status: Status = "ok"
     cause = ""
     on_drivers: Figures = {}
@@ -81,7 +93,8 @@ def measure(sweep: Sweep, run: Run, folder: Path) -> Outcome:
             on_drivers = _driver_figures(ended, from_s)
     else:
         census = Census(staged.scenario.demand.walks_have_speeds)
-        if not run_signal(staged.sumocfg, meter.step, census.step, census.finish):
+        node_ids = [area.id for area in staged.areas]
+        if not run_signal(staged.sumocfg, node_ids, meter.step, census.step, census.finish):
             status, cause = "stranded", f"nobody arrived for {STALL_S} s"
 
     trips = census.trips
@@ -109,16 +122,18 @@ def _driver_figures(ended: loop.Run, from_s: float) -> Figures:
     for name, driver in (("driver", "human"), ("cav", "cav")):
         trips = [one.trip for one in ended.meters.census.records if one.driver(ended.world.driven) == driver]
         figures |= _trip_figures(name, summarise(trips, from_s)["vehicle"])
-    blame = ended.stations[0].checkers.blame
-    contacts = sum(case.outcome == "contact" for case in blame.cases)
-    return figures | {"offences": sum(blame.counts.values()), "offence_contacts": contacts}
+    blames = [station.checkers.blame for station in ended.stations]
+    return figures | {
+        "offences": sum(count for blame in blames for count in blame.counts.values()),
+        "offence_contacts": sum(case.outcome == "contact" for blame in blames for case in blame.cases),
+    }
 
 
 def _run_policy(sweep: Sweep, run: Run, staged: Stage, meter: QueueMeter) -> tuple[Status, str, loop.Run]:
     assert run.radio is not None
     options = RunOptions(
         sumocfg=staged.sumocfg,
-        junction=[area.id for area in staged.areas],
+        junction=[id for area in staged.areas for id in area.node_ids],
         settings=sweep.settings.with_policy(run.controller),
         transport="sim",
         seed=run.seed,
@@ -127,11 +142,8 @@ def _run_policy(sweep: Sweep, run: Run, staged: Stage, meter: QueueMeter) -> tup
         humans=run.humans,
         world_name=sweep.world.name,
     )
-    summary = execute(options, [watcher := SessionWatcher(meter)])
-    causes = [
-        f"{case['at_s']:.1f} s: {case['kind']}: {', '.join(case['who'])}: {case['detail']}"
-        for case in summary["violations"]
-    ]
+    summary = execute(options, [watcher := SessionWatcher(meter, len(staged.areas))])
+    causes = [violation_line(case) for case in summary["violations"]]
     return (
         _STATUSES[summary["verdict"]],
         "; ".join((causes or summary["stranded"])[:_CAUSES_KEPT]),

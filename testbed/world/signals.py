@@ -1,12 +1,11 @@
 """SUMO on its own, with its signals and its right of way: what the policies are compared with."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from pathlib import Path
 
 import libsumo
 
-from testbed.scenario.private_copy import SIGNAL_ID
 from testbed.world import simulator
 from testbed.world.simulator import Changes
 
@@ -43,18 +42,26 @@ class Alone:
 
 def run_signal(
     sumocfg: Path,
-    on_step: Callable[[bool], None],
+    node_ids: Sequence[str],
+    on_step: Callable[[list[int]], None],
     on_changes: Callable[[Changes], None] = lambda _: None,
     at_end: Callable[[], None] = lambda: None,
 ) -> bool:
-    """Run a scenario on a network from `signalise`. False if it had to be given up.
+    """Run a scenario that has a signal at each of these nodes. False if it had to be given up.
 
-    After each step, `on_step` is told whether the signal has just changed phase.
+    After each step, `on_step` is given the places in `node_ids` whose signal has just changed phase.
     """
-    alone, phase = Alone(sumocfg, at_end), 0
+    alone, lights = Alone(sumocfg, at_end), libsumo.trafficlight
+    signals: list[str] = []
+    phases = [0] * len(node_ids)
     with closing(alone.steps()) as steps:
         for changes in steps:
-            before, phase = phase, libsumo.trafficlight.getPhase(SIGNAL_ID)
+            if not signals:  # SUMO starts with the first step
+                by_node = {
+                    node: id for id in lights.getIDList() for node in lights.getControlledJunctions(id)
+                }
+                signals = [by_node[node] for node in node_ids]
+            before, phases = phases, [lights.getPhase(id) for id in signals]
             on_changes(changes)
-            on_step(phase != before)
+            on_step([at for at, phase in enumerate(phases) if phase != before[at]])
     return not alone.gave_up

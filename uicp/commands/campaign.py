@@ -19,6 +19,7 @@ from testbed.campaign.staging import describe_site
 from testbed.campaign.store import stored_sweep
 from testbed.campaign.workers import cores, run_locally, run_on_cluster
 from testbed.realism import file as worlds
+from uicp.junctions import add_junction_arguments
 
 NOT_OF_THE_SWEEP = {"command", "out", "jobs", "cluster", "timeout"}
 
@@ -32,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SUMOCFG",
         help="your scenario (default: the paper's junction)",
     )
-    add("--junction", metavar="ID", help="which junction of your scenario")
+    add_junction_arguments(parser)
     add(
         "--out",
         type=Path,
@@ -111,6 +112,8 @@ def execute(args: argparse.Namespace) -> int:
 
 def _sweep(args: argparse.Namespace) -> Sweep:
     asked = {name: value for name, value in vars(args).items() if value is not None}
+    if not args.all_signals:
+        del asked["all_signals"]
     version = importlib.metadata.version("uicp")
     if asked.keys() <= NOT_OF_THE_SWEEP and (stored := stored_sweep(args.out)) is not None:
         print(f"{args.out} holds a campaign that uicp {stored.version} began; opening it.", file=sys.stderr)
@@ -128,12 +131,13 @@ def _sweep(args: argparse.Namespace) -> Sweep:
     if args.sumocfg:
         if args.duration_s is not None:
             raise InputError(f"--duration is for the paper's junction; set <end> in {args.sumocfg} instead")
-        site = describe_site(args.sumocfg, args.junction)
+        site = describe_site(args.sumocfg, args.junction or (), args.all_signals)
         chosen |= {"site": site, "duration_s": None}
         if site.marks_drivers:
             controllers = _controllers(args, f"{args.sumocfg} has some")
-    elif args.junction is not None:
-        raise InputError("--junction needs a scenario; name your .sumocfg too")
+    elif args.junction or args.all_signals:
+        flag = "--junction" if args.junction else "--all-signals"
+        raise InputError(f"{flag} needs a scenario; name your .sumocfg too")
     chosen |= {"controllers": controllers, "policy_digests": policy_digests(controllers)}
     sweep = validate(
         {name: chosen[name] for name in Sweep.model_fields if name in chosen}, Sweep, "the sweep"

@@ -10,13 +10,15 @@ import pytest
 
 from common.errors import InputError
 from common.wire.messages import Sched
-from testbed.campaign.plan import Run, Sweep
+from testbed.campaign.plan import Run, Site, Sweep
 from testbed.campaign.queues import QueueMeter
 from testbed.campaign.staging import describe_site, stage
 from testbed.campaign.trial import SessionWatcher, measure
 from testbed.loop import RunOptions, Watcher
 from testbed.run import execute
 from testbed.scenario import paper_junction
+from testbed.scenario.choosing import choose
+from testbed.scenario.grid import Grid
 from testbed.scenario.netconvert import netconvert
 from testbed.scenario.network import read_net
 from testbed.scenario.private_copy import SIGNAL_ID, signalise
@@ -35,9 +37,11 @@ HELD_AT_RED = """<routes>
 
 def meter_at_a_red_light(folder, from_s, green_at_s):
     paper_junction.write(folder, 1, 1, 1)
-    net_file = signalise(folder / "paper.net.xml", "C", "fixed", folder)
+    net_file = signalise(
+        folder / "paper.net.xml", choose(read_net(folder / "paper.net.xml")), "fixed", folder
+    )
     (folder / "held.xml").write_text(HELD_AT_RED)
-    meter = QueueMeter(read_net(net_file), "C", from_s)
+    meter = QueueMeter(choose(read_net(net_file)), from_s)
     libsumo.start(["sumo", "-n", str(net_file), "-r", str(folder / "held.xml"), "--step-length", "0.1"])
     try:
         for step in range(1, 801):
@@ -45,7 +49,7 @@ def meter_at_a_red_light(folder, from_s, green_at_s):
                 SIGNAL_ID, ("g" if step > green_at_s * 10 else "r") * 20
             )
             libsumo.simulation.step()
-            meter.step(session_starts=step == 600)
+            meter.step(session_starts=[0] * (step == 600))
     finally:
         libsumo.close()
     return meter.figures()
@@ -65,9 +69,30 @@ def test_those_who_have_crossed_are_no_longer_queued(tmp_path):
     assert set(meter_at_a_red_light(tmp_path, from_s=55, green_at_s=20).values()) == {None}
 
 
+def test_waits_are_pooled_over_the_junctions_and_fairness_is_each_ones_own(tmp_path):
+    Grid(2, 1).write(tmp_path)
+    car = '<vehicle id="{0}" depart="{1}" departPos="-1"><route edges="{0} {2}"/></vehicle>'
+    held = [("x0y1-x1y1", 0, "x1y1-x2y1"), ("x2y2-x2y1", 0, "x2y1-x2y0"), ("x1y1-x2y1", 20, "x2y1-x3y1")]
+    (tmp_path / "held.xml").write_text(f"<routes>{''.join(car.format(*one) for one in held)}</routes>")
+    net_file = tmp_path / "grid.net.xml"
+    meter = QueueMeter(choose(read_net(net_file), ["x1y1", "x2y1"]), from_s=30)
+    libsumo.start(["sumo", "-n", str(net_file), "-r", str(tmp_path / "held.xml"), "--step-length", "0.1"])
+    try:
+        for signal in ("x1y1", "x2y1"):
+            libsumo.trafficlight.setRedYellowGreenState(signal, "r" * 16)
+        for step in range(1, 301):
+            libsumo.simulation.step()
+            meter.step([0, 1] * (step == 300))
+    finally:
+        libsumo.close()
+    figures = meter.figures()
+    assert figures["queued_vehicle_wait_s"] == pytest.approx((30 + 30 + 10) / 3, abs=1)
+    assert figures["queued_jain"] == pytest.approx((1 + 40**2 / (2 * (30**2 + 10**2))) / 2, abs=0.01)
+
+
 def test_a_session_starts_once_however_its_schedule_is_split_or_repeated():
     starts = []
-    watcher = SessionWatcher(SimpleNamespace(step=starts.append))
+    watcher = SessionWatcher(SimpleNamespace(step=starts.append), junctions=2)
     for at_s, proposer, number, state in [
         (0.0, "a", 1, "proposed"),
         (0.1, "a", 1, "in_force"),
@@ -77,8 +102,11 @@ def test_a_session_starts_once_however_its_schedule_is_split_or_repeated():
         (9.0, "b", 2, "in_force"),
     ]:
         message = Sched(proposer=proposer, number=number, state=state, claims=())
-        watcher.step(None, [SimpleNamespace(at_s=at_s, envelope=SimpleNamespace(message=message))])
-    assert starts == [False, True, False, True, False, True]
+        sent = [SimpleNamespace(at_s=at_s, envelope=SimpleNamespace(message=message))]
+        watcher.step(SimpleNamespace(junction=0), sent)
+        watcher.step(SimpleNamespace(junction=1), sent * (at_s >= 2))
+    # A proposer numbers its schedules afresh at each junction.
+    assert starts == [[], [0], [], [0], [1], [0, 1]]
 
 
 def test_the_three_signals_serve_the_same_road_users_differently(tmp_path):
@@ -128,7 +156,7 @@ def town(tmp_path):
 
 
 def town_sweep(town, junction):
-    site = describe_site(town, junction)
+    site = describe_site(town, [junction])
     return Sweep(version="1", site=site, controllers=["actuated"], alphas=[2], seeds=1, warmup_s=0)
 
 
@@ -144,6 +172,23 @@ def test_a_users_junction_gets_the_signal_and_their_folder_is_left_alone(town, t
         SIGNAL_ID,
     }
     assert set(town.parent.iterdir()) == before
+
+
+def test_every_chosen_junction_gets_the_signal_or_the_policy(town, tmp_path):
+    site = describe_site(town, all_signals=True)
+    assert site == describe_site(town, ["B", "A"]) and site.junction == "A, B"
+    sweep = Sweep(version="1", site=site, controllers=["fixed", "pipelined"], alphas=[1], seeds=1, warmup_s=0)
+    # The user's program holds A at red for ever, so the trips end only if A is taken over too.
+    outcomes = [measure(sweep, run, tmp_path) for run in sweep.runs()]
+    assert [(one.status, one.figures["vehicle_trips"]) for one in outcomes] == [("ok", 10)] * 2
+    assert 0 < outcomes[0].figures["queued_jain"] <= 1
+    lights = read_net(tmp_path / "signal.net.xml").getTrafficLights()
+    assert [light.getID().startswith(SIGNAL_ID) for light in lights] == [True, True]
+
+
+def test_one_junction_is_stored_as_earlier_releases_stored_it(town):
+    site = describe_site(town, ["B"])
+    assert site == Site(sumocfg=str(town), junction="B", digest=site.digest)
 
 
 def test_a_jam_with_no_end_time_is_given_up(town, tmp_path):
@@ -175,10 +220,10 @@ def test_emergency_vehicles_are_told_apart_under_a_policy_too(tmp_path):
 
     class Metered(Watcher):
         def start(self, run):
-            self.meter = QueueMeter(run.scenario.net, run.stations[0].junction.id, 0)
+            self.meter = QueueMeter(run.meters.areas, 0)
 
         def step(self, scene, sent):
-            self.meter.step(False)
+            self.meter.step([])
 
     watcher = Metered()
     execute(RunOptions(sumocfg=config), [watcher])

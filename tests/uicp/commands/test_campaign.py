@@ -115,6 +115,7 @@ def test_a_dask_cluster_gives_the_same_results_as_local_cores(tmp_path):
         (["--world", "mixed"], "no such file or ready-made world"),
         (["--jobs", "0"], "--jobs"),
         (["--junction", "A"], "needs a scenario"),
+        (["--all-signals"], "--all-signals needs a scenario"),
         (["--seeds", "1", "town.sumocfg"], "--duration is for"),
     ],
 )
