@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from testbed.bench import real_time, scheduling, virtual_time
+from testbed.bench import network, real_time, scheduling, virtual_time
 from testbed.bench.figures import Figure
 from testbed.bench.queues import Street, paper_street
 from testbed.bench.round_trip import round_trips_ms
@@ -20,9 +20,12 @@ class Sizes:
     round_trips: int = 5000
     sim_s: float = 900
     long_s: float = 10_000
+    network_s: float = 300
 
 
-QUICK = Sizes(queues=10, warm_up_s=8, real_s=10, rounds=0, round_trips=200, sim_s=60, long_s=200)
+QUICK = Sizes(
+    queues=10, warm_up_s=8, real_s=10, rounds=0, round_trips=200, sim_s=60, long_s=200, network_s=30
+)
 
 
 @dataclass
@@ -91,6 +94,11 @@ MEASURES = {
         "`--transport sim`, α=1, one core",
         "≥ 25× real time",
         lambda bench: virtual_time.speed(bench.sizes.sim_s, bench.seed),
+    ),
+    "network": Measure(
+        "Grids of 2, 4 and 20 junctions at the same load each, `--transport sim`",
+        "CPU time and memory a crossing within 1.3× of those at 2 junctions",
+        lambda bench: network.scaling(bench.sizes.network_s, bench.seed),
     ),
     "long": Measure(
         "A long run against one a tenth as long",

@@ -59,14 +59,10 @@ class Scales(Stopwatch):
         self._samples = 0
 
     def start(self, run: Run) -> None:
-        assert isinstance(run.stations[0].fleet, VirtualFleet)
-        self._fleet, self._junction = run.stations[0].fleet, run.stations[0].junction
-        shared = (
-            run.stations[0].junction,
-            run.stations[0].junction.meets,
-            run.stations[0].junction.follows,
-            run.stations[0].junction.passes,
-        )
+        (station,) = run.stations
+        assert isinstance(station.fleet, VirtualFleet)
+        self._fleet, self._junction = station.fleet, station.junction
+        shared = (self._junction, self._junction.meets, self._junction.follows, self._junction.passes)
         # The objects are kept, so that no other can take over one of their ids.
         self._shared = {id(item): item for item in reachable((*shared, run.options.settings))}
         super().start(run)

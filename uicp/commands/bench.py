@@ -19,6 +19,7 @@ SIZE_FLAGS = {
     "rounds": (int, 0, 100_000, "round goes on until it has timed so many, unless only --real-s is given"),
     "sim_s": (float, 10, 100_000, "simulated seconds for sim"),
     "long_s": (float, 100, 100_000, "simulated seconds of the longer run for long"),
+    "network_s": (float, 30, 100_000, "simulated seconds of each grid for network, a third of them warm-up"),
 }
 
 
@@ -28,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "measures",
         nargs="*",
         metavar="MEASURE",
-        help=f"any of {', '.join(MEASURES)}; or {ALL} (default: all but long, in about 20 minutes)",
+        help=f"any of {', '.join(MEASURES)}; or {ALL} (default: all but long, in about 23 minutes)",
     )
     add("--quick", action="store_true", help="tiny sizes, which show that it works but give no real figures")
     for name, (kind, _, _, text) in SIZE_FLAGS.items():
