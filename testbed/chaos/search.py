@@ -228,19 +228,17 @@ class _Tracer(Watcher):
 
     def start(self, run: Run) -> None:
         self._run, self._trace = run, Trace(self._file, run.stations[0].fleet.epoch_s)
-        self._noted, self._at = [0] * len(run.stations), 0
+        self._noted = [0] * len(run.stations)
         self._trace.note(describe(run.options))
 
     def step(self, scene: Scene, sent: list[Sent]) -> None:
         station = self._run.stations[scene.junction]
         events = list(islice(station.director.log, self._noted[scene.junction], None))
         self._noted[scene.junction] += len(events)
-        if (events or sent) and scene.junction != self._at:
-            self._at = scene.junction
-            self._trace.note(f"at junction {station.junction.id}")
+        id = station.junction.id if len(self._run.stations) > 1 else None
         for event in events:
-            self._trace.note(str(event))
-        self._trace.write(sent)
+            self._trace.note(f"junction {id}: {event}" if id else str(event))
+        self._trace.write(sent, id)
 
 
 def judge(options: RunOptions, watchers: Sequence[Watcher] = ()) -> Outcome:
