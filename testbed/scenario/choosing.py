@@ -104,7 +104,7 @@ def _nodes_named(net: Net, id: str, bodies: Sequence[Body]) -> list[Node]:
     nodes = [lane.getEdge().getToNode() for signal in signals for lane, _, _ in signal.getConnections()]
     rings = (ring for ring in net.getRoundabouts() if id in ring.getEdges())
     if nodes := nodes or [net.getNode(node) for ring in rings for node in ring.getNodes()]:
-        return nodes
+        return sorted(set(nodes), key=lambda node: node.getID())
     found = candidates(net, bodies)
     # netconvert names a joined junction after its parts.
     joined = [one.id for one in found if id in one.id.split("_")]

@@ -1,0 +1,89 @@
+"""Which nodes are one junction, and which junctions an id names."""
+
+import pytest
+
+from common.errors import InputError
+from testbed.scenario import choosing
+from testbed.scenario.bodies import Body
+from testbed.scenario.choosing import candidates, choose
+from testbed.scenario.loading import load_network
+from testbed.survey import survey_all
+from tests.districts import Town, corridor, roundabout, staggered
+
+CAR, BUS = Body(5, 1.8, "passenger"), Body(18, 2.5, "bus")
+
+
+def net_of(town, tmp_path, **options):
+    return load_network(town.write(tmp_path, **options))[0]
+
+
+def nodes(areas):
+    return [area.node_ids for area in areas]
+
+
+def test_signals_are_merged_only_where_the_longest_vehicle_cannot_wait_between_them(tmp_path):
+    net = net_of(corridor(24, 34, 90), tmp_path)
+    assert nodes(choose(net, all_signals=True, bodies=[CAR])) == [["A", "B"], ["C"], ["D"]]
+    assert nodes(choose(net, all_signals=True, bodies=[CAR, BUS])) == [["A", "B", "C"], ["D"]]
+    assert nodes(choose(net, ["D", "B", "A"], bodies=[CAR])) == [["D"], ["A", "B"]]
+    assert [(one.id, one.nodes) for one in candidates(net, [CAR]) if one.lanes == 6] == [("A", ("A", "B"))]
+
+
+def test_a_near_node_with_no_signal_keeps_its_rules_unless_it_is_named(tmp_path):
+    net = net_of(corridor(24, plain="B"), tmp_path)
+    assert nodes(choose(net, all_signals=True, bodies=[CAR])) == [["A"]]
+    assert nodes(choose(net, ["A", "B"], bodies=[CAR])) == [["A", "B"]]
+
+
+def test_a_signal_names_all_of_its_junctions(tmp_path):
+    net = net_of(corridor(80, tl="both"), tmp_path)
+    first, second = choose(net, "both")
+    assert nodes([first, second]) == [["A"], ["B"]] and first.others == {net.getNode("B")}
+
+
+@pytest.mark.parametrize(("radius_m", "by_node", "by_road"), [(15, [4], [4]), (60, [1], [1, 1, 1, 1])])
+def test_only_a_small_roundabout_is_one_junction(tmp_path, radius_m, by_node, by_road):
+    net = net_of(roundabout(radius_m), tmp_path)
+    assert list(map(len, nodes(choose(net, "R2")))) == by_node
+    assert list(map(len, nodes(choose(net, "R0-R1")))) == by_road
+    assert (candidates(net)[0].kind == "roundabout") == (radius_m == 15)
+
+
+def test_an_unjoined_crossing_of_divided_roads_is_one_junction_with_no_signal_at_all(tmp_path):
+    town, corners = Town(), {"a": (1, 1), "b": (-1, 1), "c": (-1, -1), "d": (1, -1)}
+    for (name, (x, y)), after in zip(corners.items(), "bcda", strict=True):
+        town.node(name, 9 * x, 9 * y)
+        east, north = (corners[after][0] - x) / 2, (corners[after][1] - y) / 2
+        town.node(f"in{name}", 9 * x - 80 * east, 9 * y - 80 * north)
+        town.node(f"out{name}", 9 * x + 98 * east, 9 * y + 98 * north)
+        for start, end in ((f"in{name}", name), (name, after), (after, f"out{name}")):
+            town.road(start, end, False)
+    (area,) = choose(net_of(town, tmp_path))
+    assert area.node_ids == list("abcd")
+    assert sorted(way.turn for way in area.ways if way.edges[0] == "ina-a") == ["l", "r", "s", "t"]
+
+
+def test_a_way_changes_lanes_inside_only_where_no_link_leads_on(tmp_path):
+    (area,) = choose(net_of(staggered(), tmp_path), "A", bodies=[CAR])
+    ways = {way.edges[-1]: way for way in area.ways if way.edges[0] == "nA-A"}
+    assert [(left.getID(), taken.getID()) for left, taken in ways["B-nB"].sidesteps] == [("A-B_0", "A-B_1")]
+    assert not ways["B-E"].sidesteps and ways["B-nB"].speed_mps <= 8
+
+
+def test_links_and_exit_room_end_at_the_next_junction_even_with_no_signal(tmp_path):
+    net = net_of(corridor(80, plain="AB"), tmp_path)
+    seen = []
+    first, _ = survey_all(choose(net, ["A", "B"]), [CAR], lambda *progress: seen.append(progress))
+    (exit,) = (first.exits[index] for index in first.links.exits)
+    assert (exit.id, exit.room_m) == ("A-B_0", net.getEdge("A-B").getLength())
+    assert [lane.id for lane, m in zip(first.lanes, first.links.lanes_m, strict=True) if m] == ["B-A_0"]
+    assert seen == [(1, 2), (2, 2)]
+    assert survey_all(choose(net, "A"), [CAR])[0].links is None
+
+
+def test_too_many_junctions_and_no_signal_are_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(choosing, "MAX_JUNCTIONS", 2)
+    with pytest.raises(InputError, match="3 junctions, and the limit is 2"):
+        choose(net_of(corridor(80, 80), tmp_path), all_signals=True)
+    with pytest.raises(InputError, match="has no signal"):
+        choose(net_of(roundabout(15), tmp_path), all_signals=True)

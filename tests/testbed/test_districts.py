@@ -1,0 +1,145 @@
+"""Whole runs on networks, in virtual time."""
+
+import pytest
+
+from common.errors import InputError
+from common.model.settings import Settings
+from common.wire.messages import LeadReq
+from testbed.faults import Fault
+from testbed.loop import RunOptions, Watcher
+from testbed.realism.file import preset
+from testbed.results.model import Summary
+from testbed.run import execute
+from tests.districts import Town, corridor, roundabout, staggered
+
+
+def run(config, *watchers, **options):
+    options = {"all_signals": "junction" not in options} | options
+    return Summary.model_validate(execute(RunOptions(sumocfg=config, **options), watchers))
+
+
+def assert_all_through(summary):
+    assert (summary.verdict, summary.violations, summary.delay.vehicle.unfinished) == ("safe", (), 0)
+
+
+def cross_traffic(town, names, *departs_s):
+    for name in names:
+        town.drive(f"n{name} {name} s{name}", *departs_s)
+
+
+class Air(Watcher):
+    def start(self, run):
+        self.run, self.asked, self.entered, self.states = run, {}, {}, {}
+
+    def step(self, scene, sent):
+        for packet in sent:
+            if isinstance(packet.envelope.message, LeadReq):
+                self.asked.setdefault((scene.junction, packet.envelope.sender), scene.at_s)
+        for view in (view for view in scene.vehicles if view.inside):
+            self.entered.setdefault((scene.junction, view.id), scene.at_s)
+        for name, state in self.run.stations[scene.junction].fleet.states().items():
+            self.states.setdefault((scene.junction, name), set()).add(state)
+
+
+@pytest.mark.parametrize(("world", "humans"), [("ideal", 0), ("realistic", 0), ("ideal", 0.5)])
+def test_a_corridor_with_a_short_link_and_a_merged_pair(tmp_path, world, humans):
+    town = corridor(24, 36)
+    town.drive("W A B C E", 0, 2, 4)
+    town.drive("E C B A nA", 0, 3)
+    town.drive("sA A B C nC", 1, 5)
+    cross_traffic(town, "ABC", 1, 6)
+    summary = run(town.write(tmp_path), realism=preset(world).quantities, humans=humans)
+    assert_all_through(summary)
+    assert [(one.nodes, one.served.vehicles) for one in summary.junctions] == [(("A", "B"), 11), (("C",), 9)]
+    assert summary.served.vehicles == summary.approaches.all.vehicles == 20
+
+
+def test_an_ambulance_is_expected_before_it_has_entered_the_junction_before(tmp_path):
+    town = corridor(45)
+    town.routes.append(
+        town.routes[0].makeelement("vType", {"id": "urgent", "vClass": "emergency", "sigma": "0"})
+    )
+    town.drive("W A B E", 6, id="ambulance", type="urgent")
+    cross_traffic(town, "B", *range(0, 20, 2))
+    town.drive("sB B nB", *range(1, 20, 2))
+    summary = run(town.write(tmp_path), air := Air())
+    assert_all_through(summary)
+    assert air.asked[1, "ambulance"] < air.entered[0, "ambulance"] - 1
+    assert summary.delay.emergency.max_s < 1.5
+
+
+def test_a_vehicle_on_a_loop_deals_with_one_junction_twice(tmp_path):
+    town = corridor(50)
+    town.road("nB", "nA", False)
+    town.drive("W A B nB nA A sA", 0)
+    summary = run(town.write(tmp_path))
+    assert_all_through(summary)
+    assert [one.served.vehicles for one in summary.junctions] == [2, 1]
+
+
+def test_inside_merged_nodes_vehicles_change_lanes_set_out_stop_and_arrive(tmp_path):
+    town = staggered()
+    town.drive("nA A B nB", 0, 4)
+    town.drive("W A B E", 0, 2, 4)
+    town.drive("A B E", 3, departSpeed=0)
+    town.drive("W A B", 8)
+    town.drive("W A B sB", 10, inner='<stop lane="A-B_0" endPos="5" duration="12"/>')
+    summary = run(town.write(tmp_path))
+    assert_all_through(summary)
+    assert summary.served.vehicles == 8
+    assert all(any(words in note for note in summary.notes) for words in ("began inside", "scheduled stops"))
+
+
+def test_a_busy_roundabout_clears(tmp_path):
+    town = roundabout(15)
+    for k in range(4):
+        ring = " ".join(f"R{(k + step) % 4}" for step in range(4))
+        town.drive(f"L{k} {ring} L{(k + 3) % 4}", 0, 2, 4)
+    assert_all_through(run(town.write(tmp_path), junction="R1"))
+
+
+def test_dead_rsus_stop_only_their_own_junction(tmp_path):
+    town = corridor(60)
+    cross_traffic(town, "AB", 0, 4)
+    town.drive("W A B E", 0)
+    dead = Fault(kind="crash", junction="B", targets=("rsu:*",))
+    summary = run(town.write(tmp_path, end_s=40), faults=(dead,))
+    assert [one.served.vehicles for one in summary.junctions] == [3, 0] and not summary.violations
+    assert [(event.junction, event.event) for event in summary.faults] == [("B", "began")]
+
+
+def test_a_crash_takes_a_vehicles_daemon_down_at_the_next_junction_too(tmp_path):
+    town = corridor(60)
+    town.drive("W A B E", 0, id="car")
+    crash = Fault(kind="crash", junction="A", targets=("cav:any",), at_s=6, for_s=9)
+    assert_all_through(run(town.write(tmp_path), air := Air(), faults=(crash,)))
+    assert {"down", "leader"} <= air.states[1, "car"] and air.entered[1, "car"] > 15
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [
+        ({"junction": "Z", "targets": ("rsu:0",)}, "no junction 'Z'"),
+        ({"junction": "A", "targets": ("edge:E-B",)}, "junction A has no 'edge:E-B'"),
+        ({"targets": ("rsu:9",)}, "no junction of the run has 'rsu:9'"),
+    ],
+)
+def test_a_fault_that_is_aimed_at_nothing_is_refused(tmp_path, fault, cause):
+    (town := corridor(60)).drive("W A B E", 0)
+    with pytest.raises(InputError, match=cause):
+        run(town.write(tmp_path), faults=(Fault(kind="crash", **fault),))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("policy", ["pipelined", "paper"])
+def test_a_ring_of_junctions_that_is_overloaded_drains(tmp_path, policy):
+    """Everyone goes three quarters of the way round, so with no reserve on the links it would lock."""
+    town, corners = Town(), {"A": (0, 0), "B": (1, 0), "C": (1, 1), "D": (0, 1)}
+    for at, (name, (x, y)) in enumerate(corners.items()):
+        town.node(name, 45 * x, 45 * y, signal=True)
+        town.node(name.lower(), 145 * x - 50, 145 * y - 50)
+        town.road(name.lower(), name)
+        way = ("ABCD" * 2)[at : at + 4]
+        town.road(name, way[1], False)
+        town.drive(" ".join((name.lower(), *way, way[-1].lower())), *range(0, 14, 2))
+    assert_all_through(run(town.write(tmp_path, end_s=900), settings=Settings(policy=policy)))
