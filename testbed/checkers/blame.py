@@ -39,7 +39,9 @@ class Blame:
         self._open: dict[str, tuple[Offence, Case]] = {}
         self._judged: dict[frozenset[str], bool] = {}
         self._scene: Scene | None = None
-        self._before: set[str] = set()
+        self._lanes: dict[str, int | None] = {}
+        """Of the drivers who have yet to enter."""
+        self._lanes_before = self._lanes
 
     def step(self, scene: Scene) -> None:
         self._scene = scene
@@ -49,7 +51,8 @@ class Blame:
             }
         for offence in scene.offences:
             self._note(offence)
-        before, self._before = self._before, {one.id for one in scene.drivers if one.movement is None}
+        before = self._lanes_before = self._lanes
+        self._lanes = {one.id: one.lane for one in scene.drivers if one.movement is None}
         for one in scene.drivers:
             has_entered = one.id in before and one.movement is not None
             if has_entered and one.id not in self._open and scene.lights[one.lane or 0].colour == "red":
@@ -79,6 +82,10 @@ class Blame:
             self.by_sight.add(pair)
             return True
         cav = next((one for one in scene.vehicles if one.id in pair), None)
+        for id in drivers & self._lanes.keys() - self._open.keys():
+            if cav is not None and self._lanes_before.get(id, self._lanes[id]) != self._lanes[id]:
+                # SUMO's driver moves over in one step, and overlooks the tail of one that is leaving.
+                self._note(Offence("cut_in", scene.at_s, id, {cav.id: cav.position_m}))
         if cav is None or not (offenders := drivers & self._open.keys()):
             return False
         offence, case = self._open[min(offenders)]

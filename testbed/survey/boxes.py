@@ -50,7 +50,11 @@ class Cloud:
         table = np.concatenate(rows, axis=1).astype(np.float32)
         self.boxes, self.front_m, self.tail_m = table[:6], table[6], table[7]
         self.label, self.labels = np.concatenate(owners), labels
-        self.hulls = _hulls(self.boxes)
+        self.hulls = hulls = _hulls(self.boxes)
+        cos, sin = np.abs(hulls[2:4])
+        reach = np.stack([hulls[4] * cos + hulls[5] * sin, hulls[4] * sin + hulls[5] * cos])
+        self.low, self.high = hulls[:2] - reach, hulls[:2] + reach
+        """Each hull's bounds in x and y."""
 
 
 def _hulls(boxes: Floats) -> Floats:
@@ -68,6 +72,22 @@ def _hulls(boxes: Floats) -> Floats:
     )
 
 
+def _near(a: Cloud, b: Cloud, margin_m: float) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The pairs of blocks whose bounds overlap. On long paths that is few of them."""
+    low, high = a.low - margin_m, a.high + margin_m
+
+    def within(low: Floats, high: Floats, other_low: Floats, other_high: Floats) -> NDArray[np.intp]:
+        least = other_low.min(axis=1, keepdims=True, initial=np.inf)
+        most = other_high.max(axis=1, keepdims=True, initial=-np.inf)
+        return np.flatnonzero(((low < most) & (high > least)).all(axis=0))
+
+    i = within(low, high, b.low, b.high)
+    j = within(b.low, b.high, low[:, i], high[:, i])
+    overlap = (low[:, i, None] < b.high[:, None, j]) & (high[:, i, None] > b.low[:, None, j])
+    rows, columns = np.nonzero(overlap[0] & overlap[1])
+    return i[rows], j[columns]
+
+
 class Contact:
     """Where two clouds touch. Each answer is a table by the labels of `a`, then of `b`."""
 
@@ -75,7 +95,9 @@ class Contact:
         self._a, self._b, self._slack_m = a, b, slack_m
         # A box that lies askew in its hull can gain the slack sideways too.
         grown = a.hulls + np.array([0, 0, 0, 0, 2 * slack_m, 2 * slack_m], np.float32)[:, None]
-        self._i, self._j = np.nonzero(touch(grown[:, :, None], b.hulls[:, None, :]))
+        i, j = _near(a, b, 3 * slack_m + 0.01)
+        touching = touch(grown[:, i], b.hulls[:, j])
+        self._i, self._j = i[touching], j[touching]
         self._group = a.label[self._i] * b.labels + b.label[self._j]
         self._open = np.ones(len(self._i), bool)
 

@@ -9,6 +9,7 @@ from agents.driving.duties import BY_LIGHTS_AFTER_S, Duties
 from agents.driving.riding import NOTICE_S, ride
 from agents.driving.warnings import Warnings
 from common.model.claims import Crossing
+from common.model.junction import Meeting
 from common.model.records import Light
 from common.port.records import Drive, VehicleReading
 from common.wire.lanes import pack_drivers
@@ -122,3 +123,13 @@ def test_a_daemon_that_comes_back_takes_over_only_while_the_vehicle_can_stop():
         duties.unmarked_s = 5.0
         duties.hear(Drive(now.at_s, 9.7))
         assert duties.drive(now).by_lights == by_lights
+
+
+@pytest.mark.parametrize(("colour", "goes"), [("red", False), ("green", True)])
+def test_a_long_body_does_not_sweep_over_where_a_driver_is_about_to_wait(colour, goes):
+    """He is far enough ahead to be gone in time, if he goes."""
+    swept = (Meeting(0, 0, 1, 0, 0, 1), Meeting(1, 0, 0, 0, 17, 19))
+    junction = with_heads().model_copy(update={"meetings": swept})
+    holder = Driver(junction, Crossing(junction, claim("a", 1, 1.3)))
+    seen = reading(-13, drivers=(driver(0, -5, 7.0),), colours=(colour, "red"))
+    assert (holder.drive(seen, lambda _: None, True) is not None) == goes

@@ -1,5 +1,7 @@
 """Each check on the lights can fail, and a driver's offence is told from a violation."""
 
+from dataclasses import replace
+
 import pytest
 
 from common.model.records import Light
@@ -88,3 +90,15 @@ def test_an_offence_excuses_only_what_the_cav_could_not_have_avoided(could_stand
     (case,) = checkers.blame.cases
     assert (case.outcome, case.cavs, case.avoidable) == ("contact", ["id-a"], avoidable)
     assert bool(checkers.counts) == avoidable
+
+
+@pytest.mark.parametrize(("lane_before", "counts"), [(2, {}), (0, {"overlap": 1})])
+def test_a_driver_who_changes_lanes_into_a_cav_answers_for_it(lane_before, counts):
+    checkers, lights = (
+        Checkers(with_heads(), Settings(policy="uncoordinated"), EPOCH_S),
+        [Light("red", 9)] * 3,
+    )
+    for at_s, lane, position_m in ((1, lane_before, -9), (1.1, 0, 0)):
+        waiting = replace(vehicle("h", lane, position_m), movement=None, inside=False)
+        checkers.step(Scene(at_s, [vehicle("a", 0, 3)], [], [False], [waiting], lights), [])
+    assert checkers.counts == counts and checkers.blame.counts == ({} if counts else {"cut_in": 1})
