@@ -153,6 +153,14 @@ def _moves(frame: RoadsideReading) -> bool:
 
 
 def _add_vehicles(known: list[Sighting], old: Sequence[Sighting], age_s: float, same_m: float) -> None:
+    if len(old) <= len(known):  # as a rule, frames list them in one order
+        for earlier, later in zip(old, known, strict=False):
+            off_m = later.position_m - earlier.position_m - earlier.speed_mps * age_s
+            if earlier.movement != later.movement or not -same_m <= off_m <= same_m:
+                break
+        else:
+            return
+
     def apart(earlier: Sighting, later: Sighting) -> float:
         off_m = later.position_m - earlier.position_m - earlier.speed_mps * age_s
         return abs(off_m) / same_m if earlier.movement == later.movement else inf

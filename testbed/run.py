@@ -1,5 +1,6 @@
 """Setting a run up, taking it to its end, and summing it up."""
 
+import gc
 import tempfile
 import threading
 from collections.abc import Callable, Sequence
@@ -61,6 +62,9 @@ def execute(
         run = _set_up(options, scenario, areas, scratch, watchers, stack)
         for watcher in watchers:
             watcher.start(run)
+        # What is set up lives as long as the run, so the collector need not go through it again and again.
+        gc.freeze()
+        stack.callback(gc.unfreeze)
         while not (interrupted := should_stop()) and not run.is_over():
             for scene, sent in run.step():
                 for watcher in watchers:

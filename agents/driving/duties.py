@@ -46,7 +46,7 @@ class Duties:
     @property
     def jumped_m(self) -> float:
         """By how much the position has jumped, for the next reading."""
-        return min(max(self._pilot.jumped_m, -3000), 3000)
+        return (jumped_m := self._pilot.jumped_m) and min(max(jumped_m, -3000), 3000)
 
     def hear(self, command: Drive) -> None:
         self._command = command
@@ -62,7 +62,7 @@ class Duties:
         """
         self._quiet_s = (self._quiet_s + reading.step_s) * self.is_quiet(reading.at_s)
         command = self._drive(reading, has_daemon, now_s)
-        self.unmarked_s = min(self.unmarked_s + reading.step_s, 1e5) * command.by_lights
+        self.unmarked_s = min(self.unmarked_s + reading.step_s, 1e5) if command.by_lights else 0.0
         return command
 
     def _drive(self, reading: VehicleReading, has_daemon: bool, now_s: float | None) -> Drive:

@@ -94,31 +94,28 @@ class Sensing:
         readings: dict[str, Reading] = {}
         for name, vehicle in vehicles.items():
             view = vehicle.view
-            limit_mps, box_mps, exit_mps = vehicle.speeds
+            # By position, since this is done for each vehicle in each step and keywords cost twice as much.
             truth = VehicleReading(
-                at_s=clock_s(name),
-                step_s=self._step_s,
-                body=vehicle.body,
-                width_m=view.width_m,
-                lane=view.lane,
-                movement=view.movement,
-                position_m=vehicle.reported_position_m,
-                speed_mps=view.speed_mps,
-                limit_mps=limit_mps,
-                box_mps=box_mps,
-                exit_mps=exit_mps,
-                ahead=ahead.get(name),
-                hazards=tuple(one for other, one in hazards if other is not vehicle) if hazards else (),
-                crosswalks=busy,
-                broken=view.broken,
-                crossing=view.crossing,
-                may_halt=vehicle.may_halt,
-                hold_m=holds.get(name),
-                lag_s=vehicle.precision.lag_s,
-                position_error_m=vehicle.precision.error_m,
-                jumped_m=vehicle.controls.duties.jumped_m,
-                handover=vehicle.handover,
+                clock_s(name),
+                self._step_s,
+                vehicle.body,
+                view.width_m,
+                view.lane,
+                view.movement,
+                vehicle.reported_position_m,
+                view.speed_mps,
+                *vehicle.speeds,
+                ahead.get(name),
+                tuple(one for other, one in hazards if other is not vehicle) if hazards else (),
+                busy,
+                view.broken,
+                view.crossing,
+                vehicle.may_halt,
+                holds.get(name),
+                *vehicle.precision,
+                vehicle.controls.duties.jumped_m,
             )
+            truth.handover = vehicle.handover
             if ((unmarked or lights) and view.position_m > -SEES_FROM_M) or view.by_lights:
                 truth.drivers = (
                     tuple(one for other, one in near if other is not view) if view.by_lights else all_near

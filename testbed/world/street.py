@@ -160,7 +160,8 @@ class Street:
                     self._heads.hear(name, command.greens, self._clock_s[name] - self.scene.at_s)
             elif isinstance(command, Drive) and name in self.vehicles:
                 self.vehicles[name].controls.duties.hear(command)
-        self.counts["shunted"] += make_way(junction, self.vehicles.values(), self.traffic.views.values())
+        if self.vehicles:
+            self.counts["shunted"] += make_way(junction, self.vehicles.values(), self.traffic.views.values())
         if self._shared.has_drivers:
             self.counts["standoffs"] += self._standoffs.step(
                 self.traffic.views, self.vehicles.values(), humans
