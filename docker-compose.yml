@@ -43,6 +43,7 @@ services:
     environment:
       UICP_SCENARIO: ${UICP_SCENARIO:-}
       UICP_JUNCTION: ${UICP_JUNCTION:-}
+      UICP_ALL_SIGNALS: ${UICP_ALL_SIGNALS:-}
       UICP_POLICY: ${UICP_POLICY:-}
       UICP_SEED: ${UICP_SEED:-}
       UICP_ALPHA: ${UICP_ALPHA:-}
@@ -102,7 +103,7 @@ services:
     tmpfs: ["/state:uid=10001,mode=700"]
     volumes: [&site "site:/desk/site:ro", *cav-requests]
 
-  # Those that a junction does not need stay idle. For more, see deploy/more-rsus.sh.
+  # Slots, filled in the junctions' order. Those left over stay idle. For more, see deploy/more-rsus.sh.
   rsu-0:
     <<: *daemon
     command: ["rsu:0"]

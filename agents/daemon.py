@@ -4,6 +4,7 @@ from random import Random
 
 from agents.cav import Cav
 from agents.policies import loading
+from common.model.junction import Junction
 from common.runtime import daemon
 from common.runtime.config import Setup
 from common.runtime.core import Core
@@ -13,10 +14,10 @@ from common.wire.outbox import Journal
 
 class _VehicleBox:
     def __init__(self, setup: Setup) -> None:
-        self._junction, self._config = setup.junction, setup.config
+        self._config = setup.config
 
-    def start_core(self, certificate: Certificate, rng: Random, now_s: float) -> Core:
-        shared = (self._junction, self._config.settings, rng, now_s)
+    def start_core(self, junction: Junction, certificate: Certificate, rng: Random, now_s: float) -> Core:
+        shared = (junction, self._config.settings, rng, now_s)
         return Cav(certificate.name, certificate.priority, *shared, require_proof=self._config.require_proof)
 
     def store(self, journal: Journal) -> None:
@@ -27,5 +28,7 @@ class _VehicleBox:
 
 
 def run(setup: Setup) -> int:
-    loading.prepare(setup.junction, setup.config.settings)
+    # The testbed has tried the policy at each junction, and starts daemons too often to do so again.
+    for known in list(setup.junctions.values())[: 1 if setup.config.testbed else None]:
+        loading.prepare(known.junction, setup.config.settings)
     return daemon.run(setup, _VehicleBox(setup))

@@ -7,6 +7,7 @@ from random import Random
 
 from agents.policies.loading import find
 from common.errors import InputError
+from common.model.junction import Junction
 from common.runtime import daemon
 from common.runtime.config import Setup
 from common.runtime.core import Core
@@ -19,11 +20,11 @@ from rsu.unit import Unit
 
 class _RoadsideBox:
     def __init__(self, setup: Setup, journal: JournalFile, relay: Relay | None) -> None:
-        self._junction, self._config = setup.junction, setup.config
+        self._config = setup.config
         self._journal, self._relay = journal, relay
 
-    def start_core(self, certificate: Certificate, rng: Random, now_s: float) -> Core:
-        shared = (self._junction, self._config.settings, rng, now_s)
+    def start_core(self, junction: Junction, certificate: Certificate, rng: Random, now_s: float) -> Core:
+        shared = (junction, self._config.settings, rng, now_s)
         return Unit(certificate.name, *shared, self._journal.load(), require_proof=self._config.require_proof)
 
     def store(self, journal: Journal) -> None:

@@ -17,6 +17,8 @@ class Relay:
         self._context: Context = zmq.Context()
         self._inlet = open_socket(self._context, zmq.XSUB, MAX_FRAME_BYTES, QUEUE_FRAMES)
         self._outlet = open_socket(self._context, zmq.XPUB, MAX_FRAME_BYTES, QUEUE_FRAMES)
+        # A vehicle that has just come need not wait for the next beat.
+        self._outlet.set(zmq.XPUB_WELCOME_MSG, BEAT)
         for server, place in ((self._inlet, address), (self._outlet, address.next_port)):
             try:
                 bind(server, place)

@@ -16,6 +16,7 @@ from testbed.checkers import Checkers
 from testbed.faults import Director
 from testbed.faults.targets import aimed
 from testbed.fleets.fleet import Fleets
+from testbed.fleets.sizing import check_fits_real_time
 from testbed.fleets.virtual_district import VirtualDistrict
 from testbed.loop import Run, RunOptions, Station, Watcher
 from testbed.meters.meters import Meters
@@ -58,6 +59,8 @@ def execute(
         for area in areas:
             check_controllable(scenario, area, config)
         check_drivers(scenario, options)
+        if options.transport != "sim":
+            check_fits_real_time(areas)
         run = _set_up(options, scenario, areas, scratch, watchers, stack)
         for watcher in watchers:
             watcher.start(run)
@@ -161,13 +164,5 @@ def _make_fleets(options: RunOptions, junctions: Sequence[Junction], scratch: Pa
             ProcessFleet,  # sockets and keys, which virtual time does without
         )
 
-        return OneJunction(ProcessFleet(junctions[0], settings, seed, scratch, options.require_proof))
+        return ProcessFleet(junctions, settings, seed, scratch, options.require_proof)
     return options.transport(junctions, settings, seed, scratch, options.require_proof)
-
-
-class OneJunction:
-    def __init__(self, fleet: Any) -> None:
-        self.fleets, self.close = [fleet], fleet.close
-
-    def exchange(self, now_s: float, until_s: float, readings: Any) -> Any:
-        return [self.fleets[0].exchange(now_s, until_s, readings[0])]

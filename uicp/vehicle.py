@@ -1,11 +1,12 @@
 """The public API for a vehicle's end of the port. It is all in the plain install."""
 
 from agents.driving.duties import Duties
+from agents.driving.handover import handover, next_speed_cap_mps
 from common.errors import Refused
 from common.model.junction_file import load as load_junction
 from common.model.records import Body, DriverSighting, Light
 from common.port.codec import Hello, Leave, decode, encode
-from common.port.records import Ahead, BusyCrosswalk, Drive, Pedestrian, Sighting, VehicleReading
+from common.port.records import Ahead, BusyCrosswalk, Drive, Handover, Pedestrian, Sighting, VehicleReading
 
 __all__ = [
     "Ahead",
@@ -14,6 +15,7 @@ __all__ = [
     "Drive",
     "DriverSighting",
     "Duties",
+    "Handover",
     "Hello",
     "Leave",
     "Light",
@@ -23,5 +25,7 @@ __all__ = [
     "VehicleReading",
     "decode",
     "encode",
+    "handover",
     "load_junction",
+    "next_speed_cap_mps",
 ]

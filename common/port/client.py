@@ -96,7 +96,9 @@ class PortClient:
                 self._on_refusal(refusal)
                 continue
             if model in (VehicleReading, RoadsideReading):
-                due = [earlier for earlier in due if earlier[0] is not model]  # only the newest matters
+                # Only the newest for each junction matters.
+                about = model, fields.get("junction", "")
+                due = [(kind, held) for kind, held in due if (kind, held.get("junction", "")) != about]
             due.append((model, fields))
         for model, fields in due:
             try:

@@ -34,10 +34,13 @@ class Hello:
 class Leave:
     """From a vehicle that is done with the junction. Its next reading starts a fresh core."""
 
+    junction: str = ""
+    """Its id. Here and below, empty for the only one that the daemon knows."""
+
 
 @dataclass(slots=True)
 class Orders:
-    """From the testbed. A new `assignment` starts a fresh core, or with no `name` ends the old one."""
+    """From the testbed. A new `assignment` ends every core. With a `name`, one is to run at `junction`."""
 
     assignment: int
     name: Name | None
@@ -45,6 +48,7 @@ class Orders:
     """For a pooled CAV."""
     seed: int
     conditions: Conditions
+    junction: str = ""
 
 
 @dataclass(slots=True)
@@ -60,6 +64,7 @@ class Inject:
     """From the testbed: a frame to put on the radio as it is."""
 
     frame: bytes
+    junction: str = ""
 
 
 @dataclass(slots=True)
@@ -69,6 +74,8 @@ class Report:
     state: str
     drops: dict[str, int] = field(default_factory=dict)
     round_times_s: list[float] = field(default_factory=list)
+    junction: str = ""
+    """Where the core is in that state."""
 
 
 Note = (

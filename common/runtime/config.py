@@ -1,12 +1,12 @@
 """A daemon's config: a TOML file, overridden by the environment, and the files that it names."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, PlainValidator, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 from zmq.utils import z85
 
 from common.errors import InputError
@@ -15,6 +15,8 @@ from common.model import junction_file
 from common.model.fields import Role
 from common.model.junction import Junction
 from common.model.settings import Settings
+from common.runtime import junction_folder
+from common.runtime.junction_folder import HostPort, KnownJunction, Relays
 from common.runtime.log import Level
 from common.sockets import Address
 from common.trust import keyfiles, revocation_file
@@ -25,10 +27,6 @@ PREFIX = "UICP_"
 SETTINGS_PREFIX = "UICP_SETTINGS_"
 _LISTS = ("authorities", "relays", "revocations")
 
-HostPort = Annotated[
-    Address, PlainValidator(lambda text: Address.parse(str(text)), json_schema_input_type=str)
-]
-
 
 class Config(BaseModel):
     """Paths are relative to the config file."""
@@ -37,9 +35,10 @@ class Config(BaseModel):
 
     format: Literal[1] = 1
     junction: Path
+    """A junction file. For a CAV it may be a folder of them, which has their relays too."""
     key: Path
     authorities: tuple[Path, ...] = Field(min_length=1, max_length=8)
-    relays: tuple[HostPort, ...] = Field(min_length=1, max_length=64)
+    relays: Relays = ()
     vehicle_port: HostPort
     vehicle_port_key: str | None = None
     journal: Path | None = None
@@ -69,8 +68,6 @@ class Config(BaseModel):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        if len(set(self.relays)) < len(self.relays):
-            raise ValueError("relays: an address is listed twice")
         if self.settings.policy == "uncoordinated" and not self.testbed:
             raise ValueError(
                 "settings, policy: 'uncoordinated' lets vehicles collide, and needs testbed = true"
@@ -98,9 +95,15 @@ class Setup:
     path: Path
     role: Role
     config: Config
-    junction: Junction
+    junctions: Mapping[str, KnownJunction]
+    """By id."""
     box: BoxKey
     authorities: tuple[bytes, ...]
+
+    @property
+    def junction(self) -> Junction:
+        """The first, which for an RSU is the only one."""
+        return next(iter(self.junctions.values())).junction
 
 
 def load_config(path: Path, environ: Mapping[str, str]) -> Config:
@@ -121,8 +124,8 @@ def load_config(path: Path, environ: Mapping[str, str]) -> Config:
     return config.model_copy(update={"settings": config.settings.anchored(path.parent)})
 
 
-def load(path: Path, role: Role, environ: Mapping[str, str], junction: Junction | None = None) -> Setup:
-    """`junction` spares reading the junction file again."""
+def load(path: Path, role: Role, environ: Mapping[str, str], known: Sequence[KnownJunction] = ()) -> Setup:
+    """`known` spares reading the junction files again."""
     config, folder = load_config(path, environ), path.parent
     if role == "rsu" and config.journal is None:
         raise InputError(f"{path}: 'journal' is missing; an RSU must keep its promises on disk")
@@ -132,13 +135,26 @@ def load(path: Path, role: Role, environ: Mapping[str, str], junction: Junction 
         path,
         role,
         config,
-        junction or junction_file.load(folder / config.junction),
+        {one.junction.id: one for one in known or _read_junctions(path, role, config)},
         keyfiles.read_box_key(folder / config.key),
         tuple(keyfiles.read_authority_public(folder / name) for name in config.authorities),
     )
     if (flaw := _certificate_flaw(setup)) is not None:
         raise InputError(f"{folder / config.key}: certificate: {flaw}")
     return setup
+
+
+def _read_junctions(path: Path, role: Role, config: Config) -> list[KnownJunction]:
+    if not (place := path.parent / config.junction).is_dir():
+        junction = junction_file.load(place)
+        if not config.relays:
+            raise InputError(f"{path}: 'relays' is missing")
+        return [KnownJunction(junction, config.relays)]
+    if role == "rsu":
+        raise InputError(f"{path}: junction: {place} is a folder, but an RSU has one junction; name its file")
+    if config.relays:
+        raise InputError(f"{path}: relays: remove them; they are in {place / junction_folder.INDEX}")
+    return junction_folder.load(place)
 
 
 def _certificate_flaw(setup: Setup) -> str | None:
@@ -153,11 +169,11 @@ def _certificate_flaw(setup: Setup) -> str | None:
         return f"none of the authorities in {setup.path} issued it"
     if certificate.expires_s < time.time():
         return "it has expired; get the next key with `uicp keys renew`"
-    if (certificate.name in setup.junction.witnesses) != (setup.role == "rsu"):
-        known = ", ".join(setup.junction.witnesses)
-        return (
-            f"it names the {setup.role} {certificate.name!r}, but the RSUs of {config.junction} are {known}"
-        )
+    for junction, _ in setup.junctions.values():
+        if (certificate.name in junction.witnesses) != (setup.role == "rsu"):
+            where = config.junction if len(setup.junctions) == 1 else f"junction {junction.id}"
+            known = ", ".join(junction.witnesses)
+            return f"it names the {setup.role} {certificate.name!r}, but the RSUs of {where} are {known}"
     if (flaw := certificate.misplacement(mark_of(setup.junction), config.require_bound_rsus)) is not None:
         return f"it {flaw}; get a key for {config.junction} with `uicp keys issue --junction`"
     return None

@@ -16,19 +16,25 @@ def ask(address: Address, timeout_s: float) -> tuple[bool, str]:
     )
     try:
         connection.request("GET", "/health")
-        answer = json.loads(connection.getresponse().read(4096))
+        answer = json.loads(connection.getresponse().read(65536))
         ailments, clock = answer["ailments"], _clock_words(answer)
         if ailments:
             return False, f"{answer['node']} is unwell: {'; '.join(ailments)}{clock}"
-        majority = "a majority" if answer["majority_reachable"] else "no majority"
-        hears = f"hears {answer['relays']} relays and {majority}"
-        return True, f"{answer['node']} is well: {answer['state']}, {hears}{clock}"
+        return True, f"{answer['node']} is well: {_doing(answer)}{clock}"
     except OSError as error:
         return False, f"no daemon answers at {address}: {error.strerror or error}"
-    except (http.client.HTTPException, ValueError, KeyError, TypeError):
+    except (http.client.HTTPException, ValueError, KeyError, TypeError, AttributeError):
         return False, f"what answers at {address} is not a uicp daemon"
     finally:
         connection.close()
+
+
+def _doing(facts: dict[str, Any]) -> str:
+    if (junctions := facts.get("junctions")) is not None:
+        each = [f"at {id}: {_doing(there)}" for id, there in junctions.items()]
+        return "; ".join(each) or "idle, at no junction"
+    majority = "a majority" if facts["majority_reachable"] else "no majority"
+    return f"{facts['state']}, hears {facts['relays']} relays and {majority}"
 
 
 def _clock_words(answer: dict[str, Any]) -> str:

@@ -15,7 +15,7 @@ from prometheus_client.registry import Collector
 
 from common.errors import DROP_CAUSES, LieKind
 from common.runtime.log import Log
-from common.runtime.vitals import Vitals
+from common.runtime.vitals import AtJunction, Vitals
 from common.sockets import Address, cannot_listen
 
 ROUND_BUCKETS_S = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5)
@@ -50,6 +50,8 @@ class _VitalsCollector(Collector):
         state = GaugeMetricFamily("uicp_state", "The core's state.", labels=["state"])
         state.add_metric([vitals.state], 1)
         yield state
+        if (junctions := vitals.junctions) is not None:
+            yield from _by_junction(junctions)
         drops = CounterMetricFamily("uicp_drops", "Packets and port frames dropped.", labels=["cause"])
         for cause, count in sorted((dict.fromkeys(DROP_CAUSES, 0) | dict.copy(vitals.drops)).items()):
             drops.add_metric([cause], count)
@@ -64,6 +66,23 @@ class _VitalsCollector(Collector):
         for authority, number in vitals.revocation_numbers.items():
             lists.add_metric([authority], number)
         yield lists
+
+
+def _facts(source: Vitals | AtJunction) -> dict[str, object]:
+    return {name: getattr(source, name) for name in ("state", "relays", "majority_reachable")}
+
+
+def _by_junction(junctions: dict[str, AtJunction]) -> Iterator[Metric]:
+    state = GaugeMetricFamily("uicp_junction_state", "The core's state there.", labels=["junction", "state"])
+    relays = GaugeMetricFamily("uicp_junction_relays_alive", "Relays heard there.", labels=["junction"])
+    majority = GaugeMetricFamily(
+        "uicp_junction_majority_reachable", "1 while a majority of its RSUs is heard.", labels=["junction"]
+    )
+    for id, there in junctions.items():
+        state.add_metric([id, there.state], 1)
+        relays.add_metric([id], there.relays)
+        majority.add_metric([id], there.majority_reachable)
+    yield from (state, relays, majority)
 
 
 class Monitor:
@@ -89,9 +108,9 @@ class Monitor:
                     self._answer(200, METRICS_TYPE, generate_latest(registry))
                 elif path == "/health":
                     ailments = vitals.ailments()
-                    facts = {
-                        name: getattr(vitals, name) for name in ("state", "relays", "majority_reachable")
-                    }
+                    facts = _facts(vitals)
+                    if (junctions := vitals.junctions) is not None:
+                        facts["junctions"] = {id: _facts(there) for id, there in junctions.items()}
                     facts["clock_max_error_s"], facts["clock_synchronised"] = vitals.clock or (None, None)
                     body = json.dumps({"node": log.node, "ailments": ailments, **facts})
                     self._answer(503 if ailments else 200, "application/json", body.encode())

@@ -2,6 +2,7 @@
 
 import hashlib
 import random
+from collections import deque
 from collections.abc import Callable, Sequence
 from functools import partial
 from math import inf
@@ -26,6 +27,8 @@ QUEUE_FRAMES = 500
 BATCH_FRAMES = 16
 REMEMBERED_FRAMES = 2048
 MAX_TAG_BYTES = 16
+EARLY_FRAMES, EARLY_S = 64, 0.25
+"""So many frames wait for so long while a new radio has yet to reach a relay."""
 
 
 def junction_tag(junction_id: str) -> bytes:
@@ -38,6 +41,10 @@ def junction_tag(junction_id: str) -> bytes:
 
 def packet_in(frame: bytes) -> bytes:
     return frame[frame.find(0) + 1 :]
+
+
+def tag_in(frame: bytes, topic: str) -> bytes:
+    return frame[: frame.find(0)].removesuffix(b"/" + topic.encode())
 
 
 def frame_prefix(tag: bytes, topic: str) -> bytes:
@@ -56,6 +63,11 @@ class _Relay:
         self.reader = Reader(self.socket, BATCH_FRAMES, partial(on_frames, self))
         self.dialler = Dialler(self.socket, address, self.reader)
         self.dialler.dial()
+
+    @property
+    def inlet(self) -> Address | None:
+        numeric = self.dialler.numeric
+        return None if numeric is None else Address(numeric.host, numeric.port - 1)
 
 
 class Radio:
@@ -76,8 +88,10 @@ class Radio:
         # Each radio has its own favourites, so that no two relays carry everything.
         random.SystemRandom().shuffle(self._relays)
         self._outlets: set[Address] = set()
-        self._out = open_socket(context, zmq.PUB, MAX_FRAME_BYTES, QUEUE_FRAMES)
+        self._out = open_socket(context, zmq.XPUB, MAX_FRAME_BYTES, QUEUE_FRAMES)
         self._out.set(zmq.IMMEDIATE, 1)
+        self._subscriptions = Reader(self._out, BATCH_FRAMES, self._on_subscribed)
+        self._early: deque[tuple[float, bytes]] | None = deque(maxlen=EARLY_FRAMES)
         self._seen: set[int] = set()
         self._seen_before: set[int] = set()
         self._ticked_s = monotonic()
@@ -105,7 +119,10 @@ class Radio:
 
     def send(self, frame: bytes) -> None:
         self._is_new(frame)  # the relays will echo it
-        self._out.send(frame, NOBLOCK)
+        if self._early is None:
+            self._out.send(frame, NOBLOCK)
+        else:
+            self._early.append((monotonic(), frame))
 
     def tick(self) -> None:
         now_s = monotonic()
@@ -114,8 +131,8 @@ class Radio:
             return  # the silence was our own, and the heartbeats are still in the queue
         alive = []
         for relay in self._relays:
-            if now_s - relay.heard_s < SILENT_AFTER_S and (numeric := relay.dialler.numeric) is not None:
-                alive.append(Address(numeric.host, numeric.port - 1))
+            if now_s - relay.heard_s < SILENT_AFTER_S and (inlet := relay.inlet) is not None:
+                alive.append(inlet)
             elif now_s - max(relay.heard_s, relay.dialled_s) > REDIAL_AFTER_S:
                 relay.dialled_s = now_s
                 relay.dialler.dial()
@@ -126,12 +143,12 @@ class Radio:
         for address in outlets - self._outlets:
             connect(self._out, address)
         self._outlets = outlets
-        self._out.get(zmq.EVENTS)  # a socket takes in subscriptions only while it is being used
+        self._subscriptions.check()
 
     def close(self) -> None:
         for relay in self._relays:
             relay.reader.close()
-        self._out.close()
+        self._subscriptions.close()
 
     def _subscribe(self, topics: frozenset[str], shell_topics: frozenset[str]) -> None:
         before, after = self.topics | self._shell_topics, topics | shell_topics
@@ -145,9 +162,21 @@ class Radio:
 
     def _on_frames(self, relay: _Relay, frames: list[bytes]) -> None:
         relay.heard_s = monotonic()
+        # At once, because a vehicle may be only seconds from the line.
+        if len(self._outlets) < OUTLETS and (inlet := relay.inlet) and inlet not in self._outlets:
+            self._outlets.add(inlet)
+            connect(self._out, inlet)
+            self._subscriptions.check()
         for frame in frames:
             if frame != BEAT and self._is_new(frame):
                 self._on_frame(frame)
+
+    def _on_subscribed(self, _: list[bytes]) -> None:
+        """A relay now takes what is sent."""
+        early, self._early = self._early or (), None
+        for sent_s, frame in early:
+            if monotonic() - sent_s < EARLY_S:
+                self._out.send(frame, NOBLOCK)
 
     def _is_new(self, frame: bytes) -> bool:
         # Of the whole frame, so that a forgery cannot make the real packet look like a duplicate.

@@ -13,12 +13,14 @@ from common.wire.codec import Codec
 
 
 class Revocations:
-    def __init__(self, setup: Setup, codec: Codec, vitals: Vitals, log: Log) -> None:
+    def __init__(self, setup: Setup, vitals: Vitals, log: Log) -> None:
         config, folder = setup.config, setup.path.parent
         self.held: dict[bytes, RevocationList] = {}
         """By authority."""
         self._authorities, self._own = setup.authorities, setup.box.certificate
-        self._codec, self._vitals, self._log = codec, vitals, log
+        self._vitals, self._log = vitals, log
+        self._codecs: list[Codec] = []
+        self._keys: dict[bytes, frozenset[bytes]] = {}
         self._kept = folder / (config.keep_revocations_in or (config.journal or Path()).parent)
         self._stamps: dict[Path, object] = {folder / path: None for path in config.revocations}
         vitals.revocation_numbers = dict.fromkeys(map(short_name, setup.authorities), 0)
@@ -26,6 +28,15 @@ class Revocations:
             if _stamp(path) is not None:
                 self._load(path)
         self.check_files()
+
+    def enforce(self, codec: Codec) -> None:
+        """Has it refuse the keys in these lists and in later ones, until `release`."""
+        self._codecs.append(codec)
+        for authority, keys in self._keys.items():
+            codec.revoke(authority, keys)
+
+    def release(self, codec: Codec) -> None:
+        self._codecs.remove(codec)
 
     def check_files(self) -> None:
         for path, before in self._stamps.items():
@@ -44,8 +55,9 @@ class Revocations:
             revoked.head.number,
             frozenset(revoked.public_keys()),
         )
-        self.held[authority] = revoked
-        self._codec.revoke(authority, keys)
+        self.held[authority], self._keys[authority] = revoked, keys
+        for codec in self._codecs:
+            codec.revoke(authority, keys)
         name, own = short_name(authority), self._own
         self._vitals.revocation_numbers[name] = number
         self._log.say("info", "revocations", authority=name, number=number, keys=len(keys), source=source)

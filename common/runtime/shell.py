@@ -8,9 +8,10 @@ from typing import Protocol
 
 from common.errors import Refused
 from common.model.impairment import Conditions, Link, Skew
+from common.model.junction import Junction
 from common.port.client import PortClient
 from common.port.codec import Mirror
-from common.port.records import Reading
+from common.port.records import Command, Reading
 from common.runtime.core import Core
 from common.runtime.courier import Courier, Lists, Sends
 from common.runtime.radio import Radio, packet_in
@@ -31,7 +32,7 @@ QUESTIONS_AND_ANSWERS = frozenset({CrossReq.kind, CrossAck.kind, RoadsideAck.kin
 class Box(Protocol):
     """What differs between a CAV's daemon and an RSU's."""
 
-    def start_core(self, certificate: Certificate, rng: Random, now_s: float) -> Core: ...
+    def start_core(self, junction: Junction, certificate: Certificate, rng: Random, now_s: float) -> Core: ...
 
     def store(self, journal: Journal) -> None: ...
 
@@ -41,6 +42,7 @@ class Box(Protocol):
 class Host(Protocol):
     """What outlives a core."""
 
+    junction: Junction
     box: Box
     codec: Codec
     gate: Gate
@@ -51,6 +53,8 @@ class Host(Protocol):
 
     @property
     def revocations(self) -> Lists: ...
+
+    def answer(self, command: Command) -> None: ...
 
     def drop(self, refusal: Refused) -> None: ...
 
@@ -78,7 +82,7 @@ class Shell:
         rng = Random(None if seed is None else f"core/{seed}/{self._name}")
         self._courier = Courier(self._name, identity.certificate.role == "rsu", host.revocations, Random())
         host.radio.listen_too(self._courier.topics)
-        self.core = host.box.start_core(identity.certificate, rng, self.now_s())
+        self.core = host.box.start_core(host.junction, identity.certificate, rng, self.now_s())
         self._apply(None)
 
     def now_s(self) -> float:
@@ -201,7 +205,7 @@ class Shell:
                 host.box.store(output.journal)
             self._send_all(output.sends)
             if output.command is not None:
-                host.port.send(output.command)
+                host.answer(output.command)
             if output.complaint is not None:
                 host.drop(output.complaint)
         if core.deadline_s < self._timer_s:

@@ -5,10 +5,19 @@ import socket
 from collections import Counter
 from dataclasses import dataclass, field
 from time import monotonic, time
+from typing import NamedTuple
 
 from common.runtime.kernel_clock import ClockState
 
 STUCK_AFTER_S = 3.0
+
+
+class AtJunction(NamedTuple):
+    state: str
+    relays: int
+    majority_reachable: bool
+    is_deaf: bool
+    """It has had time to hear a relay there, and hears none."""
 
 
 @dataclass(slots=True)
@@ -32,12 +41,27 @@ class Vitals:
     revocation_numbers: dict[str, int] = field(default_factory=dict)
     """Of the list that it holds from each authority; 0 for none."""
     is_revoked: bool = False
+    junctions: dict[str, AtJunction] | None = None
+    """Those that it is at, if it knows several. Replaced whole, because the monitor's thread reads it."""
+
+    def sum_up(self, junctions: dict[str, AtJunction]) -> None:
+        """Its own state is that at the first of them."""
+        here = junctions.values()
+        self.state = next((one.state for one in here), "idle")
+        self.relays = sum(one.relays for one in here)
+        self.majority_reachable = bool(here) and all(one.majority_reachable for one in here)
+        if self.junctions is not None:
+            self.junctions = junctions
 
     def ailments(self) -> list[str]:
-        refusal = self.clock_refusal  # once, because the monitor's thread is asking
+        refusal, junctions = (
+            self.clock_refusal,
+            self.junctions,
+        )  # once, because the monitor's thread is asking
         checks = {
             "its loop is stuck": monotonic() - self.ticked_s > STUCK_AFTER_S,
-            "it hears no relay": self.relays == 0,
+            "it hears no relay": self.relays == 0 and junctions is None,
+            **{f"it hears no relay of junction {id}": one.is_deaf for id, one in (junctions or {}).items()},
             "its certificate has expired": time() > self.expires_s,
             "its key is revoked": self.is_revoked,
             f"it takes no part, because {refusal}": refusal is not None,

@@ -9,7 +9,7 @@ from testbed.bench.figures import Figure, Target, percentile, ratio, violations
 from testbed.fleets.fleet import FleetFigures, RadioTally, Sent
 from testbed.fleets.processes.fleet import ProcessFleet
 from testbed.loop import Run, RunOptions, Watcher
-from testbed.run import OneJunction, execute
+from testbed.run import execute
 from testbed.world.scene import Scene
 
 SAMPLE_EVERY_S = 1.0
@@ -78,13 +78,10 @@ class Window(Watcher):
     summary: dict[str, Any] = field(default_factory=dict)
 
     def start(self, run: Run) -> None:
-        assert isinstance(run.stations[0].fleet, _ObservedFleet)
-        self._fleet, self._step_s, self._witnesses = (
-            run.stations[0].fleet,
-            run.world.step_s,
-            run.stations[0].junction.witnesses,
-        )
-        self._before, self._ticks = run.stations[0].fleet.figures_so_far(), _machine_ticks()
+        assert isinstance(run.fleets, _ObservedFleet)
+        self._fleet, self._step_s = run.fleets, run.world.step_s
+        self._witnesses = run.stations[0].junction.witnesses
+        self._before, self._ticks = run.fleets.figures_so_far(), _machine_ticks()
         self._sample_s = self.from_s
 
     def step(self, scene: Scene, sent: list[Sent]) -> None:
@@ -128,7 +125,7 @@ class Window(Watcher):
 def watch(alpha: float, warm_up_s: float, window_s: float, seed: int, least_rounds: int = 0) -> Window:
     window = Window(warm_up_s, warm_up_s + window_s, least_rounds)
     options = RunOptions(
-        transport=lambda junctions, *more: OneJunction(_ObservedFleet(junctions[0], *more)),
+        transport=_ObservedFleet,
         seed=seed,
         alpha=alpha,
         duration_s=window.latest_s + ARRIVALS_BEYOND_S,

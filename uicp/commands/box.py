@@ -13,7 +13,7 @@ from testbed.fleets.containers.desk import Desk
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("name", metavar="NAME", help="an RSU, such as rsu:0; or cav, for a member of the pool")
+    add("name", metavar="NAME", help="an RSU's slot, such as rsu:0; or cav, for a member of the pool")
     add("--desk", type=Path, required=True, metavar="DIR", help="shared with `uicp world`")
     add("--state", type=Path, required=True, metavar="DIR", help="for its own key and journal")
     add("--listen", default="127.0.0.1", metavar="HOST", help="what a relay binds (default: %(default)s)")

@@ -18,14 +18,14 @@ from rsu.provision import folder_name
 from testbed.fleets.containers.desk import Desk
 from testbed.fleets.containers.fleet import ContainerFleet
 from testbed.fleets.containers.run_folder import copy_scenario, new_run_folder
+from testbed.fleets.slots import Slots
 from testbed.results.readable import readable
-from testbed.run import OneJunction
 from testbed.run import execute as execute_run
 from uicp.commands import run
 from uicp.options import options_from, watchers_from
 
 FLAGS = (
-    "junction", "policy", "settings", "seed", "alpha", "duration", "world", "humans",
+    "policy", "settings", "seed", "alpha", "duration", "world", "humans",
     "latency-ms", "jitter-ms", "loss", "faults",
 )  # fmt: skip
 DURATION_S = 3600.0
@@ -38,7 +38,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--desk", type=Path, required=True, metavar="DIR", help="shared with each `uicp box`")
     add("--state", type=Path, required=True, metavar="DIR", help="for its own keys")
     add("--port", default="127.0.0.1:7500", metavar="HOST:PORT", help="vehicle port (default: %(default)s)")
-    add("--relay", required=True, metavar="PATTERN", help="HOST:PORT of each RSU, with {rsu} for rsu-0, ...")
+    add(
+        "--relay",
+        required=True,
+        metavar="PATTERN",
+        help="HOST:PORT of each RSU's slot, with {rsu} for rsu-0, ...",
+    )
     add("--stay", action="store_true", help="after the run, wait to be stopped")
 
 
@@ -47,6 +52,10 @@ def execute(args: argparse.Namespace) -> int:
         raise InputError("the world needs --out DIR, and runs in real time only")
     if args.sumocfg is None and args.duration is None:
         args.duration = DURATION_S
+    # Not as defaults, to which `--junction` would add. Either flag takes the place of both variables.
+    if not args.junction and not args.all_signals:
+        args.junction = os.environ.get("UICP_JUNCTION", "").replace(",", " ").split() or None
+        args.all_signals = _is_on(os.environ, "all_signals")
     options, stopped = options_from(args), stop_on_signal()
     port = _address("--port", args.port)
 
@@ -56,19 +65,18 @@ def execute(args: argparse.Namespace) -> int:
 
     def make_fleet(
         junctions: Sequence[Junction], settings: Settings, seed: int, _scratch: Path, require_proof: bool
-    ) -> OneJunction:
-        junction = junctions[0]
-        names = map(folder_name, junction.witnesses)
+    ) -> ContainerFleet:
+        names = map(folder_name, Slots(junctions))
         relays = [_address("--relay", args.relay.replace("{rsu}", name)) for name in names]
         fleet = ContainerFleet(
-            junction, settings, seed, Desk(args.desk), args.state, port, relays, require_proof
+            junctions, settings, seed, Desk(args.desk), args.state, port, relays, require_proof
         )
         try:
             fleet.gather(should_stop)
         except BaseException:
             fleet.close()
             raise
-        return OneJunction(fleet)
+        return fleet
 
     with new_run_folder(args.out) as args.out:
         sumocfg = args.sumocfg and copy_scenario(args.sumocfg, Path.cwd(), args.out)
@@ -96,13 +104,15 @@ def _address(flag: str, text: str) -> Address:
         raise InputError(f"{flag}: {error}") from None
 
 
+def _is_on(environ: Mapping[str, str], switch: str) -> bool:
+    return environ.get(f"UICP_{switch.upper()}", "").lower() not in ("", "0", "false")
+
+
 def _from_environment(environ: Mapping[str, str]) -> dict[str, object]:
     """Compose passes a variable that is not set as an empty one."""
     probe = argparse.ArgumentParser(exit_on_error=False)
     run.add_arguments(probe)
-    found: dict[str, object] = {
-        switch: environ.get(f"UICP_{switch.upper()}", "") not in ("", "0") for switch in ("trace", "compare")
-    }
+    found: dict[str, object] = {switch: _is_on(environ, switch) for switch in ("trace", "compare")}
     if scenario := environ.get("UICP_SCENARIO"):
         found["sumocfg"] = Path(scenario)
     for flag in FLAGS:

@@ -14,17 +14,19 @@ from common.model.fields import Role
 from common.runtime import health
 from common.runtime.config import Config, Setup
 from common.runtime.daemon import FAILED
+from common.runtime.junction_folder import with_relays
 from common.sockets import Address
 from common.trust import keyfiles
 from common.trust.keyfiles import BoxKey
 from common.trust.keys import Certificate, Key
 from common.wire.outbox import Journal
 from rsu import journal
-from rsu.provision import POLICY
+from rsu.provision import POLICY, folder_name
 from testbed.fleets.containers import desk
 from testbed.fleets.containers.desk import Answer, Desk, Request, Site
 from testbed.fleets.fleet import damage_journal
 from testbed.fleets.forked import live
+from testbed.fleets.slots import Post, Slots
 
 POLL_S = 0.1
 CHECK_EVERY_S = 3.0
@@ -47,6 +49,8 @@ class Box:
         self._key = own_key(state / "box.key")
         self._paper_name = f"{self._key.public.hex()}.json"
         self._site: Site | None = None
+        self._post: Post | None = None
+        """The RSU that this slot is in the site, if any."""
         self._answer: Answer | None = None
         self._stamps: object = None
         self._pid: int | None = None
@@ -82,8 +86,7 @@ class Box:
         if site != self._site:
             self._stop()
             self._site, self._answer = site, None
-            if self._is_spare():
-                self._say(f"idle, because junction {site.junction.id} has {len(site.junction.rsus)} RSUs")
+            self._take_post(site)
         if self._is_spare():
             return
         if answer is None:
@@ -94,24 +97,36 @@ class Box:
         else:
             self._obey(site, answer)
 
+    def _take_post(self, site: Site) -> None:
+        slots = Slots(site.junctions)
+        self._post = slots.get(self._name)
+        if self._is_spare():
+            whose = "the junctions have" if site.more_junctions else f"junction {site.junction.id} has"
+            self._say(f"idle, because {whose} {len(slots)} RSUs")
+        elif self._post is not None and site.more_junctions:
+            self._say(f"runs {slots.describe(self._name)}")
+
     def _obey(self, site: Site, answer: Answer) -> None:
         before, self._answer = self._answer or answer, answer
         if answer.crashes != before.crashes:
             self._say("its daemon is killed, as the world asks")
             self._kill()
-            if self._role == "rsu":
-                damage_journal(self._journal(site), answer.journal)
+            if self._post is not None:
+                damage_journal(self._journal(site, self._post), answer.journal)
         if self._pid is None and answer.state != "down":
             self._start(site, answer)
         if self._pid is not None and "paused" in (before.state, answer.state):
             self._say(f"its daemon is {answer.state}, as the world asks")
             os.kill(self._pid, signal.SIGSTOP if answer.state == "paused" else signal.SIGCONT)
 
-    def _journal(self, site: Site) -> Path:
+    def _journal(self, site: Site, post: Post) -> Path:
         """Promises mean something at one junction only, where a new key has made none yet."""
-        path = self._state / site.junction.digest.hex()[:16] / "journal"
+        digest = site.junctions[post.at].digest
+        # With the junctions in another order, a slot is another RSU of the same one.
+        suffix = "" if post.name == self._name else f"-{folder_name(post.name)}"
+        path = self._state / f"{digest.hex()[:16]}{suffix}" / "journal"
         if not path.parent.exists():
-            owner = journal.Owner(site.junction.digest, self._name)
+            owner = journal.Owner(digest, post.name)
             keyfiles.create(path, journal.encode(Journal(), owner=owner))
         return path
 
@@ -125,24 +140,23 @@ class Box:
             "require_bound_rsus": True,
             "testbed": True,
             "settings": site.settings.anchored(self._state),
-            **site.model_dump(include={"relays", "vehicle_port", "vehicle_port_key", "require_proof"}),
+            **site.model_dump(include={"vehicle_port", "vehicle_port_key", "require_proof"}),
         }
         if site.policy_source is not None:
             write_text(self._state / POLICY, site.policy_source, force=True)
-        if self._role == "rsu":
-            port = Address.parse(site.relays[site.junction.witnesses.index(self._name)]).port
-            fields |= {"journal": self._journal(site), "relay_listen": Address(self._listen_host, port)}
-        box = BoxKey(self._key, Certificate.unpack(self._name, bytes.fromhex(answer.certificate)))
-        authorities = (bytes.fromhex(site.authority),)
-        setup = Setup(
-            self._desk.site, self._role, Config.model_validate(fields), site.junction, box, authorities
-        )
+        name, known = self._name, with_relays(site.junctions, list(map(Address.parse, site.relays)))
+        if (post := self._post) is not None:
+            name, known = post.name, [known[post.at]]
+            port = known[0].relays[known[0].junction.witnesses.index(name)].port
+            fields |= {"journal": self._journal(site, post), "relay_listen": Address(self._listen_host, port)}
+        box = BoxKey(self._key, Certificate.unpack(name, bytes.fromhex(answer.certificate)))
+        junctions, authorities = {one.junction.id: one for one in known}, (bytes.fromhex(site.authority),)
+        setup = Setup(self._desk.site, self._role, Config.model_validate(fields), junctions, box, authorities)
         # Forked, so that the two processes share what has been imported.
         self._pid = os.fork() or live(lambda: setup)
 
     def _is_spare(self) -> bool:
-        site = self._site
-        return self._role == "rsu" and site is not None and self._name not in site.junction.witnesses
+        return self._role == "rsu" and self._site is not None and self._post is None
 
     def _is_well(self) -> bool:
         if self._answer is None or self._answer.state != "running":

@@ -28,14 +28,20 @@ class Site(Paper):
     """The same for every box."""
 
     junction: Junction
+    more_junctions: tuple[Junction, ...] = ()
     settings: Settings
     policy_source: str | None = None
     """The text of the policy's file, which only the world can read."""
     authority: KeyHex
     relays: tuple[str, ...]
+    """One for each slot."""
     vehicle_port: str
     vehicle_port_key: str
     require_proof: bool = False
+
+    @property
+    def junctions(self) -> tuple[Junction, ...]:
+        return self.junction, *self.more_junctions
 
 
 class Request(Paper):

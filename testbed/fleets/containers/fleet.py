@@ -1,7 +1,8 @@
-"""A `Fleet` of daemons that somebody else starts, stops and scales."""
+"""`Fleets` of daemons that somebody else starts, stops and scales."""
 
 import sys
 import time
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import inf
@@ -16,6 +17,7 @@ from common.model.quorum import quorum_of
 from common.model.settings import Settings, policy_file
 from common.port.records import Command, Reading, VehicleReading
 from common.sockets import Address
+from common.trust.binding import mark_of
 from common.trust.keys import Authority
 from rsu.provision import POLICY
 from testbed.fleets.containers import desk
@@ -27,7 +29,7 @@ from testbed.fleets.port_server import GONE_AFTER_S, PortServer
 
 ENROL_EVERY_S = 0.5
 SETTLE_S = 6.0
-"""The run starts once a quorum of the RSUs is there and nobody has joined for this long."""
+"""The run starts once each junction has a quorum of RSUs and nobody has joined for this long."""
 REPEAT_AFTER_S = 10.0
 HANDOVER_S = 1.0
 """Time for a daemon that was taken from one vehicle to be free for another."""
@@ -48,7 +50,7 @@ def _say(text: str) -> None:
 class ContainerFleet(PortFleet):
     def __init__(
         self,
-        junction: Junction,
+        junctions: Sequence[Junction],
         settings: Settings,
         seed: int,
         place: Desk,
@@ -57,18 +59,20 @@ class ContainerFleet(PortFleet):
         relays: Sequence[Address],
         require_proof: bool = True,
     ) -> None:
-        self._junction, self._desk = junction, place
+        """`relays` has one for each slot."""
+        self._junctions, self._desk = junctions, place
         self._authority, key = Authority(own_key(state / "authority.key")), own_key(state / "port.key")
-        super().__init__(PortServer(junction, self._authority, seed, port, key), junction, settings)
+        super().__init__(PortServer(junctions, self._authority, seed, port, key), junctions, settings)
         self._boxes: dict[str, _Enrolled] = {}
         """By public key."""
         self._orphans: set[str] = set()
         """Vehicles that have lost their daemon, and are first in line for another."""
         self._enrolled_s = self._complained_s = self._taken_s = -inf
-        self._closed, self._needed = False, quorum_of(junction, require_proof).needed
+        self._closed, self._needed = False, [quorum_of(one, require_proof).needed for one in junctions]
         policy = policy_file(settings.policy)
         site = Site(
-            junction=junction,
+            junction=junctions[0],
+            more_junctions=tuple(junctions[1:]),
             settings=settings if policy is None else settings.with_policy(f"{POLICY}:{policy.class_name}"),
             policy_source=None if policy is None else read_text(policy.path),
             authority=self._authority.key.public.hex(),
@@ -87,19 +91,21 @@ class ContainerFleet(PortFleet):
 
     def gather(self, should_stop: Callable[[], bool]) -> None:
         """Waits for the daemons, and then starts the run's clock."""
-        server, junction = self._server, self._junction
+        server, slots = self._server, self._slots
         before, changed_s, said_s = None, time.monotonic(), time.monotonic()
         while not should_stop():
             self._enrol()
             server.serve(ENROL_EVERY_S)
-            missing = [name for name in junction.witnesses if name not in server.by_name]
-            pool = sum(member.hello.relays > 0 for member in server.free())
+            missing = [name for name in slots if name not in server.by_name]
+            # A CAV that knows several junctions has no radio until it is sent to one.
+            pool = sum(member.hello.relays > 0 or len(self.fleets) > 1 for member in server.free())
             if (now := (len(self._boxes), len(missing), pool)) != before:
                 before, changed_s = now, time.monotonic()
-            there = len(junction.rsus) - len(missing)
-            tally = f"{there} of the {len(junction.rsus)} RSUs and a pool of {pool} CAV daemons"
+            there = Counter(post.at for slot, post in slots.items() if slot not in missing)
+            tally = f"{there.total()} of the {len(slots)} RSUs and a pool of {pool} CAV daemons"
             tally += f"; no container has come for {', '.join(missing)}" if missing else ""
-            if there >= self._needed and time.monotonic() - changed_s > SETTLE_S:
+            has_quorums = all(there[at] >= needed for at, needed in enumerate(self._needed))
+            if has_quorums and time.monotonic() - changed_s > SETTLE_S:
                 _say(f"The run starts with {tally}")
                 break
             if time.monotonic() - said_s > REPEAT_AFTER_S:
@@ -107,41 +113,46 @@ class ContainerFleet(PortFleet):
                 _say(f"Waiting for the daemons, with {tally}")
         self._start_clock()
 
-    def attach(self, name: str, priority: int) -> bool:
-        self.detach(name)
-        if not (attached := not self._orphans and super().attach(name, priority)):
+    def attach(self, name: str, priority: int, at: int) -> bool:
+        may_ask = name in self._trips or not self._orphans
+        if not (attached := may_ask and super().attach(name, priority, at)):
             self._complain(name)
         return attached
 
-    def detach(self, name: str) -> None:
-        super().detach(name)
-        self._orphans.discard(name)
-
-    def exchange(self, now_s: float, until_s: float, readings: dict[str, Reading]) -> dict[str, Command]:
+    def exchange(
+        self, now_s: float, until_s: float, readings: Sequence[dict[str, Reading]]
+    ) -> list[dict[str, Command]]:
         if time.monotonic() - self._enrolled_s > ENROL_EVERY_S:
             self._enrol()
         if self._orphans:
-            self._adopt({name: one for name, one in readings.items() if isinstance(one, VehicleReading)})
-        commands = self._exchange(now_s, until_s, readings)
-        for name in self._silent() & self._priorities.keys():
-            _say(f"Vehicle {name} ({self._server.by_name[name].state}) has lost its daemon")
+            streets = [
+                {n: one for n, one in own.items() if isinstance(one, VehicleReading)} for own in readings
+            ]
+            holders = {name for street in streets for name, one in street.items() if one.crossing is not None}
+            for street in streets:
+                self._adopt(street, holders)
+        commands = super().exchange(now_s, until_s, readings)
+        for name in self._silent() & self._trips.keys():
+            states = ", ".join(visit.state for visit in self._server.by_name[name].visits.values())
+            _say(f"Vehicle {name} ({states}) has lost its daemon")
             # Not retired: a container that was only cut off or frozen comes back to the pool.
             self._server.detach(name)
             self._orphans.add(name)
         return commands
 
-    def states(self) -> dict[str, str]:
-        return super().states() | dict.fromkeys(self._silent(), "down")
+    def states(self, at: int) -> dict[str, str]:
+        silent = self._silent()
+        return {name: state for name, state in super().states(at).items() if name not in silent}
 
     def crash(self, name: str, journal: JournalFate = "kept") -> None:
-        if name in self._down or not (name in self._priorities or name in self._junction.witnesses):
+        if name in self._down or not (name in self._trips or name in self._slots):
             return
         self._down.add(name)
         self._orphans.discard(name)
         self._server.absent.discard(name)
         if (box := self._box_of(name)) is not None:
             # A CAV's container goes straight back to the pool: it is the vehicle that goes without.
-            state = "running" if name in self._priorities else "down"
+            state = "running" if name in self._trips else "down"
             self._tell(box, state=state, crashes=box.answer.crashes + 1, journal=journal)
         if (member := self._server.by_name.get(name)) is not None:
             self._server.retire(member)
@@ -149,7 +160,7 @@ class ContainerFleet(PortFleet):
     def restart(self, name: str) -> None:
         if name in self._down:
             self._down.remove(name)
-            if name in self._priorities:
+            if name in self._trips:
                 self._orphans.add(name)
             elif (box := self._box_of(name)) is not None:
                 self._tell(box, state="running")
@@ -172,16 +183,21 @@ class ContainerFleet(PortFleet):
         if not self._closed:
             self._closed = True
             try:
-                for name in list(self._priorities):
-                    self.detach(name)
+                for name in list(self._trips):
+                    self._end_trip(name)
                 for box in self._boxes.values():
                     if box.answer.state != "running":
                         self._tell(box, state="running")
-                self._server.set_conditions(Conditions())
+                for fleet in self.fleets:
+                    fleet.set_conditions(Conditions())
                 self._server.serve(0.2)
             finally:
                 self._server.close()
         return self._server.figures()
+
+    def _end_trip(self, name: str) -> None:
+        super()._end_trip(name)
+        self._orphans.discard(name)
 
     def _policy_fault(self) -> str:
         return "the policy went wrong in a daemon; its container's log has the cause: docker compose logs cav"
@@ -191,7 +207,8 @@ class ContainerFleet(PortFleet):
         members = self._server.by_name.items()
         return {name for name, member in members if member.heard_s < since_s} - self._server.absent
 
-    def _adopt(self, vehicles: dict[str, VehicleReading]) -> None:
+    def _adopt(self, vehicles: dict[str, VehicleReading], holders: set[str]) -> None:
+        """At one junction. `holders` have a claim at any."""
         server = self._server
         for name in sorted(self._orphans & vehicles.keys(), key=lambda name: -vehicles[name].position_m):
             own = vehicles[name]
@@ -199,9 +216,9 @@ class ContainerFleet(PortFleet):
                 (other.position_m, other_name)
                 for other_name, other in vehicles.items()
                 if other_name in server.by_name and other_name not in server.absent
-                if other.lane == own.lane and other.position_m < own.position_m and other.crossing is None
+                if other.lane == own.lane and other.position_m < own.position_m and other_name not in holders
             ]
-            if server.attach(name, self._priorities[name]):
+            if self._give_daemon(name):
                 self._orphans.remove(name)
                 _say(f"Vehicle {name} has a daemon again")
             elif behind and time.monotonic() - self._taken_s > HANDOVER_S:
@@ -216,13 +233,13 @@ class ContainerFleet(PortFleet):
     def _complain(self, name: str) -> None:
         if time.monotonic() - self._complained_s > REPEAT_AFTER_S:
             self._complained_s = time.monotonic()
-            busy = len(self._priorities.keys() & self._server.by_name.keys())
+            busy = len(self._trips.keys() & self._server.by_name.keys())
             _say(f"Vehicle {name} waits: the pool is empty, with {busy} driving. Raise --scale cav=N")
 
     def _box_of(self, name: str) -> _Enrolled | None:
         if (member := self._server.by_name.get(name)) is not None:
             return self._boxes.get(member.hello.public_key.hex())
-        if name in self._junction.witnesses:
+        if name in self._slots:
             return next((box for box in reversed(self._boxes.values()) if box.request.name == name), None)
         return None
 
@@ -242,14 +259,16 @@ class ContainerFleet(PortFleet):
                 path.unlink(missing_ok=True)
 
     def _certify(self, request: Request, role: Role) -> None:
-        if (request.name in self._junction.witnesses) != (role == "rsu"):
-            raise InputError(f"junction {self._junction.id} has no {role} named {request.name!r}")
+        if (request.name in self._slots) != (role == "rsu"):
+            raise InputError(f"this run has no {role} named {request.name!r}")
         if request.public_key not in self._boxes:
             if len(self._boxes) >= MAX_BOXES:
                 raise InputError(f"{MAX_BOXES} have joined this run already")
             public_key = bytes.fromhex(request.public_key)
             if role == "rsu":
-                certificate = self._authority.certify_rsu(public_key, request.name, self._mark)
+                at, name = self._slots[request.name]
+                certificate = self._authority.certify_rsu(public_key, name, mark_of(self._junctions[at]))
+                self._server.slot_of_key[public_key] = request.name
             else:
                 certificate = self._authority.certify(public_key, request.name, role)
             self._boxes[request.public_key] = _Enrolled(request, Answer(certificate=certificate.pack().hex()))

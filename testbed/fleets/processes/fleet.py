@@ -1,9 +1,10 @@
-"""A `Fleet` of local processes: throwaway keys, a warm pool of CAVs, and faults by real signals."""
+"""`Fleets` of local processes: throwaway keys, a warm pool of CAVs, and faults by real signals."""
 
 import signal
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -34,9 +35,14 @@ class DaemonDied(RuntimeError):
 
 class ProcessFleet(PortFleet):
     def __init__(
-        self, junction: Junction, settings: Settings, seed: int, scratch: Path, require_proof: bool = True
+        self,
+        junctions: Sequence[Junction],
+        settings: Settings,
+        seed: int,
+        scratch: Path,
+        require_proof: bool = True,
     ) -> None:
-        self._witnesses, settings = junction.witnesses, settings.anchored(Path.cwd())
+        self._junctions, settings = junctions, settings.anchored(Path.cwd())
         self._rsu_pids: dict[str, int] = {}
         self._cav_pids: set[int] = set()
         self._waiting: list[str] = []
@@ -48,37 +54,44 @@ class ProcessFleet(PortFleet):
             self.folder = Path(tempfile.mkdtemp(prefix="fleet-", dir=scratch)).resolve()
             authority, key = Authority(), Key()
             super().__init__(
-                PortServer(junction, authority, seed, Address(LOOPBACK, 0), key), junction, settings
+                PortServer(junctions, authority, seed, Address(LOOPBACK, 0), key), junctions, settings
             )
             stack.callback(self._server.close)
-            relays = [reserve_relay_address(stack) for _ in junction.rsus]
+            relays = [reserve_relay_address(stack) for _ in self._slots]
             port = Address(LOOPBACK, self._server.port)
             site = provision.Site(
-                junction, settings, relays, port, key.port_public, testbed=True, require_proof=require_proof
+                junctions[0],
+                settings,
+                relays,
+                port,
+                key.port_public,
+                testbed=True,
+                require_proof=require_proof,
+                more_junctions=junctions[1:],
             )
             boxes = provision.write(site, authority, self.folder)
             self._server.admit(box.key.port_public for box in boxes.values())
-            junction_path = self.folder / provision.POOL / "junction.json"
-            self._launcher = Launcher(junction_path, settings.policy, self.folder / "daemons.log")
+            self._folders = dict(zip(self._slots, boxes, strict=False))
+            self._server.slot_of_key = {boxes[path].key.public: slot for slot, path in self._folders.items()}
+            self._pool_config = self.folder / provision.POOL / provision.CONFIG
+            self._launcher = Launcher(self._pool_config, self.folder / "daemons.log")
             stack.callback(self._launcher.close)
             self._start_all()
             self._stack = stack.pop_all()
         self._start_clock()
 
     def pids(self) -> dict[str, int]:
-        """The process of each box that has one. Idle members of the pool are left out."""
+        """The process of each vehicle and RSU slot that has one. Idle members of the pool are left out."""
         return {name: member.hello.pid for name, member in self._server.by_name.items()} | self._rsu_pids
 
-    def exchange(self, now_s: float, until_s: float, readings: dict[str, Reading]) -> dict[str, Command]:
+    def exchange(
+        self, now_s: float, until_s: float, readings: Sequence[dict[str, Reading]]
+    ) -> list[dict[str, Command]]:
         if time.monotonic() - self._reaped_s > REAP_EVERY_S:
             self._reap()
-        self._waiting = [
-            name
-            for name in self._waiting
-            if name in self._priorities and not self._server.attach(name, self._priorities[name])
-        ]
+        self._waiting = [name for name in self._waiting if not self._give_daemon(name)]
         self._grow_pool(SPAWNS_PER_STEP)
-        return self._exchange(now_s, until_s, readings)
+        return super().exchange(now_s, until_s, readings)
 
     def crash(self, name: str, journal: JournalFate = "kept") -> None:
         if name in self._waiting:
@@ -88,13 +101,13 @@ class ProcessFleet(PortFleet):
             return
         self._launcher.signal(pid, signal.SIGKILL)
         self._bury(pid)
-        if name in self._witnesses:
-            damage_journal(self._folder_of(name) / provision.JOURNAL, journal)
+        if name in self._slots:
+            damage_journal(self._folders[name] / provision.JOURNAL, journal)
 
     def restart(self, name: str) -> None:
         if name in self._down:
             self._down.remove(name)
-            if name in self._witnesses:
+            if name in self._slots:
                 self._spawn_rsu(name)
             else:
                 self._waiting.append(name)
@@ -118,19 +131,27 @@ class ProcessFleet(PortFleet):
                 self._server.serve(0.02)
         return self._server.figures()
 
+    def _end_trip(self, name: str) -> None:
+        super()._end_trip(name)
+        if name in self._waiting:
+            self._waiting.remove(name)
+
     def _policy_fault(self) -> str:
         self.close()  # so that every log is written out
         return self._launcher.logged(POLICY_FAULT).replace(":", "", 1) or "the policy went wrong in a daemon"
 
     def _start_all(self) -> None:
-        for name in self._witnesses:
+        for name in self._slots:
             self._spawn_rsu(name)
         self._grow_pool(SPARE_CAVS)
-        server, relays = self._server, len(self._witnesses)
+        server, junctions = self._server, self._junctions
+        # A CAV that knows several junctions has no radio until it is sent to one.
+        relays: dict[str | None, int] = {None: len(self._slots) if len(junctions) == 1 else 0}
+        relays.update((slot, len(junctions[post.at].rsus)) for slot, post in self._slots.items())
 
         def is_ready() -> bool:
-            ready = [m for m in server.members.values() if m.is_in_step and m.hello.relays == relays]
-            return len(ready) >= relays + SPARE_CAVS
+            ready = [m for m in server.members.values() if m.is_in_step and m.hello.relays == relays[m.name]]
+            return len(ready) >= len(self._slots) + SPARE_CAVS
 
         end_s = time.monotonic() + START_TIMEOUT_S
         while not server.serve(REAP_EVERY_S, is_ready):
@@ -138,18 +159,15 @@ class ProcessFleet(PortFleet):
             if time.monotonic() > end_s:
                 raise DaemonDied(f"the daemons did not connect in time:\n{self._launcher.last_words()}")
 
-    def _folder_of(self, name: str) -> Path:
-        return self.folder / provision.folder_name(name)
-
     def _spawn_rsu(self, name: str) -> None:
-        config = self._folder_of(name) / provision.CONFIG
-        self._rsu_pids[name] = self._launcher.spawn("rsu", config, f"uicp rsu {name}")
+        config = self._folders[name] / provision.CONFIG
+        junction, title = self._junctions[self._slots[name].at], f"uicp rsu {self._slots.describe(name)}"
+        self._rsu_pids[name] = self._launcher.spawn("rsu", config, title, junction.id)
 
     def _grow_pool(self, most: int) -> None:
-        wanted = min(len(self._priorities) + SPARE_CAVS, MAX_CAVS)
+        wanted = min(len(self._trips) + SPARE_CAVS, MAX_CAVS)
         for _ in range(min(wanted - len(self._cav_pids), most)):
-            config = self.folder / provision.POOL / provision.CONFIG
-            self._cav_pids.add(self._launcher.spawn("cav", config, "uicp cav"))
+            self._cav_pids.add(self._launcher.spawn("cav", self._pool_config, "uicp cav"))
 
     def _bury(self, pid: int) -> str | None:
         """Forgets a process that has ended, and returns the box that it ran."""
@@ -169,7 +187,7 @@ class ProcessFleet(PortFleet):
         failures = []
         for pid, status in self._launcher.reap().items():
             name = self._bury(pid)
-            who = f"the daemon of {name or 'an idle CAV'} (process {pid})"
+            who = f"the daemon of {self._slots.describe(name or 'an idle CAV')} (process {pid})"
             if status not in (0, -signal.SIGKILL, -signal.SIGTERM):
                 failures.append(f"{who} died with status {status}")
                 continue

@@ -44,12 +44,12 @@ def reserve_relay_address(stack: contextlib.ExitStack) -> Address:
 
 
 class Launcher:
-    def __init__(self, junction_path: Path, policy: str, log_path: Path) -> None:
+    def __init__(self, pool_config: Path, log_path: Path) -> None:
         self._log_path = log_path
         self._unanswered = 0
         with log_path.open("ab") as log:
             self._nursery = subprocess.Popen(
-                [sys.executable, "-P", "-m", "testbed.fleets.processes.nursery", str(junction_path), policy],
+                [sys.executable, "-P", "-m", "testbed.fleets.processes.nursery", str(pool_config)],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
@@ -58,8 +58,9 @@ class Launcher:
                 process_group=0,
             )
 
-    def spawn(self, role: Role, config: Path, title: str) -> int:
-        return int(self._ask("spawn", role, str(config), title))
+    def spawn(self, role: Role, config: Path, title: str, junction: str | None = None) -> int:
+        """`junction` is an RSU's. A CAV knows them all."""
+        return int(self._ask("spawn", role, str(config), title, junction))
 
     def signal(self, pid: int, number: signal.Signals) -> None:
         """After SIGKILL, returns once the process is gone."""

@@ -15,44 +15,45 @@ from typing import Any, TextIO
 
 from agents.policies import loading
 from common.errors import InputError
-from common.model import junction_file
 from common.model.fields import Role
-from common.model.junction import Junction
 from common.runtime import config
 from common.runtime.config import Setup
+from common.runtime.junction_folder import KnownJunction
 from testbed.fleets.forked import live
 
 _PR_SET_PDEATHSIG = 1
 _PR_SET_NAME = 15
 
 
-def main(junction_path: str, policy: str) -> None:
-    junction = junction_file.load(Path(junction_path))
-    for table in ("digest", "meets", "clear_m", "follows", "passes"):
-        getattr(junction, table)
+def main(pool_config: str) -> None:
+    pool = config.load(Path(pool_config), "cav", {})
+    for junction, _ in pool.junctions.values():
+        for table in ("digest", "meets", "clear_m", "follows", "passes"):
+            getattr(junction, table)
     # The answers keep a descriptor of their own, so that a policy may print.
     answers = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)
-    loading.find(policy).preload()
+    loading.find(pool.config.settings.policy).preload()
     # The collector would otherwise touch, and so copy, every page that the children share.
     gc.freeze()
     children: set[int] = set()
     try:
         for line in sys.stdin:
-            print(json.dumps(_obey(json.loads(line), junction, children, answers)), file=answers, flush=True)
+            print(json.dumps(_obey(json.loads(line), pool, children, answers)), file=answers, flush=True)
     finally:
         for pid in children:
             os.kill(pid, signal.SIGKILL)
             os.waitpid(pid, 0)
 
 
-def _obey(request: list[Any], junction: Junction, children: set[int], answers: TextIO) -> object:
+def _obey(request: list[Any], pool: Setup, children: set[int], answers: TextIO) -> object:
     match request:
-        case ["spawn", role, path, title]:
+        case ["spawn", role, path, title, id]:
             parent = os.getpid()
+            known = list(pool.junctions.values()) if id is None else [pool.junctions[id]]
             if (pid := os.fork()) == 0:
                 os.close(answers.fileno())
-                live(lambda: _set_up(role, Path(path), title, junction, parent))
+                live(lambda: _set_up(role, Path(path), title, known, parent))
             children.add(pid)
             return pid
         case ["signal", pid, number] if pid in children:  # not yet reaped, so the id is still its own
@@ -69,7 +70,7 @@ def _obey(request: list[Any], junction: Junction, children: set[int], answers: T
     return None
 
 
-def _set_up(role: Role, path: Path, title: str, junction: Junction, parent: int) -> Setup:
+def _set_up(role: Role, path: Path, title: str, known: list[KnownJunction], parent: int) -> Setup:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     if sys.platform == "linux":
         libc = ctypes.CDLL(None)
@@ -78,7 +79,7 @@ def _set_up(role: Role, path: Path, title: str, junction: Junction, parent: int)
         _set_command_line(title)
     if os.getppid() != parent:
         raise InputError("the run ended before this daemon had started")
-    return config.load(path, role, {}, junction)
+    return config.load(path, role, {}, known)
 
 
 def _set_command_line(title: str) -> None:

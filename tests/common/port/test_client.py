@@ -3,6 +3,7 @@
 import asyncio
 import socket
 from contextlib import ExitStack
+from dataclasses import replace
 
 import pytest
 import uvloop
@@ -15,6 +16,7 @@ from common.sockets import Address
 from common.trust.keys import Key
 from testbed.fleets.processes.launcher import reserve_relay_address
 from tests.common.waiting import eventually
+from tests.common.wire_samples import READING
 
 NAME = "vehicle.test"
 TICK_S = 0.5
@@ -175,5 +177,15 @@ def test_each_new_connection_is_reported_so_that_its_id_can_be_made_known(play):
         await eventually(lambda: len(connections) == 1)
         await bench.idle(7)
         await eventually(lambda: len(connections) == 2)
+
+    play(story)
+
+
+def test_only_the_newest_reading_for_each_junction_is_handled(play):
+    async def story(bench):
+        bench.dial("127.0.0.1")
+        old, other, new = (replace(READING, at_s=at_s, junction=id) for at_s, id in enumerate("JKJ"))
+        bench.client._on_frames(list(map(port_codec.encode, (old, other, Leave("J"), new))))
+        assert bench.notes == [other, Leave("J"), new]
 
     play(story)

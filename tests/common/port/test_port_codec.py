@@ -64,3 +64,7 @@ def test_a_sensor_may_leave_names_out(name):
 
 def test_an_exact_vehicle_sends_nothing_that_the_first_release_would_refuse():
     assert not {"lag_s", "position_error_m"} & msgpack.unpackb(port_codec.encode(READING)).keys()
+
+
+def test_a_note_about_the_only_junction_names_none():
+    assert not any("junction" in msgpack.unpackb(port_codec.encode(note)) for note in NOTES)

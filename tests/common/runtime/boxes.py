@@ -20,24 +20,32 @@ from rsu.journal import JournalFile
 from rsu.relay import Relay
 from testbed.fleets.processes.launcher import reserve_relay_address
 from tests.common.waiting import eventually
-from tests.testbed.crossroads import BODY, crossroads
+from tests.testbed.crossroads import BODY
+
+
+def standing(junction=""):
+    return VehicleReading(time.time(), 0.1, BODY, 1.8, 0, 0, -1.0, 0.0, 10.0, 10.0, 10.0, junction=junction)
 
 
 class Boxes:
-    def __init__(self, stack, folder):
+    def __init__(self, stack, folder, junctions):
+        self.about = [""]
+        """The junctions that the car sends readings for."""
         self.stack, self.folder, self.peers, self.drives, self.daemons = stack, folder, {}, [], []
         self.port = stack.enter_context(stack.enter_context(zmq.Context()).socket(zmq.ROUTER))
         self.port.linger = 0
-        self.address, *relays = (reserve_relay_address(stack) for _ in range(4))
+        self.address, *relays = (reserve_relay_address(stack) for _ in range(1 + 3 * len(junctions)))
         self.port.bind(self.address.endpoint)
-        site = provision.Site(crossroads(), Settings(), relays, self.address, cavs={"car": 1})
+        site = provision.Site(
+            junctions[0], Settings(), relays, self.address, cavs={"car": 1}, more_junctions=junctions[1:]
+        )
         self.authority = Authority()
         provision.write(site, self.authority, folder)
 
     def start(self, box, **keys):
         keys = {"vehicle_port": self.address} | keys
         environ = {f"UICP_{key.upper()}": str(value) for key, value in keys.items()}
-        setup = config.load(self.folder / box / "config.toml", box[:3], environ)
+        setup = config.load(self.folder / box / "config.toml", box.rpartition("/")[2][:3], environ)
         file = self.stack.enter_context((self.folder / f"{box}.log").open("wb"))
         log = Log(setup.config.log_level, file.fileno())
         self.stack.callback(log.close)
@@ -57,11 +65,11 @@ class Boxes:
             if isinstance(note := port_codec.decode(frame), Drive):
                 self.drives.append(note)
             elif isinstance(note, port_codec.Hello):
-                self.peers[note.name] = peer
-        car = VehicleReading(time.time(), 0.1, BODY, 1.8, 0, 0, -1.0, 0.0, 10.0, 10.0, 10.0)
+                self.peers["car" if note.role == "cav" else note.public_key] = peer
         street = RoadsideReading(time.time(), (ExitRoom(100, None),) * 3, (0,))
         for name in self.peers:
-            self.tell(name, car if name == "car" else street)
+            for reading in map(standing, self.about) if name == "car" else [street]:
+                self.tell(name, reading)
 
     def tell(self, name, note):
         self.port.send_multipart([self.peers[name], port_codec.encode(note)])

@@ -4,6 +4,7 @@ import pytest
 import uvloop
 
 from tests.common.runtime.boxes import Boxes
+from tests.testbed.crossroads import crossroads
 
 
 @pytest.fixture
@@ -13,10 +14,10 @@ def play(tmp_path, monkeypatch):
     monkeypatch.setattr("common.sockets.RECONNECT_MS", 10)
     monkeypatch.delenv("NOTIFY_SOCKET", raising=False)
 
-    async def main(story):
+    async def main(story, junctions):
         with ExitStack() as stack:
-            boxes = Boxes(stack, tmp_path)
+            boxes = Boxes(stack, tmp_path, junctions)
             await story(boxes)
         return boxes
 
-    return lambda story: uvloop.run(main(story))
+    return lambda story, junctions=None: uvloop.run(main(story, junctions or [crossroads()]))

@@ -44,7 +44,9 @@ def test_a_cav_is_quiet_while_its_clock_is_bad(play, kernel, bad):
         before = len(boxes.drives), car.vitals.sent, car.vitals.readings
         await boxes.until(lambda: car.vitals.drops["clock"] >= 8)
         assert (len(boxes.drives), car.vitals.sent, car.vitals.readings) == before
-        assert not car.radio.topics and any("clock" in ailment for ailment in car.vitals.ailments())
+        assert not car.presences["J"].radio.topics and any(
+            "clock" in ailment for ailment in car.vitals.ailments()
+        )
         kernel.clock = GOOD
         await boxes.until(lambda: len(boxes.drives) > before[0] and car.vitals.sent > before[1])
         assert not any("clock" in ailment for ailment in car.vitals.ailments())
@@ -69,7 +71,7 @@ def test_an_rsu_with_a_bad_clock_only_relays_and_later_keeps_its_promises(play, 
         promised = JournalFile(boxes.folder / "rsu-0/journal").load().promises
         kernel.clock = GOOD
         await boxes.until(lambda: rsu.vitals.state != "idle")
-        assert promised and all(map(rsu._shell.core._ledger.is_promised, promised))
+        assert promised and all(map(rsu.presences["J"].shell.core._ledger.is_promised, promised))
 
     play(story)
 

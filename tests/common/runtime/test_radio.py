@@ -108,6 +108,23 @@ def test_a_packet_arrives_once_on_its_own_topic_and_junction_only(on_air):
     on_air(story)
 
 
+def test_a_new_radio_is_heard_from_its_first_packet_with_no_tick_or_beat(on_air, monkeypatch):
+    monkeypatch.setattr(radio_module, "EARLY_S", 20)
+
+    async def story(air):
+        addresses = air.addresses(3)
+        air.start(*addresses)
+        listener = air.radio(addresses, "all")
+        await air.gets_through(air.radio(addresses), listener)
+        air.frozen.update(addresses)
+        speaker = air.radio(addresses)
+        air.radios.clear()
+        speaker.send(speaker.frame("all", b"first"))
+        await eventually(lambda: b"first" in listener.heard and len(speaker.outlets) == 2)
+
+    on_air(story)
+
+
 def test_relays_may_come_late_die_freeze_and_return(on_air):
     async def story(air):
         addresses = air.addresses(5)

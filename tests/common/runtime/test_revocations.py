@@ -38,7 +38,7 @@ def test_a_list_dropped_on_one_box_reaches_all_shuts_the_key_out_and_outlives_a_
         assert ["its key is revoked" in rsu.vitals.ailments() for rsu in rsus] == [False, False, True]
 
         registry = CollectorRegistry()
-        registry.register(_VitalsCollector(car.vitals, car._log))
+        registry.register(_VitalsCollector(car.vitals, car.log))
         name = short_name(boxes.authority.key.public)
         assert f'uicp_revocation_list_number{{authority="{name}"}} 1.0' in generate_latest(registry).decode()
         assert number(boxes.start("cav-car")) == 1
@@ -83,10 +83,10 @@ def test_a_bad_file_is_logged_once_and_the_last_good_list_stays(play):
 
 def test_a_lie_is_logged_with_the_key_to_revoke(play):
     async def story(boxes):
-        rsu, (key, certificate) = boxes.start("rsu-0"), key_of(boxes, "cav-car")
+        rsu, (key, certificate) = boxes.start("rsu-0").presences["J"], key_of(boxes, "cav-car")
         encoder = Encoder(rsu.codec, Identity(certificate, key), 1)
         packet = encoder.encode(time.time(), EVERYONE, Beacon(count=1, witnessing=True, loss=0))
-        rsu._on_frame(rsu.radio.frame(EVERYONE, packet))
+        rsu.on_frame(rsu.radio.frame(EVERYONE, packet))
 
     boxes = play(story)
     (line,) = boxes.logged("rsu-0", "lie")

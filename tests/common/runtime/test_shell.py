@@ -56,6 +56,7 @@ class Bench:
             start_core=lambda *_: self.core, store=lambda _: self.events.append("disk")
         )
         self.port = SimpleNamespace(send=lambda note: self.events.append(type(note).__name__))
+        self.junction, self.answer = junction(), self.port.send
         self.radio = SimpleNamespace(
             topics=self.core.topics,
             listen_too=lambda _: None,

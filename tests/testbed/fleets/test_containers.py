@@ -36,7 +36,7 @@ def stack():
 def fleet(tmp_path, stack):
     relays = [reserve_relay_address(stack) for _ in range(3)]
     port = Address("127.0.0.1", 0)
-    made = ContainerFleet(crossroads(), Settings(), 1, Desk(tmp_path), tmp_path / "world", port, relays)
+    made = ContainerFleet([crossroads()], Settings(), 1, Desk(tmp_path), tmp_path / "world", port, relays)
     stack.callback(made.close)
     return made
 
@@ -47,15 +47,16 @@ def step(fleet):
         name: VehicleReading(at_s, 0.1, BODY, 1.8, 0, 0, position_m, 0.0, 10.0, 10.0, 10.0)
         for name, position_m in POSITIONS_M.items()
     }
-    commands = fleet.exchange(at_s - fleet.epoch_s, at_s - fleet.epoch_s + 0.1, readings)
+    now_s = at_s - fleet.fleets[0].epoch_s
+    (commands,) = fleet.exchange(now_s, now_s + 0.1, [readings])
     return {name for name, command in commands.items() if command.at_s == at_s}
 
 
 @pytest.mark.realtime
 def test_the_front_vehicle_takes_the_last_daemon_and_a_frozen_box_returns(fleet, stack, tmp_path, capsys):
-    boxes = {}
+    boxes, (junction,) = {}, fleet.fleets
     for name in POSITIONS_M:
-        assert not fleet.attach(name, 1)
+        assert not junction.attach(name, 1)
         words = (
             "--desk",
             tmp_path,
@@ -68,13 +69,13 @@ def test_the_front_vehicle_takes_the_last_daemon_and_a_frozen_box_returns(fleet,
             [sys.executable, "-m", "uicp", "box", "cav", *words], process_group=0
         )
         stack.callback(lambda box=box: (os.killpg(box.pid, signal.SIGKILL), box.wait()))
-        until(lambda name=name: fleet.attach(name, 1), lambda: step(fleet))
+        until(lambda name=name: junction.attach(name, 1), lambda: step(fleet))
     until(lambda: step(fleet) == {"front", "back"})
     assert "the pool is empty" in capsys.readouterr().err
 
     os.killpg(boxes["front"].pid, signal.SIGSTOP)
-    until(lambda: step(fleet) == {"front"} and fleet.states()["back"] == "down")
-    assert not fleet.attach("newcomer", 1)
+    until(lambda: step(fleet) == {"front"} and junction.states()["back"] == "down")
+    assert not junction.attach("newcomer", 1)
     os.killpg(boxes["front"].pid, signal.SIGCONT)
     until(lambda: step(fleet) == {"front", "back"})
 

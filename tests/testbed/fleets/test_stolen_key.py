@@ -14,9 +14,9 @@ pytestmark = pytest.mark.realtime
 
 
 def test_an_rsus_stolen_key_is_bound_to_the_junction(tmp_path):
-    with closing(ProcessFleet(crossroads(), Settings(), 1, tmp_path)) as fleet:
+    with closing(ProcessFleet([crossroads()], Settings(), 1, tmp_path)) as fleet:
         # No RSU may send this kind, and only a packet that is believed gets as far as that check.
         Street(fleet).until(
-            lambda: fleet.speak("rsu:0", EVERYONE, SessionReq()) or fleet._server.drops["role"]
+            lambda: fleet.fleets[0].speak("rsu:0", EVERYONE, SessionReq()) or fleet._server.drops["role"]
         )
     assert "junction" not in fleet.close().drops

@@ -75,8 +75,9 @@ def test_in_virtual_time_a_vehicle_is_heard_once_it_is_in_range():
 @pytest.fixture
 def port():
     """A server with one RSU, and the orders that it gets."""
-    server, orders = PortServer(crossroads(), Authority(Key()), 1, Address("127.0.0.1", 0), Key()), []
+    server, orders = PortServer([crossroads()], Authority(Key()), 1, Address("127.0.0.1", 0), Key()), []
     server._send = lambda _, note: orders.append(port_codec.decode(port_codec.encode(note)))
+    server.slot_of_key[bytes(32)] = "rsu:0"
     server._meet(Member(b"0", Hello("rsu", "rsu:0", bytes(32), 1, 3), time.monotonic()))
     orders.clear()
     yield server, orders
@@ -89,11 +90,11 @@ def test_a_paused_daemon_gets_only_the_newest_places(port):
     fleet.drive(11)
     server.absent.add("rsu:0")
     for conditions in fleet.told:
-        server.set_conditions(conditions)
-        server.exchange(0, 0, {})
+        server.set_conditions(0, conditions)
+        server.exchange(0, 0, [{}])
     server.absent.clear()
     for _ in range(2):
-        server.exchange(0, 0, {})
+        server.exchange(0, 0, [{}])
     got = [(order.conditions.rules, order.conditions.places) for order in orders]
     assert got == [(told.rules, told.places) for told in (fleet.told[0], fleet.told[-1])]
 

@@ -21,6 +21,7 @@ from testbed.scenario.sumo_xml import add
 from tests import shapes
 from tests.common.waiting import until
 from tests.sketch import Sketch
+from tests.testbed.fleets.two_junctions import ROUTES, corridor
 from uicp import options
 from uicp.main import main
 
@@ -114,7 +115,7 @@ def test_everyone_gets_across_when_a_leader_and_an_rsu_are_killed_in_mid_session
         """Strikes as the first schedule is proposed."""
 
         def start(self, run):
-            self.fleet, self.killed = run.stations[0].fleet, {}
+            self.fleet, self.killed = run.fleets, {}
 
         def step(self, scene, sent):
             for envelope in (packet.envelope for packet in sent):
@@ -135,6 +136,16 @@ def test_everyone_gets_across_when_a_leader_and_an_rsu_are_killed_in_mid_session
     assert len(killer.killed) == 2 and summary["messages"]["signed"]
     assert (summary["violations"], summary["verdict"]) == ([], "safe")
     assert summary["served"]["vehicles"] == len(ways)
+
+
+@pytest.mark.realtime
+def test_vehicles_cross_two_junctions_on_real_processes(tmp_path):
+    sketch = corridor(tmp_path)
+    for route in ROUTES:
+        sketch.drive(route, 0, arrivalPos=15)
+    summary = execute(RunOptions(sumocfg=sketch.write({"end": 90}), all_signals=True, transport="zmq"))
+    assert (summary["violations"], summary["verdict"]) == ([], "safe") and summary["messages"]["signed"]
+    assert [one["served"]["vehicles"] for one in summary["junctions"]] == [len(ROUTES)] * 2
 
 
 def descendants(pid):
@@ -226,7 +237,7 @@ def test_a_thief_on_real_processes_is_named_and_moves_nobody(tmp_path):
 
         def has_seen_enough(self):
             if done := self.run.world.counts["vehicles_crossed"] >= 3 or self.run.world.now_s > 60:
-                self.log = (self.run.stations[0].fleet.folder / "daemons.log").read_text()
+                self.log = (self.run.fleets.folder / "daemons.log").read_text()
             return done
 
     onlooker, lie = Onlooker(), Fault(kind="lie", lies=["in_force", "walk", "ticket"])
