@@ -286,7 +286,7 @@ class Daemon:
     def sum_up(self) -> None:
         here = [one for one in self.presences.values() if one.wanted is not None or not self._roams]
         self.vitals.sum_up({one.junction.id: one.standing for one in here})
-        if all(one.shell is None for one in here):
+        if all(one.shell is None for one in self.presences.values()):
             self.log.node = self._idle_name
 
     def note_rounds(self, round_times_s: list[float]) -> None:

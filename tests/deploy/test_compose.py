@@ -9,8 +9,8 @@ from contextlib import ExitStack
 
 import pytest
 
-from tests import shapes
 from tests.deploy.engine import ROOT, Project, docker, events, inspect, log, shell, wait_for
+from tests.testbed.fleets.two_junctions import ROUTES, corridor
 
 pytestmark = pytest.mark.compose
 POOL = 20
@@ -19,12 +19,14 @@ FAULTS = """
 kind = "crash"
 at_s = 2
 for_s = 3
+junction = "e"
 targets = ["rsu:1"]
 
 [[fault]]
 kind = "pause"
 at_s = 6
 for_s = 2
+junction = "C"
 targets = ["rsu:2"]
 
 [[fault]]
@@ -161,23 +163,26 @@ def test_traffic_crosses_while_containers_are_killed_and_cut_off(project):
     assert path.with_name("report.html").exists()
 
 
-def test_an_own_scenario_with_faults_and_a_small_pool_that_starts_first(project):
+def test_two_junctions_with_faults_and_a_small_pool_that_starts_first(project):
     inputs, earlier = project.folder / "inputs", summaries(project)
-    inputs.mkdir()
-    sumocfg = shapes.write(shapes.Shape("tee", bearings=(0, 90, 180), duration_s=40), inputs, 1)
+    sketch = corridor(inputs)
+    for number, route in enumerate(ROUTES * 3):
+        sketch.drive(route, 3 * number)
+    sumocfg = sketch.write()
     (inputs / "faults.toml").write_text(FAULTS)
     own = {"INPUT": inputs, "SCENARIO": sumocfg.relative_to(inputs), "FAULTS": "faults.toml"}
     shutil.copy(ROOT / "examples/first_come.py", inputs)
-    own |= {"POLICY": "first_come.py:FirstCome", "WORLD": "realistic"}
-    project.compose("up", "-d", "--scale", "cav=1", "cav", "rsu-0", "rsu-1", "rsu-2", "rsu-7", **own)
+    own |= {"POLICY": "first_come.py:FirstCome", "WORLD": "realistic", "JUNCTION": "C,e"}
+    project.compose("up", "-d", "--scale", "cav=1", "cav", *(f"rsu-{slot}" for slot in (*range(6), 7)), **own)
     project.compose("up", "-d", "world", **own)
-    world, crashed, paused, spare = map(project.one, ("world", "rsu-1", "rsu-2", "rsu-7"))
+    world, crashed, paused, spare = map(project.one, ("world", "rsu-4", "rsu-2", "rsu-7"))
 
     wait_for("an empty pool", lambda: "the pool is empty, with 1 driving" in log(world), world)
     project.compose("up", "-d", "--no-recreate", "--scale", "cav=6", "cav", **own)
     wait_for("the crashed leader's return", lambda: "has a daemon again" in log(world), world)
-    wait_for("crossings", lambda: progress(world)[0] >= 3 or "The run is over" in log(world), world)
-    assert "starts with 3 of the 3 RSUs" in log(world) and "idle, because junction" in log(spare)
+    wait_for("crossings", lambda: progress(world)[0] >= 6 or "The run is over" in log(world), world)
+    assert "starts with 6 of the 6 RSUs" in log(world) and "idle, because the junctions" in log(spare)
+    assert "runs rsu:1 of junction e" in log(crashed) and "is killed" not in log(project.one("rsu-1"))
     assert '"started"' in log(crashed).partition("is killed, as the world asks")[2]
     assert "is running, as" in log(paused).partition("is paused, as the world asks")[2]
 
@@ -186,7 +191,8 @@ def test_an_own_scenario_with_faults_and_a_small_pool_that_starts_first(project)
     (path,) = now.keys() - earlier.keys()
     summary = json.loads(now[path])
     assert earlier.items() <= now.items()
-    assert summary["violation_counts"] == {} and summary["served"]["vehicles"] >= 3
+    assert summary["violation_counts"] == {} and summary["served"]["vehicles"] >= 6
+    assert [one["served"]["vehicles"] > 0 for one in summary["junctions"]] == [True, True]
     assert summary["policy"].endswith(":FirstCome") and summary["world"]["name"] == "realistic"
     assert list(path.parent.glob("scenario/**/tripinfo.xml")) and not list(inputs.rglob("tripinfo.xml"))
 

@@ -46,11 +46,13 @@ def test_any_ids_get_file_names_that_are_safe_and_distinct():
 
 
 def test_merged_nodes_are_listed_and_shown(here, capsys):
-    corridor(here, apart_m=14).write()
-    assert main(["junction", "list", "net.xml"]) == 0
+    sketch = corridor(here, apart_m=14)
+    sketch.drive("w -e -far", 0)
+    scenario = str(sketch.write())
+    assert main(["junction", "list", scenario]) == 0
     head, row = capsys.readouterr().out.splitlines()
     assert head.endswith("merged nodes") and sorted(row.replace(",", "").split()[-2:]) == ["C", "e"]
-    assert main(["junction", "show", "net.xml", "--all-signals", "--out", "one.svg"]) == 0
+    assert main(["junction", "show", scenario, "--all-signals", "--out", "one.svg"]) == 0
     assert "Merged nodes: " in capsys.readouterr().out and (here / "one.svg").is_file()
 
 
