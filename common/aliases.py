@@ -81,6 +81,8 @@ MOVED = {
     "testbed.trips": "testbed.results.trips",
     "testbed.virtual": "testbed.fleets.virtual",
     "testbed.world": "testbed.world.world",
+    "testbed.world.simulator": "testbed.world.lights",
+    "testbed.world.street": "testbed.world.world",
     "uicp.bench": "uicp.commands.bench",
     "uicp.box": "uicp.commands.box",
     "uicp.campaign": "uicp.commands.campaign",

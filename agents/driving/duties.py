@@ -6,7 +6,7 @@ Safety depends on this, and no daemon can do it for the vehicle.
 from dataclasses import replace
 from math import inf
 
-from agents.driving.driver import Driver, braking_mps, can_stop, waiting_speed
+from agents.driving.driver import Driver, braking_mps, can_stop, claimed_speed, waiting_speed
 from agents.driving.handover import guard_mps
 from agents.driving.pilot import Pilot
 from agents.driving.riding import is_under_way, ride
@@ -39,7 +39,7 @@ class Duties:
         """Why it did not believe the last reading, and so is stopping."""
         self.unmarked_s = 0.0
         """For how long the marker lamp has been off, for the next reading."""
-        self._quiet_s = 0.0
+        self._quiet_s, self._was_late = 0.0, False
         self._command: Drive | None = None
         self._driver: Driver | None = None
 
@@ -74,8 +74,10 @@ class Duties:
             return replace(command, hazard=self.hazard)
         last, self.refusal = self._command, None
         if last is not None and last.at_s == reading.at_s and self._can_obey(pilot, last):
-            command, speed, self._driver = last, last.speed_mps, None
+            command, self._driver = last, None
+            speed = self._checked_mps(reading, pilot, last) if self._was_late else last.speed_mps
         else:
+            self._was_late |= last is not None
             command = self._on_its_own(pilot, last, has_daemon)
             is_led = reading.handover is not None
             speed = self._pilot.steer(reading, guard_mps(pilot) if is_led else command.speed_mps)
@@ -88,6 +90,20 @@ class Duties:
         self.hazard = reading.is_ready and (command.hazard or overruns)
         self._pilot.note(reading, speed)
         return Drive(reading.at_s, speed, self.claim, command.keep_lane, self.hazard, command.by_lights)
+
+    def _checked_mps(self, reading: VehicleReading, pilot: VehicleReading, command: Drive) -> float | None:
+        """A daemon takes its own late answers for a lag in the brakes, and may then count on braking to come.
+
+        So from then on the vehicle sees to it itself that it is not at the line too soon.
+        """
+        claim, speed = command.crossing, command.speed_mps
+        if speed is None or command.by_lights or pilot.position_m > (0.0 if claim is None else claim.from_m):
+            return speed
+        if claim is None or reading.handover is not None:
+            own = guard_mps(pilot)
+        else:
+            own = claimed_speed(pilot, Crossing(self._junction, claim))
+        return speed if own is None else min(speed, self._pilot.steer(reading, own) or 0.0)
 
     def _can_obey(self, pilot: VehicleReading, command: Drive) -> bool:
         """A restarted daemon may not know that the position has jumped, nor what the drivetrain was told."""

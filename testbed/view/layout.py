@@ -7,6 +7,7 @@ from typing import Any
 from common.model.junction import Junction, Point
 from testbed.loop import Run
 from testbed.scenario.area import Area
+from testbed.scenario.choosing import choose
 from testbed.scenario.network import Edge, Net, compass
 
 REACH_M = 220.0
@@ -16,10 +17,19 @@ MAX_DISTRICT_EDGES = 4000
 
 def layouts(run: Run) -> dict[str, Any]:
     """The junctions share one set of streets."""
-    junctions = [_layout(station.area, station.junction) for station in run.stations]
-    areas = [station.area for station in run.stations]
+    return _layouts([one.area for one in run.stations], [one.junction for one in run.stations])
+
+
+def layout(net: Net, junction: Junction) -> dict[str, Any]:
+    """One junction with its streets, as release 1.0.0 gave it."""
+    found = _layouts(choose(net, junction.id), [junction])
+    return {**found["streets"], **found["layouts"][0]}
+
+
+def _layouts(areas: Sequence[Area], models: Sequence[Junction]) -> dict[str, Any]:
+    junctions = list(map(_layout, areas, models))
     merged = [node.getCoord()[:2] for area in areas if len(area.nodes) > 1 for node in area.nodes]
-    edges = _edges_near(run.scenario.net, [*(one["centre"] for one in junctions), *merged], len(areas) > 1)
+    edges = _edges_near(areas[0].net, [*(one["centre"] for one in junctions), *merged], len(areas) > 1)
     ends = (node for edge in edges for node in (edge.getFromNode(), edge.getToNode()))
     streets = {
         "roads": [

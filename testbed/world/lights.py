@@ -111,6 +111,13 @@ def _lanes_of_road(lane_id: str) -> list[str]:
     return [f"{road}_{index}" for index in range(libsumo.edge.getLaneNumber(road))]
 
 
+def take_over_signal(junction_id: str) -> None:
+    """Turns one node's links green in every phase, as release 1.0.0 let programs do."""
+    for signal in (_Signal(id, {junction_id: 0}) for id in _lights.getIDList()):
+        if signal.links:
+            signal.turn_green()
+
+
 def take_over_signals(
     areas: Sequence[Area], junctions: Sequence[Junction], lit: Sequence[bool], has_drivers: bool
 ) -> list[SumoHeads]:

@@ -18,7 +18,7 @@ OBEY_ALL = 31
 IGNORE_RIGHT_OF_WAY = 55
 """No yielding at our junction, to vehicles or to people. Red lights elsewhere still count."""
 IGNORE_THOSE_INSIDE = 63
-HEEDS_RED = 16
+HEEDS_RED, GIVES_WAY = 16, 8
 SIGNAL_STATES = "GgyYru"
 LOOKOUTS = ((15.0, OBEY_ALL), (35.0, IGNORE_THOSE_INSIDE))
 """This near to the *next* junction, on the last internal lane, its rules count again."""
@@ -89,10 +89,13 @@ class Locator:
         is_taken_over = lane_id in self.lanes or lane_id in self.inner or self.neighbours.have_inside(lane_id)
         return IGNORE_RIGHT_OF_WAY if is_taken_over else OBEY_ALL
 
-    def past_own_red(self, mode: int, lane_id: str, signal_before: bool) -> int:
-        """The speed mode, without SUMO's stopping for a red light where that would be this junction's."""
+    def past_own_red(self, mode: int, lane_id: str, signal_before: bool, has_priority: bool) -> int:
+        """The speed mode, without SUMO's stopping for a red light where that would be this junction's.
+
+        SUMO also stops there if it gives way at all, which one that `has_priority` up to the line need not.
+        """
         is_next = not signal_before and lane_id not in self._last_inner
-        return mode & ~HEEDS_RED if self._shows_red and is_next else mode
+        return mode & ~(HEEDS_RED | GIVES_WAY * has_priority) if self._shows_red and is_next else mode
 
     def give_way_beyond(self, vehicle: str, movement: int, within_m: float) -> Link | None:
         """The link at the end of a short exit, if the vehicle's route may have to stop for it."""

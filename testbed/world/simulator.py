@@ -9,9 +9,11 @@ from typing import Any, NamedTuple, Self
 
 import libsumo
 
-from common import interrupts
+from common import aliases, interrupts
 from common.errors import InputError
 from common.model.junction import Junction
+
+aliases.serve(__name__)
 
 KEEP_ARRIVED_S = 0.2
 """So that a vehicle can still be asked about its trip once that has ended."""

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import libsumo
 
 from agents.policies.loading import find
+from common import aliases
 from common.model.junction import Junction
 from common.model.settings import ALL_GUARDS, Guards, Settings
 from common.port.heads import Heads
@@ -32,6 +33,8 @@ from testbed.world.simulator import Changes
 from testbed.world.vehicle import Vehicle
 from testbed.world.walkers import Walkers
 from testbed.world.weaving import make_way
+
+aliases.serve(__name__)
 
 UNLOCK_EVERY_STEPS = 20
 

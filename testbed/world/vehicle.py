@@ -406,7 +406,8 @@ class Vehicle:
         is_ours = self._lane_id in self._locator.lanes or self._lane_id in self._locator.inner
         if not (among_drivers and self._is_well_able_to_stop()):
             signal_before = not is_ours and (self._signal_before or self._entered)
-            mode = self._locator.past_own_red(mode, self._lane_id, signal_before)
+            has_priority = self.view.lane is not None and not self._entered
+            mode = self._locator.past_own_red(mode, self._lane_id, signal_before, has_priority)
         self.controls.drive(self.sensed, mode, stranger)
 
     def _is_well_able_to_stop(self) -> bool:

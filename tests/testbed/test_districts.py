@@ -143,3 +143,15 @@ def test_a_ring_of_junctions_that_is_overloaded_drains(tmp_path, policy):
         town.road(name, way[1], False)
         town.drive(" ".join((name.lower(), *way, way[-1].lower())), *range(0, 14, 2))
     assert_all_through(run(town.write(tmp_path, end_s=900), settings=Settings(policy=policy)))
+
+
+def test_a_cav_passes_its_red_head_where_a_lane_is_added_just_before_it(tmp_path):
+    town = corridor()
+    town.node("V", -16, 0)
+    town.edges.remove(town.edges.find("edge[@id='W-A']"))
+    town.road("W", "V", False)
+    town.road("V", "A", False, numLanes=2, length=0.5)
+    town.drive("W V A E", 0)
+    town.drive("nA A sA", 0, inner='<param key="driver" value="human"/>')
+    outage = Fault(kind="blackout", targets=("rsu:*",), for_s=12)  # so that it rolls up to the line
+    assert_all_through(run(town.write(tmp_path, end_s=60), faults=(outage,)))

@@ -7,7 +7,7 @@ import pytest
 from agents.driving.duties import Duties
 from agents.driving.handover import as_expected, guard_mps, handover, next_speed_cap_mps
 from common.model.precision import EXACT, Precision
-from common.port.records import Handover, VehicleReading
+from common.port.records import Drive, Handover, VehicleReading
 from tests.testbed.crossroads import BODY, EPOCH_S, claim, crossroads
 
 JUNCTION = crossroads()
@@ -46,3 +46,12 @@ def test_while_the_nearer_has_the_say_the_next_only_keeps_it_able_to_stop():
     assert Duties(JUNCTION).drive(led, has_daemon=False).speed_mps is None
     assert Duties(JUNCTION).drive(replace(led, handover=None), has_daemon=False).speed_mps < 10
     assert Duties(JUNCTION).drive(replace(led, position_m=-12)).speed_mps < 10
+
+
+@pytest.mark.parametrize("claimed", [None, claim("a", 1, 3.0)])
+def test_after_a_late_answer_the_vehicle_checks_that_it_is_not_at_the_line_too_soon(claimed):
+    duties = Duties(JUNCTION)
+    duties.hear(Drive(EPOCH_S - 0.2, 3.0, claimed))
+    duties.drive(replace(reading(-1.6, 3.0), at_s=EPOCH_S - 0.1))
+    duties.hear(Drive(EPOCH_S, 3.0, claimed))
+    assert duties.drive(reading(-1.3, 3.0)).speed_mps < 2.8
