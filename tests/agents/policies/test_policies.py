@@ -14,7 +14,8 @@ from common.model.ledger import Ledger
 from common.model.records import Body, ExitRoom
 from common.model.settings import Settings
 from testbed.scenario import paper_junction
-from testbed.scenario.loading import choose_junction, load
+from testbed.scenario.choosing import choose_junction
+from testbed.scenario.loading import load
 from testbed.survey import survey
 from tests.agents.policies.pictures import NOW_S, entry, picture, queue, request
 from tests.testbed.crossroads import crossroads

@@ -13,8 +13,8 @@ from common.model.settings import Settings
 from testbed.chaos import odd_scenario
 from testbed.chaos.odd_network import JUNCTION_ID
 from testbed.checkers.bodies import VRU_CLEARANCE_M
+from testbed.scenario.choosing import choose
 from testbed.scenario.loading import load
-from testbed.scenario.network import junction_links
 from testbed.survey import survey
 from testbed.survey.paths import Way
 from testbed.survey.sizes import may_use
@@ -46,7 +46,7 @@ def nearest_m(tracks, width_m, people):
 def test_nobody_outside_the_stretch_is_near_any_pose_that_the_survey_knows(seed, tmp_path):
     scenario = load(odd_scenario.write(seed, tmp_path, 60).sumocfg, tmp_path)
     net, junction = scenario.net, survey(scenario.net, JUNCTION_ID, scenario.bodies)
-    ways = [Way(net, link, (0, 0)) for link in junction_links(net, net.getNode(JUNCTION_ID))]
+    ways = [Way(net, way, (0, 0)) for way in choose(net, JUNCTION_ID)[0].ways]
     gaps_m = []
     for (index, size, crosswalk, _, _), body in product(junction.passages, set(scenario.bodies)):
         way, walk = ways[index], junction.crosswalks[crosswalk]

@@ -9,8 +9,9 @@ import sumo
 from common.errors import InputError
 from testbed.scenario import network
 from testbed.scenario.bodies import Body
+from testbed.scenario.choosing import choose_junction
 from testbed.scenario.demand import read_bodies
-from testbed.scenario.loading import choose_junction, load
+from testbed.scenario.loading import load
 from tests.shapes import Shape, write
 
 CONFIG = """<configuration>

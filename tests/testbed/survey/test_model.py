@@ -9,7 +9,8 @@ import sumo
 from common.errors import InputError
 from common.model.junction import MAX_PARTS
 from testbed.scenario.bodies import Body
-from testbed.scenario.loading import candidates, choose_junction, load
+from testbed.scenario.choosing import candidates, choose, choose_junction
+from testbed.scenario.loading import load
 from testbed.scenario.network import read_net
 from testbed.survey import exit_chain, survey
 from testbed.survey.drawing import draw
@@ -67,11 +68,14 @@ def test_every_shape_is_surveyed(shape, tmp_path):
 @pytest.mark.slow
 def test_real_networks_are_surveyed_and_drawn(name):
     net = read_net(GAME / name)
-    found = candidates(net)
+    found = candidates(net, (CAR, BUS, BICYCLE))
     for candidate in (found[0], *random.Random(1).sample(found, 3)):
         junction = survey(net, candidate.id, (CAR, BUS, BICYCLE))
         check_sound(junction)
-        assert draw(net, junction).count('class="movement"') == candidate.movements
+        assert (
+            draw(choose(net, candidate.id, bodies=(CAR, BUS, BICYCLE))[0], junction).count('class="movement"')
+            == candidate.movements
+        )
 
 
 def test_neighbours_in_narrow_lanes_do_not_meet(tmp_path):
