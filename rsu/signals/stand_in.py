@@ -37,7 +37,8 @@ class StandIn:
         self._name, self._ledger, self._settings, self._outbox = name, ledger, settings, outbox
         self._witnesses = ledger.rules.junction.witnesses
         self._policy = guard.create(ledger.rules, settings, rng, outbox.complain)
-        self._round_s = self._promised_s = self._planned_s = self._stands_in_s = self._called_s = -inf
+        self._round_s = self._promised_s = self._planned_s = self._called_s = -inf
+        self._stands_in = False
         self._unled_s = inf
         self._requests: dict[int, tuple[WalkRequest, float]] = {}
         self._heard: dict[AnyClaim, Hold] = {}
@@ -48,7 +49,7 @@ class StandIn:
 
     def on_promise(self, now_s: float, proposer: str) -> None:
         if proposer != self._name:
-            self._promised_s, self._stands_in_s = now_s, -inf
+            self._promised_s, self._stands_in = now_s, False
 
     def on_request(self, now_s: float, request: WalkRequest) -> None:
         self._requests[request.crosswalk] = request, now_s
@@ -68,7 +69,7 @@ class StandIn:
 
     def is_next(self, now_s: float) -> bool:
         """Whether it stands in, or would if no CAV led."""
-        return self._stands_in_s > -inf or not self._place(now_s)
+        return self._stands_in or not self._place(now_s)
 
     def _place(self, now_s: float) -> int:
         live = self._outbox.live_witnesses(now_s)
@@ -84,8 +85,8 @@ class StandIn:
         waited_s, patience_s = max(standing, default=0.0), NEGLECT_S * (place + 1)
         neglected = min(waited_s, now_s - self._promised_s) > patience_s
         if neglected or waited_s > NEGLECTED_SHARE * self._settings.max_wait_s + patience_s * (place + 1):
-            self._stands_in_s = now_s
-        return self._stands_in_s > -inf
+            self._stands_in = True
+        return self._stands_in
 
     def plan(self, now_s: float, reading: RoadsideReading, drivers: DriversView) -> list[AnyClaim]:
         ledger, outbox, self._planned_s = self._ledger, self._outbox, now_s

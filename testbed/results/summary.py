@@ -96,8 +96,10 @@ def _junction(run: Run, station: Station) -> dict[str, Any]:
 def _served(stations: Sequence[Station]) -> dict[str, int]:
     """One who passes several junctions counts at each."""
     streets = [station.street for station in stations]
+    on_their_way = sum(one.has_entered for street in streets for one in street.vehicles.values())
     return {
-        "vehicles": sum(street.counts["vehicles_crossed"] + street.traffic.crossed for street in streets),
+        "vehicles": sum(one.counts["vehicles_crossed"] + one.traffic.crossed for one in streets)
+        + on_their_way,
         "vrus": sum(street.walkers_crossed for street in streets),
     }
 

@@ -128,7 +128,7 @@ class Exits:
         for vehicle in crossing:
             assert vehicle.view.movement is not None
             movement = junction.movements[vehicle.view.movement]
-            if vehicle.may_halt:  # its indicator shows where it is bound
+            if vehicle.outlook.may_halt:  # its indicator shows where it is bound
                 for exit in self._taken_by(vehicle, movement.exit):
                     coming_m[exit] += junction.exits[exit].room_m
             elif vehicle.view.position_m <= movement.length_m:

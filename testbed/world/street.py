@@ -121,7 +121,9 @@ class Street:
     def follow_vehicles(self) -> list[Vehicle]:
         """Returns those that the junction no longer concerns."""
         self.locator.weaving = {
-            one.weaves_from for one in self.vehicles.values() if one.weaves_from and one.seems_committed
+            lane
+            for one in self.vehicles.values()
+            if (lane := one.outlook.weaves_from) and one.seems_committed
         }
         if done := [vehicle for vehicle in self.vehicles.values() if not self.sees(vehicle)]:
             self._sensing.note_departure()

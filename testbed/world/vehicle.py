@@ -2,11 +2,11 @@
 
 import zlib
 from collections.abc import Callable, Collection, Container
-from math import inf, sqrt
+from math import inf
 
 import libsumo
 
-from agents.driving.handover import handover, next_speed_cap_mps
+from agents.driving.handover import handover
 from common.model.fields import MAX_NAME_BYTES
 from common.model.junction import Junction
 from common.model.records import Body, Hindrance
@@ -17,11 +17,11 @@ from testbed.world.locator import (
     HEEDS_RED,
     IGNORE_RIGHT_OF_WAY,
     OBEY_ALL,
-    RIGHT_OF_WAY_STATES,
     Locator,
     Place,
 )
 from testbed.world.outfit import Outfitter
+from testbed.world.outlook import Outlook, within
 from testbed.world.scene import VehicleView
 from testbed.world.steering import Course, steer
 
@@ -30,16 +30,12 @@ EMERGENCY_PRIORITY = 5
 STANDING_MPS = 0.1
 CARED_FOR_M = 10.0
 """Until its tail is this far onto the exit."""
-FOLLOWERS_M = 22.0
-"""Room for those who may be past stopping by the time that the one ahead of them halts."""
 ONLOOKERS_S = 1.0
 """What an onlooker allows for another's lag and reaction."""
 STRANGERS_M = 100.0
-HALTING_MPS = 5.0
 STOPS_SHORT_M = 1.5
 """SUMO stops a metre before a red."""
-RIDER_MPS = 5.56
-"""SUMO's default for riders, which it does not report until a lane's limit lies above it."""
+
 _sumo = libsumo.vehicle
 
 
@@ -61,10 +57,6 @@ def priority_of(vehicle: str) -> int:
         return EMERGENCY_PRIORITY if _sumo.getVehicleClass(vehicle) == "emergency" else 1
 
 
-def _within(value: float, low: float, high: float) -> float:
-    return min(max(value, low), high)
-
-
 class Vehicle:
     def __init__(
         self, chassis: Chassis, junction: Junction, locator: Locator, place: Place, outfitter: Outfitter
@@ -72,14 +64,14 @@ class Vehicle:
         self.chassis, id = chassis, chassis.id
         self.id, self.name = id, radio_name(id)
         self._junction, self._locator = junction, locator
-        decel = _within(_sumo.getDecel(id), 0.1, 30)
+        decel = within(_sumo.getDecel(id), 0.1, 30)
         self.body = Body(
             length_m=_sumo.getLength(id),
-            min_gap_m=_within(_sumo.getMinGap(id), 0, 50),
-            headway_s=_within(_sumo.getTau(id), 0, 19),
-            accel_mps2=_within(_sumo.getAccel(id), 0.1, 30),
+            min_gap_m=within(_sumo.getMinGap(id), 0, 50),
+            headway_s=within(_sumo.getTau(id), 0, 19),
+            accel_mps2=within(_sumo.getAccel(id), 0.1, 30),
             decel_mps2=decel,
-            hard_decel_mps2=_within(_sumo.getEmergencyDecel(id), decel, max(decel, 9)),
+            hard_decel_mps2=within(_sumo.getEmergencyDecel(id), decel, max(decel, 9)),
         )
         self.view = VehicleView(
             name=self.name,
@@ -104,31 +96,22 @@ class Vehicle:
         outfit = outfitter.outfit(id, _sumo.getVehicleClass(id), junction)
         self.precision, self.sensors = outfit.precision, outfit.sensors
         self.controls = Controls(outfit.duties, self.view, self.body, chassis)
+        self.outlook = Outlook(self.view, self.body, self.precision, junction, locator)
         self.sensed: Sensed | None = None
         self.hindrance: Hindrance | None = None
         """Why its view has no movement."""
         self.wanted: int | None = None
         """Its movement, even while people are in its way."""
-        self.weaves_from: str | None = None
-        """Its exit lane, if that is short and it will have to leave it."""
-        self.may_halt = False
         self.standing_s = self.held_by_people_s = 0.0
         self.bound_for, self.mouth_m = place.bound_for, place.mouth_m
         self._signal_before = True
         self.straddles: int | None = None
         """The lane that it left with its tail still on the road before, and so lies askew across."""
-        self._factor = _sumo.getSpeedFactor(id)
-        self._own_mps: float = _sumo.getMaxSpeed(id)
-        if _sumo.getVehicleClass(id) in ("bicycle", "scooter"):
-            self._own_mps = min(self._own_mps, RIDER_MPS * self._factor)
         self._lane_id = self._route = self._node = ""
-        self._entered = self._settled = self._has_stops = self._lane_ends = False
+        self._entered = self._settled = self._lane_ends = False
         self._line_odometer_m = 0.0
         self._lead_s = 0.0
         self._course: Course | None = None
-        self.speeds = (1.0, 1.0, 1.0)
-        """Its top speed on the approach, in the junction and beyond."""
-        self._stop_cap_mps = inf
         self.handover: Handover | None = None
         """Set while a nearer junction has the say on its speed."""
         self.is_followed = False
@@ -166,7 +149,7 @@ class Vehicle:
         if course is not None:
             self._settled = False  # in case it is given the chance to stop after all
         elif not self._entered:
-            if moved or route != self._route or not self._settled or self._has_stops:
+            if moved or route != self._route or not self._settled or self.outlook.has_stops:
                 self._route = route
                 if not self._find_way(odometer_m):
                     return False
@@ -227,7 +210,8 @@ class Vehicle:
     @property
     def is_on_its_way(self) -> bool:
         """Through this junction, so that it can deal with the next."""
-        return self._entered or (self.view.crossing is not None and self._is_let_through)
+        is_going = self.view.crossing is not None or not self.can_wait()
+        return self._entered or (is_going and self._is_let_through)
 
     @property
     def has_the_say(self) -> bool:
@@ -280,7 +264,7 @@ class Vehicle:
         if view.movement not in self._locator.inner[lane_id]:
             movement, self._course = self._locator.movement_on(self.id, lane_id, view.lane), None
             view.lane, view.movement = self._junction.movements[movement].lane, movement
-            self._find_speeds()
+            self.outlook.find_speeds(lane_id, False)
 
     def _find_way(self, odometer_m: float) -> bool:
         view = self.view
@@ -297,47 +281,11 @@ class Vehicle:
             place.signal_before,
         )
         self._line_odometer_m = odometer_m + place.to_line_m
-        stop_m = self._locator.next_stop_m(self.id)
-        self._has_stops, self._stop_cap_mps, self.may_halt = stop_m is not None, inf, False
-        if stop_m is not None and view.movement is not None:
-            movement = self._junction.movements[view.movement]
-            beyond_m = stop_m - place.to_line_m - movement.length_m
-            if beyond_m <= 0:
-                self._take(Hindrance.STOP_TO_SERVE)
-            else:
-                self.may_halt = beyond_m < view.length_m + FOLLOWERS_M
-                self._stop_cap_mps = max(sqrt(self.body.decel_mps2 * max(beyond_m - view.length_m, 0)), 2.0)
-        self._look_beyond()
-        self._find_speeds()
+        if (hindrance := self.outlook.look(place.to_line_m, self.can_wait())) is not None:
+            self._take(hindrance)
+        self._settled &= not self.outlook.may_change
+        self.outlook.find_speeds(self._lane_id, self.handover is not None)
         return True
-
-    def _look_beyond(self) -> None:
-        """A vehicle that would have to wait just past the junction, and so in it, waits before the line."""
-        view, body = self.view, self.body
-        self.weaves_from = None
-        if view.movement is None:
-            return
-        within_m, index = body.length_m + FOLLOWERS_M, self._junction.movements[view.movement].exit
-        exit = self._junction.exits[index].id
-        if (link_m := self._locator.next_lines_m[index]) < inf:
-            link_m -= self._junction.swept_exit_m[index]
-            self._stop_cap_mps = min(self._stop_cap_mps, next_speed_cap_mps(body, self.precision, link_m))
-        if libsumo.lane.getLength(exit) < within_m and self._locator.ends(self.id, exit):
-            self.may_halt, self._stop_cap_mps = True, min(self._stop_cap_mps, HALTING_MPS)
-            self.weaves_from, self._settled = exit, False
-            if self.can_wait() and self._locator.has_weaver_beside(exit):
-                self._take(Hindrance.JAM_BEYOND)
-                return
-        if (link := self._locator.give_way_beyond(self.id, view.movement, within_m)) is None:
-            return
-        self._settled = False
-        if link.state not in RIGHT_OF_WAY_STATES:
-            self.may_halt = True
-            self._stop_cap_mps = min(self._stop_cap_mps, HALTING_MPS)
-        if self._locator.give_way_beyond(self.id, view.movement, body.length_m + 1) is None:
-            return  # it fits on the exit
-        if self.can_wait() and self._locator.is_jammed(view.movement, link):
-            self._take(Hindrance.JAM_BEYOND)
 
     def can_wait(self) -> bool:
         """By its own knowledge."""
@@ -349,25 +297,6 @@ class Vehicle:
         )
         braking_m = speed * (speed / (2 * self.body.decel_mps2) + 0.3 + lag_s)
         return braking_m < -view.position_m - self.sensors.drift_m - error_m
-
-    def _find_speeds(self) -> None:
-        junction, view, factor = self._junction, self.view, self._factor
-        here = _sumo.getAllowedSpeed(self.id)
-        posted = libsumo.lane.getMaxSpeed(self._lane_id) * factor
-        own = self._own_mps = here if here < posted - 0.01 else self._own_mps
-        limit = box = beyond = here
-        here = here if self.handover is None else own
-        if view.lane is not None:
-            limit = min(here, libsumo.lane.getMaxSpeed(junction.lanes[view.lane].id) * factor)
-        if view.movement is not None:
-            movement = junction.movements[view.movement]
-            beyond = min(
-                own, self._stop_cap_mps, libsumo.lane.getMaxSpeed(junction.exits[movement.exit].id) * factor
-            )
-            box = min(beyond, movement.speed_mps * factor)
-            if junction.lanes[movement.lane].setback_m:  # the approach's limit holds past the line
-                box = min(box, libsumo.lane.getMaxSpeed(junction.lanes[movement.lane].id) * factor)
-        self.speeds = (_within(limit, 0.25, 100), _within(box, 0.25, 100), _within(beyond, 0.25, 100))
 
     def sighting(self, name: str) -> Sighting:
         view = self.view
@@ -392,15 +321,13 @@ class Vehicle:
         """`to_ignore` are those at this junction for whom SUMO must not stop it, and `known` all near it."""
         if self.sensed is None:
             return
-        mode, stranger = (
-            self._locator.speed_mode(self._lane_id, self.view.movement, self.view.position_m),
-            None,
-        )
+        mode = self._locator.speed_mode(self._lane_id, self.view.movement, self.view.position_m)
+        stranger = None
         # Heeding the next junction from inside this one would have it heed this one's road users too.
         heeds_too_much = mode == OBEY_ALL and self._lane_id in self._locator.inner
         self.chassis.ignore(to_ignore() if heeds_too_much else [])
         # SUMO brakes with no lag, so it may do so only for what is not this junction's business.
-        plain = self.view.movement is not None and not self._has_stops and not people_in_road
+        plain = self.view.movement is not None and not self.outlook.has_stops and not people_in_road
         if self.controls.actuator is not None and mode == IGNORE_RIGHT_OF_WAY and plain:
             mode, stranger = EXACT_SPEED | HEEDS_RED * among_drivers, self._stranger(known)
         is_ours = self._lane_id in self._locator.lanes or self._lane_id in self._locator.inner

@@ -17,7 +17,7 @@ from agents.policies.pipelined.turns import (
     Turn,
     in_platoons,
 )
-from agents.policies.pipelined.wishes import Spacing, Wish
+from agents.policies.pipelined.wishes import Spacing, Wish, depth_within
 from agents.policies.timetable import Timetable
 from common.model.claims import Crossing
 from common.model.forecast import Forecast, is_shut
@@ -66,9 +66,7 @@ class Greens:
         beyond = max(sum(map(len, queues.values())) - FEW_DRIVERS, 0)
         most = min(1 + beyond // DRIVERS_PER_MEMBER, LONGEST_PLATOON)
         queues = {lane: in_platoons(queue, most) for lane, queue in queues.items()}
-        depth = max(map(len, queues.values()), default=0)
-        while depth > 1 and sum(min(len(queue), depth) for queue in queues.values()) > MAX_TURNS:
-            depth -= 1
+        depth = depth_within(queues.values(), MAX_TURNS)
         for lane, queue in queues.items():
             weights = [
                 sum(weigh(one.waited_s * WAIT_SHARE) * SIREN_WEIGHT**one.siren for one in turn.members)

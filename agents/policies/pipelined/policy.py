@@ -9,7 +9,7 @@ from agents.policies.picture import Picture
 from agents.policies.pipelined.greens import Greens
 from agents.policies.pipelined.ordering import TICK_S, Job, Problem
 from agents.policies.pipelined.turns import Nominal, Turn, Typical, apart_s
-from agents.policies.pipelined.wishes import UNRELATED, Wish, at_zero, spacing_for
+from agents.policies.pipelined.wishes import UNRELATED, Wish, at_zero, depth_within, spacing_for
 from agents.policies.timetable import SLACK_S, Approach, Room, Timetable, forecast_of, related, too_soon_s
 from common.model.claims import Closure, Crossing, Hold, Rules
 from common.model.forecast import Forecast
@@ -21,7 +21,7 @@ from common.model.settings import Settings
 
 MAX_JOBS = 30
 """The search sees this many vehicles; those further back add their weight to the last one seen."""
-LONGEST_NOTICE_S = 20.0
+EARLIEST_GRANT_S = 20.0
 SAME_DRIVER_M = 20.0
 DRIVERS_EFFORT = 6
 """A green that is begun or ended in error costs far more than a claim that is a little late."""
@@ -129,7 +129,7 @@ class Pipelined(Policy):
     def _due_s(self, picture: Picture, wish: Wish) -> float:
         """A turn up to this time is granted now: it is near, or would be missed by the next round."""
         due_s = picture.usable_s + self.settings.grant_horizon_s
-        if isinstance(wish.who, Entry) and self._planned_s[wish.who.name] < due_s + LONGEST_NOTICE_S:
+        if isinstance(wish.who, Entry) and self._planned_s[wish.who.name] < due_s + EARLIEST_GRANT_S:
             next_round_s = 2 * picture.usable_s - picture.now_s + self.settings.round_gap_s
             later_s = Approach(wish.who, next_round_s, wish.cap_mps).soonest_s()
             if later_s > picture.usable_s + wish.job.release * TICK_S + TICK_S:
@@ -156,9 +156,7 @@ class Pipelined(Policy):
         junction, settings = self.junction, self.settings
         room, ageing = Room(picture, forecast), TICK_S / (2 * settings.ageing_s)
         queues = [queue for queue in picture.queues if queue]
-        depth = max(map(len, queues), default=0)
-        while depth > 1 and sum(min(len(queue), depth) for queue in queues) > MAX_JOBS:
-            depth -= 1
+        depth = depth_within(queues, MAX_JOBS)
         # Those who have waited longest get scarce exit room first.
         queues.sort(
             key=lambda queue: -self._weight(max(entry.priority for entry in queue), queue[0].waited_s)

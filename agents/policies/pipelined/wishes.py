@@ -1,5 +1,6 @@
 """What the search orders, and how far apart typical claims must start."""
 
+from collections.abc import Collection, Sized
 from functools import lru_cache
 from math import inf
 from typing import NamedTuple
@@ -21,6 +22,14 @@ class Wish(NamedTuple):
     job: Job
     nominal: Nominal
     cap_mps: float = inf
+
+
+def depth_within(queues: Collection[Sized], most: int) -> int:
+    """How many of each queue the search takes, so that it has at most so many jobs and every first one."""
+    depth = max(map(len, queues), default=0)
+    while depth > 1 and sum(min(len(queue), depth) for queue in queues) > most:
+        depth -= 1
+    return depth
 
 
 class Spacing:
