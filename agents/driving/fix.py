@@ -53,6 +53,11 @@ class Fix:
         return self._front_m + max(self._jumped_m, 0.0)
 
     @property
+    def repeats(self) -> bool:
+        """Whether the last position was the same as the one before."""
+        return self._last is not None and self._moved_s != self._last.at_s
+
+    @property
     def jumped_m(self) -> float:
         return self._jumped_m
 

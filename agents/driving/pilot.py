@@ -124,8 +124,9 @@ class Pilot:
         if self._fix.must_stand:
             return 0.0
         lags, ahead = pilot is not reading, pilot.ahead
-        # At a standstill a frozen sensor does not show, so the speed is not left to the vehicle then.
-        steers = lags or (not reading.speed_mps and reading.position_m <= 0)
+        # At a standstill or a creep a frozen sensor does not show, so the speed is not left to the vehicle.
+        may_be_frozen = not reading.speed_mps or (reading.speed_mps <= SPEED_NOISE_MPS and self._fix.repeats)
+        steers = lags or (may_be_frozen and reading.position_m <= 0)
         if wanted_mps is None and (not steers or reading.handover is not None):
             return None
         limit_mps = self._limit_mps(pilot)

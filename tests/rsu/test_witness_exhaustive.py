@@ -271,6 +271,7 @@ def test_the_two_claims_do_conflict():
     assert rules.conflict(*map(rules.hold, CLAIMS.values()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("journal", ["kept", "lost"])
 def test_no_interleaving_puts_both_claims_in_force(journal):
     search = Search(ALL_GUARDS, journal)

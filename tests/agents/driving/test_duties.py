@@ -2,6 +2,7 @@
 
 import pytest
 
+from agents.driving.pilot import Pilot
 from tests.testbed.crossroads import BODY, EPOCH_S, claim, crossroads
 from uicp.vehicle import Drive, Duties, VehicleReading
 
@@ -97,3 +98,12 @@ def test_past_stopping_a_refused_reading_has_it_brake_as_hard_as_it_can():
     car.position_m -= 1.0  # the same position again
     command = car.step((10.0, CLAIM))
     assert command.hazard and command.crossing == CLAIM and command.speed_mps == pytest.approx(10 - 0.9)
+
+
+def test_a_sensor_that_freezes_as_the_vehicle_creeps_does_not_leave_the_speed_to_the_vehicle():
+    pilot, speeds = Pilot(crossroads()), []
+    for step in range(3):
+        frozen = VehicleReading(EPOCH_S + step / 10, 0.1, BODY, 1.8, 0, 0, -15.0, 0.03, 10.0, 10.0, 10.0)
+        pilot.sense(frozen, None, 1.0)
+        speeds.append(pilot.steer(frozen, None))
+    assert speeds == [None, pytest.approx(0.28), pytest.approx(0.28)]
