@@ -8,6 +8,8 @@ from common.model.reach import sweeps_of
 from common.port.records import RoadsideReading
 
 OVERDUE_S = 1.5
+DOUBT_M = 4.0
+"""One RSU can light a head, and waiting a moment longer for a vehicle that still moves costs little."""
 
 
 def closed_movements(junction: Junction, reading: RoadsideReading, ledger: Ledger) -> set[int]:
@@ -35,6 +37,19 @@ def closed_movements(junction: Junction, reading: RoadsideReading, ledger: Ledge
         if reading.at_s + busy.clear_in_s > max(until_s, reading.at_s) + OVERDUE_S:
             closed |= junction.movements_across(busy.crosswalk)
     return closed
+
+
+def is_endangered(junction: Junction, reading: RoadsideReading, lane: int) -> bool:
+    """Whether a vehicle that shows its hazard lights could come to a stand in the way of a lane's drivers."""
+    for seen in reading.vehicles:
+        if not seen.hazard or junction.movements[seen.movement].lane == lane:
+            continue
+        meets = junction.meets[junction.sweep_of(seen.movement, seen.length_m, seen.width_m)]
+        doubt_m = reading.position_error_m + DOUBT_M * (seen.speed_mps >= STALLED_MPS)
+        spans = (meets.get(junction.usual_sweeps[movement]) for movement in junction.lane_movements[lane])
+        if any(span is not None and seen.position_m - doubt_m - seen.length_m < span[1] for span in spans):
+            return lane not in blocking_lanes(junction, reading)
+    return False
 
 
 def blocking_lanes(junction: Junction, reading: RoadsideReading) -> set[int]:

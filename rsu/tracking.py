@@ -74,6 +74,9 @@ class Tracker:
     def is_fresh(self, now_s: float) -> bool:
         return bool(self._frames) and abs(now_s - self._frames[-1].at_s) <= ROADSIDE_AGE_S
 
+    def newest(self, now_s: float) -> RoadsideReading | None:
+        return self._frames[-1] if self.is_fresh(now_s) else None
+
     def view(self, now_s: float) -> RoadsideReading | None:
         """The newest frame, with whatever it has missed. None if that is too old."""
         if not self.is_fresh(now_s):

@@ -218,7 +218,7 @@ class Unit:
                 walk_until_s, journal = self._keep_crosswalk(now_s, asking, reading)
             if signals is not None:
                 journal = self._serve_drivers(now_s, signals, reading) or journal
-        greens = () if signals is None else signals.greens(now_s)
+        greens = () if signals is None else signals.greens(now_s, self._tracker)
         is_silent = walk_until_s is None and not greens
         command = None if is_silent else WalkSignal(reading.at_s, walk_until_s or 0.0, greens)
         return self._finish(now_s, command, journal)

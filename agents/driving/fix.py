@@ -13,6 +13,8 @@ MAX_DOUBT_M = 6.0
 """After a jump of up to this, it goes on with room for both positions."""
 SLOWING_MPS, SLOWING_S = 0.7, 0.9
 """A vehicle that is stopping loses more than this speed in this time."""
+INSIDE_M = 2.0
+"""Past its line, it may be told to go this far before its position must show it."""
 UNSEEN_M = 0.1
 PROBE_AFTER_S = 5.0
 
@@ -140,7 +142,8 @@ class Fix:
         # creep only while that could not have taken it over the line, and then for one step now and then.
         answer_m = UNSEEN_M + reading.body.accel_mps2 * reading.step_s * reading.lag_s
         allowed_m = max(-self.front_m - 2 * UNSEEN_M, answer_m)
-        if reading.position_m > 0 or self._crept_m <= allowed_m:
+        allowed_m = max(allowed_m, INSIDE_M) if reading.position_m > 0 else allowed_m
+        if self._crept_m <= allowed_m:
             return
         if self._probe_s == -inf:
             self._probe_s = reading.at_s + PROBE_AFTER_S

@@ -126,7 +126,7 @@ class Pilot:
         lags, ahead = pilot is not reading, pilot.ahead
         # At a standstill or a creep a frozen sensor does not show, so the speed is not left to the vehicle.
         may_be_frozen = not reading.speed_mps or (reading.speed_mps <= SPEED_NOISE_MPS and self._fix.repeats)
-        steers = lags or (may_be_frozen and reading.position_m <= 0)
+        steers = lags or (may_be_frozen and (reading.position_m <= 0 or self._fix.repeats))
         if wanted_mps is None and (not steers or reading.handover is not None):
             return None
         limit_mps = self._limit_mps(pilot)

@@ -11,6 +11,7 @@ from common.wire import lanes
 from common.wire.marks import ranked_rsus
 from common.wire.messages import EVERYONE, HEADS, LEADERS, GreensWitnessed, RedRunners
 from common.wire.outbox import Outbox
+from rsu.occupancy import is_endangered
 from rsu.signals.holding import Holding
 from rsu.signals.lookout import Lookout
 from rsu.signals.stand_in import StandIn
@@ -20,6 +21,7 @@ REPORTERS = 3
 """So many tell a leader of the drivers, and warn of those who run a red."""
 LOOK_PERIOD_S, IDLE_PERIOD_S = 0.19, 0.9
 MOST_RUNNERS = 10
+TELL_AHEAD_S = 0.3
 
 
 class Signals:
@@ -36,8 +38,16 @@ class Signals:
         self._seniors = ranked[: ranked.index(name)]
         self._looked_s, self._period_s = -inf, LOOK_PERIOD_S
 
-    def greens(self, now_s: float) -> tuple[Green, ...]:
-        return () if self.holding is None else self.holding.in_force(now_s)
+    def greens(self, now_s: float, tracker: Tracker) -> tuple[Green, ...]:
+        """A head is told of a new green at the last moment, and only if the way is still clear."""
+        greens = () if self.holding is None else self.holding.in_force(now_s)
+        if not greens or (frame := tracker.newest(now_s)) is None:
+            return greens
+        dark = {green.lane for green in greens if not (frame.lights and frame.lights[green.lane].is_green)}
+        due = {green.lane for green in greens if green.from_ms <= (now_s + TELL_AHEAD_S) * 1000}
+        view = tracker.view(now_s) if dark & due else None
+        clear = {lane for lane in dark & due if view is None or not is_endangered(self._junction, view, lane)}
+        return tuple(green for green in greens if green.lane in clear or green.lane not in dark)
 
     def on_promised(self, now_s: float, proposer: str, claims: tuple[AnyClaim, ...]) -> None:
         self.stand_in.on_promise(now_s, proposer)

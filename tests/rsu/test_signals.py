@@ -2,13 +2,21 @@
 
 from dataclasses import replace
 from math import sqrt
+from random import Random
 
 import pytest
 
-from common.model.records import Green, Light
+from common.model.claims import Rules
+from common.model.ledger import Ledger
+from common.model.records import ExitRoom, Green, Light
+from common.model.settings import Settings
 from common.port.heads import Heads
+from common.port.records import RoadsideReading, Sighting
 from common.wire.lanes import DriversView, LaneView, pack
 from common.wire.messages import HEADS, LEADERS, RSUS, GreensWitnessed, Sched
+from common.wire.outbox import Outbox
+from rsu.signals.desk import Signals
+from rsu.tracking import Tracker
 from tests.stage import GONE_M, STEP_S, Car, Stage
 from tests.testbed.crossroads import EPOCH_S, driver, green, with_heads
 
@@ -161,3 +169,13 @@ def test_a_policy_that_cannot_serve_drivers_lights_nothing():
     street.drive_up(0)
     street.run(15)
     assert not street.lit and not street.sent("SCHED")
+
+
+@pytest.mark.parametrize(("position_m", "is_told"), [(10.0, False), (25.0, True)])
+def test_a_green_in_force_does_not_begin_across_a_vehicle_that_is_stopping_inside(position_m, is_told):
+    junction = with_heads()
+    signals = Signals("rsu:0", Ledger(Rules(junction, Settings())), Settings(), Outbox(0.03), Random(1), 1)
+    signals.holding.hear(EPOCH_S, "rsu:1", (step := green(0, 0.2, 4.5),))
+    exits, stopping = (ExitRoom(100, None),) * 3, Sighting("", 1, 4, 1.8, position_m, 5.0, True)
+    (tracker := Tracker(junction)).take(EPOCH_S, RoadsideReading(EPOCH_S, exits, vehicles=(stopping,)))
+    assert signals.greens(EPOCH_S, tracker) == (step,) * is_told

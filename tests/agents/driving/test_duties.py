@@ -3,6 +3,7 @@
 import pytest
 
 from agents.driving.pilot import Pilot
+from common.errors import Refused
 from tests.testbed.crossroads import BODY, EPOCH_S, claim, crossroads
 from uicp.vehicle import Drive, Duties, VehicleReading
 
@@ -107,3 +108,12 @@ def test_a_sensor_that_freezes_as_the_vehicle_creeps_does_not_leave_the_speed_to
         pilot.sense(frozen, None, 1.0)
         speeds.append(pilot.steer(frozen, None))
     assert speeds == [None, pytest.approx(0.28), pytest.approx(0.28)]
+
+
+def test_a_position_that_stands_inside_the_junction_is_not_believed_for_long():
+    pilot = Pilot(crossroads())
+    with pytest.raises(Refused, match="told to move"):
+        for step in range(100):
+            frozen = VehicleReading(EPOCH_S + step / 10, 0.1, BODY, 1.8, 0, 0, 8.0, 0.0, 10.0, 10.0, 10.0)
+            pilot.sense(frozen, None, 1.0)
+            pilot.note(frozen, pilot.steer(frozen, None))
