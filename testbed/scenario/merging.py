@@ -47,7 +47,8 @@ class Merging:
             anchors |= dict.fromkeys(self.area_of(start).nodes)
         pending = list(anchors)
         while pending:
-            for edges in self._short_runs(pending.pop(), anchors.keys()):
+            start = pending.pop()
+            for edges in (*self._short_runs(start, anchors.keys()), *self._rejoining(start)):
                 self._merge(edges)
                 drawn_in = [
                     node for node in self.area_of(edges[0].getFromNode()).nodes if node not in anchors
@@ -95,6 +96,16 @@ class Merging:
                 )
             elif edges[-1].getToNode() is not start:
                 yield edges
+
+    def _rejoining(self, start: Node) -> Iterator[list[Edge]]:
+        """Short exits that meet again with no other road. One would have to give way from inside."""
+        own = self.area_of(start).nodes
+        for node in dict.fromkeys(edge.getToNode() for edge in start.getOutgoing() if not edge.isSpecial()):
+            roads = [edge for edge in node.getIncoming() if not edge.isSpecial() and self._onward(edge)]
+            if len(roads) > 1 and all(
+                e.getFromNode() in own and e.getLength() < self._least_m for e in roads
+            ):
+                yield roads
 
     def _onward(self, edge: Edge) -> list[Edge]:
         links = (link for lane in edge.getLanes() for link in road_links(self._net, lane))

@@ -7,6 +7,7 @@ from testbed.scenario import choosing
 from testbed.scenario.bodies import Body
 from testbed.scenario.choosing import candidates, choose
 from testbed.scenario.loading import load_network
+from testbed.scenario.sumo_xml import add
 from testbed.survey import survey_all
 from tests.districts import Town, corridor, roundabout, staggered
 
@@ -87,3 +88,13 @@ def test_too_many_junctions_and_no_signal_are_refused(tmp_path, monkeypatch):
         choose(net_of(corridor(80, 80), tmp_path), all_signals=True)
     with pytest.raises(InputError, match="has no signal"):
         choose(net_of(roundabout(15), tmp_path), all_signals=True)
+
+
+def test_short_exits_that_meet_again_draw_their_node_in(tmp_path):
+    town = corridor()
+    town.node("M", 20, -20)
+    town.node("F", 90, -90)
+    town.road("M", "F", False)
+    for id, shape in (("high", "0,0 16,-8 20,-20"), ("low", "0,0 8,-16 20,-20")):
+        add(town.edges, "edge", id=id, from_="A", to="M", shape=shape, length=9)
+    assert nodes(choose(net_of(town, tmp_path), "A", bodies=[CAR])) == [["A", "M"]]
