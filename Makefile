@@ -8,19 +8,22 @@ SUMO_LIBRARIES := libatomic1 libexpat1 libgl1 libx11-6 libxext6 libxrender1
 SEEDS ?= 100
 LONG := slow or browser
 
-.PHONY: demo test test-all test-long lint test-compose chaos bench sumo-libraries browser
+.PHONY: demo test test-all test-long test-sweeps lint test-compose chaos bench sumo-libraries browser
 
 demo: sumo-libraries
 	$(BIN)/uicp run --duration 25 --out results/demo-$$(date +%Y%m%d-%H%M%S)
 
 test: $(VENV)/dev.done sumo-libraries
-	$(BIN)/pytest -q -n 2 --dist worksteal -m 'not ($(LONG) or realtime or compose)'
+	$(BIN)/pytest -q -n 2 --dist worksteal -m 'not ($(LONG) or realtime or compose or sweep)'
 
 test-all: test test-long test-compose
 
 test-long: $(VENV)/dev.done sumo-libraries browser
-	$(BIN)/pytest -q -n 2 --dist worksteal -m '($(LONG)) and not realtime and not compose'
+	$(BIN)/pytest -q -n 2 --dist worksteal -m '($(LONG)) and not (realtime or compose or sweep)'
 	$(BIN)/pytest -q -m realtime
+
+test-sweeps: $(VENV)/dev.done sumo-libraries
+	$(BIN)/pytest -q -n 2 --dist worksteal -m sweep
 
 lint: $(VENV)/dev.done
 	$(BIN)/ruff check .

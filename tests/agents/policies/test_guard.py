@@ -122,7 +122,7 @@ def test_granting_everything_is_refused_by_the_witnesses():
 
 
 @pytest.mark.parametrize(
-    "seed", [1, pytest.param(2, marks=pytest.mark.slow), pytest.param(3, marks=pytest.mark.slow)]
+    "seed", [1, pytest.param(2, marks=pytest.mark.sweep), pytest.param(3, marks=pytest.mark.sweep)]
 )
 def test_claims_on_random_motions_cost_only_time(seed):
     summary = uicp.simulate(policy=unruly.Erratic, duration=30, seed=seed)

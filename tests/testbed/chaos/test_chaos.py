@@ -33,7 +33,7 @@ def test_seeds_cover_every_kind_heal_and_keep_within_the_clock_bound():
         assert error_ms <= 1000 * plan.settings.clock_error_s
 
 
-@pytest.mark.slow
+@pytest.mark.sweep
 def test_a_short_slice_finds_nothing(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr("signal.signal", lambda *_: None)
     assert main(["chaos", "--seeds", "2", "--out", str(tmp_path / "traces")]) == 0

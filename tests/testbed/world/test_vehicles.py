@@ -29,7 +29,9 @@ def test_a_truck_that_changes_lanes_on_a_leg_shorter_than_itself_overlaps_nobody
     assert execute(options)["violations"] == []
 
 
-@pytest.mark.parametrize("seed", [5, 7, 9])
+@pytest.mark.parametrize(
+    "seed", [5, pytest.param(7, marks=pytest.mark.sweep), pytest.param(9, marks=pytest.mark.sweep)]
+)
 @pytest.mark.slow
 def test_a_busy_junction_with_another_just_beyond_it_stays_safe_and_does_not_lock_up(seed, tmp_path):
     """On seed 5, a car that set out past the line pulls away as a late truck's tail swings toward it.
