@@ -85,6 +85,7 @@ class Fix:
             self._jumped_m = self._told_m = reading.jumped_m
         self.must_stand = False
         frozen_since_s = self._moved_s if self._rolled_m > UNSEEN_M else None
+        has_crept = last is not None and _is_as_crept(reading.position_m - last.position_m, self._crept_m)
         if last is not None and reading.position_m == last.position_m:
             self._crept_m *= reading.movement == last.movement
             self._check_standstill(reading, reading.at_s - last.at_s)
@@ -92,7 +93,9 @@ class Fix:
             self._rolled_m = self._crept_m = 0.0
             self._probe_s, self._moved_s = -inf, reading.at_s
         follows_on = last is not None and _is_next(reading, last) and frozen_since_s is None
-        if last is not None and not (follows_on and _is_as_driven(reading, last)):
+        if has_crept:
+            follows_on = False
+        elif last is not None and not (follows_on and _is_as_driven(reading, last)):
             way = _way(reading, last, frozen_since_s, braking_mps2)
             follows_on &= not self._has_jumped(reading, last, way, lane_start_m)
         read_m, error_m = reading.position_m - self._jumped_m, reading.position_error_m
@@ -153,6 +156,14 @@ class Fix:
             raise Refused("frozen_reading", "the position stands though the vehicle is told to move")
         else:
             self.must_stand = True  # most likely at a bus stop
+
+
+def _is_as_crept(moved_m: float, crept_m: float) -> bool:
+    """A position that stood has come back where the commands meanwhile took the vehicle.
+
+    A smaller move is left in doubt like any jump, since the vehicle can go on with that.
+    """
+    return moved_m > MAX_DOUBT_M and moved_m / 1.5 <= crept_m <= moved_m * 1.5
 
 
 def _is_next(reading: VehicleReading, last: VehicleReading) -> bool:

@@ -1,5 +1,7 @@
 """What a vehicle does on its own, on `crossroads`, with its daemon's commands handed to it by the test."""
 
+from contextlib import suppress
+
 import pytest
 
 from agents.driving.pilot import Pilot
@@ -117,3 +119,15 @@ def test_a_position_that_stands_inside_the_junction_is_not_believed_for_long():
             frozen = VehicleReading(EPOCH_S + step / 10, 0.1, BODY, 1.8, 0, 0, 8.0, 0.0, 10.0, 10.0, 10.0)
             pilot.sense(frozen, None, 1.0)
             pilot.note(frozen, pilot.steer(frozen, None))
+
+
+@pytest.mark.parametrize(("steps", "is_believed"), [(110, True), (10, False)])
+def test_a_position_that_thaws_where_the_vehicle_was_told_to_creep_is_believed(steps, is_believed):
+    pilot = Pilot(crossroads())
+    for step in range(steps + 1):
+        position_m = -12.0 if step < steps else -4.0
+        seen = VehicleReading(EPOCH_S + step / 10, 0.1, BODY, 1.8, 0, 0, position_m, 0.0, 10.0, 10.0, 10.0)
+        with suppress(Refused):
+            pilot.sense(seen, None, 1.0)
+        pilot.note(seen, 0.7)
+    assert (pilot.jumped_m == 0) == is_believed
