@@ -145,7 +145,8 @@ class Fix:
         # creep only while that could not have taken it over the line, and then for one step now and then.
         answer_m = UNSEEN_M + reading.body.accel_mps2 * reading.step_s * reading.lag_s
         allowed_m = max(-self.front_m - 2 * UNSEEN_M, answer_m)
-        allowed_m = max(allowed_m, INSIDE_M) if reading.position_m > 0 else allowed_m
+        if reading.position_m > 0:  # one that may have to give way just beyond is held there as a rule
+            allowed_m = inf if reading.may_halt else max(allowed_m, INSIDE_M)
         if self._crept_m <= allowed_m:
             return
         if self._probe_s == -inf:
