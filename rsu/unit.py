@@ -26,6 +26,7 @@ from common.wire.messages import (
     CrossReq,
     CrosswalkView,
     Drivers,
+    Endangered,
     Envelope,
     GreensWitnessed,
     LeadReq,
@@ -156,6 +157,8 @@ class Unit:
                 self._asking.keeper.opinions.hear(now_s, sender, message)
             case GreensWitnessed() if self._signals is not None and self._signals.holding is not None:
                 self._signals.holding.hear(now_s, sender, message.greens)
+            case Endangered() if self._signals is not None:
+                self._signals.hazards.hear(now_s, sender, message)
             case SessionReq():
                 busy_until_ms = round(self._ledger.busy_until_s() * 1000)
                 self._outbox.send(inbox_topic(sender), SessionAck(busy_until_ms=busy_until_ms))

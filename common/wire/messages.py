@@ -219,6 +219,15 @@ class GreensWitnessed(Message):
     greens: Annotated[tuple[Green, ...], Field(max_length=ROWS_PER_MESSAGE)]
 
 
+class Endangered(Message):
+    """To the RSUs that are wired to the heads: a late vehicle may stop in the way of these dark lanes."""
+
+    kind = "ENDANGERED"
+    roles = ("rsu",)
+    lanes: Annotated[bytes, Field(max_length=8)]
+    """A bit set."""
+
+
 class Drivers(Message):
     """Beside an RSU's answer to CROSS_REQ: the drivers and the heads, packed as in `lanes`."""
 

@@ -12,13 +12,14 @@ from common.wire.marks import ranked_rsus
 from common.wire.messages import EVERYONE, HEADS, LEADERS, GreensWitnessed, RedRunners
 from common.wire.outbox import Outbox
 from rsu.occupancy import is_endangered
+from rsu.signals.hazards import Hazards, is_lit
 from rsu.signals.holding import Holding
 from rsu.signals.lookout import Lookout
 from rsu.signals.stand_in import StandIn
 from rsu.tracking import Tracker
 
 REPORTERS = 3
-"""So many tell a leader of the drivers, and warn of those who run a red."""
+"""So many tell a leader of the drivers, and warn of those who run a red or stop inside."""
 LOOK_PERIOD_S, IDLE_PERIOD_S = 0.19, 0.9
 MOST_RUNNERS = 10
 TELL_AHEAD_S = 0.3
@@ -32,22 +33,23 @@ class Signals:
         self._junction = junction = ledger.rules.junction
         assert junction.signal is not None
         self.holding = Holding(junction, needed) if name in junction.signal.rsus else None
-        self.lookout = Lookout(junction)
+        self.lookout, self.hazards = Lookout(junction), Hazards(junction, outbox)
         self.stand_in = StandIn(name, ledger, settings, outbox, rng)
         ranked = ranked_rsus(junction)
         self._seniors = ranked[: ranked.index(name)]
         self._looked_s, self._period_s = -inf, LOOK_PERIOD_S
 
     def greens(self, now_s: float, tracker: Tracker) -> tuple[Green, ...]:
-        """A head is told of a new green at the last moment, and only if the way is still clear."""
+        """A head is told of a new green at the last moment, and only if the way is seen to be clear."""
         greens = () if self.holding is None else self.holding.in_force(now_s)
         if not greens or (frame := tracker.newest(now_s)) is None:
-            return greens
-        dark = {green.lane for green in greens if not (frame.lights and frame.lights[green.lane].is_green)}
+            return ()
+        dark = {green.lane for green in greens if not is_lit(frame, green.lane)}
         due = {green.lane for green in greens if green.from_ms <= (now_s + TELL_AHEAD_S) * 1000}
-        view = tracker.view(now_s) if dark & due else None
-        clear = {lane for lane in dark & due if view is None or not is_endangered(self._junction, view, lane)}
-        return tuple(green for green in greens if green.lane in clear or green.lane not in dark)
+        if dark & due and (view := tracker.view(now_s)) is not None:
+            dark -= {lane for lane in dark & due if not is_endangered(self._junction, view, lane)}
+        dark |= self.hazards.kept_dark(now_s)
+        return tuple(green for green in greens if green.lane not in dark)
 
     def on_promised(self, now_s: float, proposer: str, claims: tuple[AnyClaim, ...]) -> None:
         self.stand_in.on_promise(now_s, proposer)
@@ -64,6 +66,8 @@ class Signals:
         self.lookout.take(now_s, view)
         reports = self._reports(now_s)
         self._period_s = LOOK_PERIOD_S if reports or self.stand_in.is_next(now_s) else IDLE_PERIOD_S
+        if reports:
+            self.hazards.tell(now_s, view)
         if reports and (runners := self.lookout.red_runners(view)):
             packed = lanes.pack_drivers(self._junction, runners[:MOST_RUNNERS])
             self._outbox.send(EVERYONE, RedRunners(sensed_ms=round(view.at_s * 1000), drivers=packed))

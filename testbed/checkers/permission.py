@@ -16,6 +16,7 @@ from common.wire.messages import (
     CrossReq,
     CrosswalkView,
     Drivers,
+    Endangered,
     Envelope,
     Precisions,
     RedRunners,
@@ -32,7 +33,7 @@ LAG_S = 1.0
 OVER_THE_LINE_M = 0.1
 FORGET_EVERY_S = 5.0
 _NO_NEWS = frozenset(
-    {Beacon, CrossReq, CrosswalkView, Precisions, SessionAck, SessionReq, Drivers, RedRunners}
+    {Beacon, CrossReq, CrosswalkView, Precisions, SessionAck, SessionReq, Drivers, Endangered, RedRunners}
 )
 
 

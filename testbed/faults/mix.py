@@ -5,7 +5,7 @@ from random import Random
 from typing import Any
 
 from common.model.junction import MIN_RSUS
-from common.wire.messages import MESSAGES, REVOCATION_KINDS, Drivers, GreensWitnessed, RedRunners
+from common.wire.messages import MESSAGES, REVOCATION_KINDS, Drivers, Endangered, GreensWitnessed, RedRunners
 from testbed.faults.fault import KINDS, Fault
 from testbed.faults.lying.lies import LIES
 
@@ -15,7 +15,7 @@ MAX_WAIT_S = 10.0
 MAX_CLOCK_FAULTS = 2
 
 _SENSOR_KINDS = [kind for kind in KINDS if KINDS[kind].family == "sensor"]
-_DRIVERS_MESSAGES = (GreensWitnessed.kind, Drivers.kind, RedRunners.kind)
+_DRIVERS_MESSAGES = (GreensWitnessed.kind, Drivers.kind, RedRunners.kind, Endangered.kind)
 _CORES_MESSAGES = [
     kind
     for kind, model in MESSAGES.items()

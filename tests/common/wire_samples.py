@@ -59,6 +59,7 @@ FULLEST = [
         drivers=bytes(_most(m.Drivers, "drivers")),
         lanes=bytes(_most(m.Drivers, "lanes")),
     ),
+    m.Endangered(lanes=bytes(_most(m.Endangered, "lanes"))),
     m.RedRunners(sensed_ms=LATE_MS, drivers=bytes(_most(m.RedRunners, "drivers"))),
     m.Suspects(rows=(m.Suspect(NAME, True),) * _most(m.Suspects, "rows")),
     m.PedsReq(request=REQUEST),

@@ -12,8 +12,9 @@ from common.model.records import ExitRoom, Green, Light
 from common.model.settings import Settings
 from common.port.heads import Heads
 from common.port.records import RoadsideReading, Sighting
+from common.wire import bitset
 from common.wire.lanes import DriversView, LaneView, pack
-from common.wire.messages import HEADS, LEADERS, RSUS, GreensWitnessed, Sched
+from common.wire.messages import HEADS, LEADERS, RSUS, Endangered, GreensWitnessed, Sched
 from common.wire.outbox import Outbox
 from rsu.signals.desk import Signals
 from rsu.tracking import Tracker
@@ -171,11 +172,39 @@ def test_a_policy_that_cannot_serve_drivers_lights_nothing():
     assert not street.lit and not street.sent("SCHED")
 
 
+STEP = green(0, 0.2, 4.5)
+
+
+def holder(*vehicles, lights=()):
+    """An RSU that has a green in force and about to begin, its outbox, and what it sees."""
+    junction, outbox = with_heads(), Outbox(0.03)
+    signals = Signals("rsu:0", Ledger(Rules(junction, Settings())), Settings(), outbox, Random(1), 1)
+    signals.holding.hear(EPOCH_S, "rsu:1", (STEP,))
+    frame = RoadsideReading(EPOCH_S, (ExitRoom(100, None),) * 3, vehicles=vehicles, lights=lights)
+    (tracker := Tracker(junction)).take(EPOCH_S, frame)
+    return signals, outbox, tracker
+
+
 @pytest.mark.parametrize(("position_m", "is_told"), [(10.0, False), (25.0, True)])
 def test_a_green_in_force_does_not_begin_across_a_vehicle_that_is_stopping_inside(position_m, is_told):
-    junction = with_heads()
-    signals = Signals("rsu:0", Ledger(Rules(junction, Settings())), Settings(), Outbox(0.03), Random(1), 1)
-    signals.holding.hear(EPOCH_S, "rsu:1", (step := green(0, 0.2, 4.5),))
-    exits, stopping = (ExitRoom(100, None),) * 3, Sighting("", 1, 4, 1.8, position_m, 5.0, True)
-    (tracker := Tracker(junction)).take(EPOCH_S, RoadsideReading(EPOCH_S, exits, vehicles=(stopping,)))
-    assert signals.greens(EPOCH_S, tracker) == (step,) * is_told
+    signals, outbox, tracker = holder(Sighting("", 1, 4, 1.8, position_m, 5.0, True))
+    assert signals.greens(EPOCH_S, tracker) == (STEP,) * is_told
+    signals.look(EPOCH_S, tracker)
+    warnings = [one for _, one in getattr(outbox.take(), "sends", ()) if isinstance(one, Endangered)]
+    assert any(0 in bitset.unpack(one.lanes) for one in warnings) != is_told
+
+
+@pytest.mark.parametrize("colour", ["red", "green"])
+def test_two_others_overrule_an_rsu_whose_sensors_miss_that_vehicle_and_one_does_not(colour):
+    signals, _, tracker = holder(lights=(Light(colour, 9),) * 3)
+    signals.hazards.hear(EPOCH_S, "rsu:1", Endangered(lanes=bitset.pack([0])))
+    assert signals.greens(EPOCH_S, tracker) == (STEP,)
+    signals.hazards.hear(EPOCH_S, "rsu:2", Endangered(lanes=bitset.pack([0, 2])))
+    assert signals.greens(EPOCH_S, tracker) == ()
+    signals.hazards.hear(EPOCH_S, "rsu:2", Endangered(lanes=b""))
+    assert signals.greens(EPOCH_S, tracker) == (STEP,)
+
+
+def test_an_rsu_with_no_sensors_lights_nothing():
+    signals, _, tracker = holder()
+    assert signals.greens(EPOCH_S + 2, tracker) == ()

@@ -51,6 +51,7 @@ const MESSAGES = {
   SCHED_ACK: ["schedule", "A vote on a schedule"],
   WITNESSED: ["schedule", "I have promised you this claim"],
   GREENS_WITNESSED: ["schedule", "To the heads: I have promised these greens"],
+  ENDANGERED: ["schedule", "To the heads: a late vehicle is in the way of these lanes"],
   RED_RUNNERS: ["schedule", "These drivers will not stop for their red"],
   PROOF_REQ: ["schedule", "What have you promised me?"],
   CLEARING: ["schedule", "The crosswalk clears part by part"],

@@ -9,7 +9,7 @@ from typing import get_args
 import pytest
 from playwright.sync_api import expect
 
-from common.wire.messages import Drivers, GreensWitnessed, RedRunners
+from common.wire.messages import Drivers, Endangered, GreensWitnessed, RedRunners
 from testbed.checkers import KINDS
 from testbed.checkers.blame import Case
 from testbed.loop import RunOptions, Watcher
@@ -123,7 +123,7 @@ def test_the_replay_shows_drivers_greens_and_offences(page, ended):
         "behind",
         "alone",
     ]
-    for message in (Drivers, GreensWitnessed, RedRunners):
+    for message in (Drivers, Endangered, GreensWitnessed, RedRunners):
         assert page.evaluate("(kind) => messageMeaning(kind)", message.kind)
 
     first, second = page.evaluate("tape.greensKnownAt(Infinity).sort((one, other) => one.from - other.from)")
