@@ -46,6 +46,8 @@ class Fix:
         """The stamp of the first reading with the present position."""
         self._rolled_m = self._crept_m = 0.0
         """How far it has gone by its speed, and may have by its commands, while its position stood."""
+        self._step_m = 0.0
+        """The last command's share of that."""
         self._probe_s = -inf
         self.must_stand = False
         """It could have crept up to the line unseen."""
@@ -69,7 +71,8 @@ class Fix:
         return abs(self._jumped_m)
 
     def note(self, command_mps: float, step_s: float) -> None:
-        self._crept_m += command_mps * step_s
+        self._step_m = command_mps * step_s
+        self._crept_m += self._step_m
 
     def take(self, reading: VehicleReading, lane_start_m: float, stands: bool, braking_mps2: float) -> None:
         """Raises `Refused` for a position that cannot be believed.
@@ -78,6 +81,9 @@ class Fix:
         `braking_mps2` is how hard it was told to stop if the last reading was refused, and otherwise 0.
         """
         last, self._last = self._last, reading
+        if reading.held:
+            self._crept_m = max(self._crept_m - self._step_m, 0.0)
+        self._step_m = 0.0
         if self._is_unproven:
             self._is_unproven = self._only_slows(reading)
         if reading.jumped_m != self._told_m:
@@ -145,8 +151,7 @@ class Fix:
         # creep only while that could not have taken it over the line, and then for one step now and then.
         answer_m = UNSEEN_M + reading.body.accel_mps2 * reading.step_s * reading.lag_s
         allowed_m = max(-self.front_m - 2 * UNSEEN_M, answer_m)
-        if reading.position_m > 0:  # one that may have to give way just beyond is held there as a rule
-            allowed_m = inf if reading.may_halt else max(allowed_m, INSIDE_M)
+        allowed_m = max(allowed_m, INSIDE_M) if reading.position_m > 0 else allowed_m
         if self._crept_m <= allowed_m:
             return
         if self._probe_s == -inf:

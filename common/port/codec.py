@@ -114,6 +114,7 @@ _ADDED = frozenset({"lag_s", "position_error_m", "jumped_m", "people"}) | {
     "greens",
     "handover",
     "junction",
+    "held",
 }
 """Left out at their defaults, so that the first release's daemons can read the rest."""
 

@@ -114,6 +114,8 @@ class VehicleReading:
     handover: Handover | None = None
     junction: str = ""
     """The id of the junction that all this is about. Empty for the only one that the daemon knows."""
+    held: bool = False
+    """Past its line, its own brakes kept it standing in the last step, though it was told to move."""
 
     @property
     def precision(self) -> Precision:

@@ -35,6 +35,7 @@ class Controls:
         """Another vehicle is beside it, on its way into the junction."""
         self.must_leave_lane = False
         """It is on an exit lane that its route cannot go on from."""
+        self.is_told_to_move = False
         self.has_daemon = self.overran = self.braked_hard = self.keeps_lane = self.has_ridden = False
 
     def decide(self, sensed: Sensed) -> Drive:
@@ -42,6 +43,7 @@ class Controls:
         view, command = self._view, self.duties.drive(sensed.reading, self.has_daemon, sensed.truth.at_s)
         view.crossing, view.hazard, view.by_lights = command.crossing, command.hazard, command.by_lights
         self.keeps_lane = command.keep_lane or view.position_m > 0
+        self.is_told_to_move = bool(command.speed_mps)
         self.has_ridden |= view.by_lights and view.inside
         self.overran |= view.hazard
         return command

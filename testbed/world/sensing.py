@@ -18,6 +18,7 @@ from testbed.world.sensors.roadside import Roadside
 from testbed.world.vehicle import Vehicle, radio_name
 from testbed.world.walkers import Walkers
 
+HELD_MPS = 0.001
 SAME_M = 0.5
 
 
@@ -116,6 +117,9 @@ class Sensing:
                 vehicle.controls.duties.jumped_m,
             )
             truth.handover = vehicle.handover
+            truth.held = (
+                view.speed_mps < HELD_MPS and view.position_m > 0 and vehicle.controls.is_told_to_move
+            )
             if ((unmarked or lights) and view.position_m > -SEES_FROM_M) or view.by_lights:
                 truth.drivers = (
                     tuple(one for other, one in near if other is not view) if view.by_lights else all_near

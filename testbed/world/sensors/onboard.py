@@ -42,5 +42,5 @@ class Onboard:
         reading = copy(self._pipeline.pass_on(reading, flaws))
         # These come from no sensor.
         reading.crossing, reading.broken, reading.jumped_m = truth.crossing, truth.broken, truth.jumped_m
-        reading.unmarked_s, reading.handover = truth.unmarked_s, truth.handover
+        reading.unmarked_s, reading.handover, reading.held = truth.unmarked_s, truth.handover, truth.held
         return reading

@@ -112,13 +112,23 @@ def test_a_sensor_that_freezes_as_the_vehicle_creeps_does_not_leave_the_speed_to
     assert speeds == [None, pytest.approx(0.28), pytest.approx(0.28)]
 
 
-def test_a_position_that_stands_inside_the_junction_is_not_believed_for_long():
+def stand_inside(**fields):
     pilot = Pilot(crossroads())
+    for step in range(100):
+        seen = VehicleReading(EPOCH_S + step / 10, 0.1, BODY, 1.8, 0, 0, 8.0, 0.0, 10.0, 10.0, 10.0, **fields)
+        pilot.sense(seen, None, 1.0)
+        pilot.note(seen, speed := pilot.steer(seen, None))
+    return speed
+
+
+@pytest.mark.parametrize("may_halt", [False, True])
+def test_a_position_that_stands_inside_the_junction_is_not_believed_for_long(may_halt):
     with pytest.raises(Refused, match="told to move"):
-        for step in range(100):
-            frozen = VehicleReading(EPOCH_S + step / 10, 0.1, BODY, 1.8, 0, 0, 8.0, 0.0, 10.0, 10.0, 10.0)
-            pilot.sense(frozen, None, 1.0)
-            pilot.note(frozen, pilot.steer(frozen, None))
+        stand_inside(may_halt=may_halt)
+
+
+def test_a_vehicle_that_its_own_brakes_hold_inside_stays_ready_to_go():
+    assert stand_inside(held=True) > 0
 
 
 @pytest.mark.parametrize(("steps", "is_believed"), [(110, True), (10, False)])
