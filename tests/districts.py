@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element, fromstring
 
 from testbed.scenario.netconvert import build_network
 from testbed.scenario.paper_junction import NOTHING_HIDDEN
-from testbed.scenario.sumo_xml import add, save
+from testbed.scenario.sumo_xml import add, save, save_config
 
 
 class Town:
@@ -44,12 +44,9 @@ class Town:
         build_network((self.nodes, self.edges, self.links), options, folder / "town.net.xml")
         self.routes.extend(sorted(self._users, key=lambda user: float(user.attrib["depart"])))
         save(self.routes, folder / "town.rou.xml")
-        config = Element("configuration")
         files = {"net-file": "town.net.xml", "route-files": "town.rou.xml"}
-        for name, value in (files | {"end": end_s, "step-length": 0.1} | NOTHING_HIDDEN).items():
-            add(config, name, value=value)
-        save(config, folder / "town.sumocfg")
-        return folder / "town.sumocfg"
+        options = files | {"end": end_s, "step-length": 0.1} | NOTHING_HIDDEN
+        return save_config(options, folder / "town.sumocfg")
 
 
 def corridor(*gaps_m, plain=(), lanes=1, **node):

@@ -4,12 +4,18 @@ The nearer has the say on its speed until its tail is clear. Until then the next
 for its own line, and learns from the nearer one's claim when the vehicle will come.
 """
 
-from math import inf, sqrt
+from math import inf
 
 from agents.driving.driver import sure_reach_m, unsure_m
 from common.model.claims import Crossing
 from common.model.junction import Junction
-from common.model.kinematics import LINE_MARGIN_M, PLANNED_ACCEL_SHARE, soonest, stopping_speed
+from common.model.kinematics import (
+    LINE_MARGIN_M,
+    PLANNED_ACCEL_SHARE,
+    lagging_stop_speed,
+    soonest,
+    stopping_speed,
+)
 from common.model.precision import Precision
 from common.model.records import Body, Claim
 from common.port.records import Handover, VehicleReading
@@ -23,10 +29,8 @@ LEAST_MPS = 3.0
 
 def next_speed_cap_mps(body: Body, precision: Precision, link_m: float) -> float:
     """The fastest `box_mps` and `exit_mps` from which it can still stop for a line `link_m` down its exit."""
-    decel = PLANNED_SHARE * body.decel_mps2
-    room_m = max(link_m - body.length_m - CLEAR_M - sure_reach_m(precision), 0.0)
-    lag_mps = 2 * decel * precision.lag_s
-    return max(sqrt(lag_mps * lag_mps + 2 * decel * room_m) - lag_mps, LEAST_MPS)
+    room_m = link_m - body.length_m - CLEAR_M - sure_reach_m(precision)
+    return max(lagging_stop_speed(room_m, PLANNED_SHARE * body.decel_mps2, precision.lag_s), LEAST_MPS)
 
 
 def handover(
@@ -55,7 +59,10 @@ def handover(
 
 
 def guard_mps(reading: VehicleReading) -> float | None:
-    """While a nearer junction has the say: the speed that keeps it able to stop, or None if any does."""
+    """The speed that keeps it able to stop for the line, or None if any does.
+
+    It holds while a nearer junction has the say, and once a daemon has answered late.
+    """
     body, speed, step_s = reading.body, reading.speed_mps, reading.step_s
     room_m = -LINE_MARGIN_M - reading.position_m - unsure_m(reading)
     allowed = stopping_speed(room_m, BRAKING_SHARE * body.decel_mps2, step_s)

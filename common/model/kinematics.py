@@ -58,6 +58,12 @@ def stopping_speed(distance_m: float, decel: float, step_s: float) -> float:
     return min(sqrt(lag * lag + 2 * decel * distance_m) - lag, distance_m / step_s)
 
 
+def lagging_stop_speed(distance_m: float, decel: float, lag_s: float) -> float:
+    """The fastest from which a vehicle that may take twice `lag_s` to brake stops within the distance."""
+    lag_mps = 2 * decel * lag_s
+    return sqrt(lag_mps * lag_mps + 2 * decel * max(distance_m, 0.0)) - lag_mps
+
+
 def following_gap_m(body: Body, speed: float, ahead_speed: float, ahead_decel: float) -> float:
     """The gap in which a vehicle, after its headway, stops behind one that brakes."""
     decel = body.decel_mps2

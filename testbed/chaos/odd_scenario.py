@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 from common.model.junction import MIN_RSUS
 from testbed.chaos.odd_network import Leg, OddNetwork, write_network
 from testbed.scenario.paper_junction import NOTHING_HIDDEN
-from testbed.scenario.sumo_xml import add, save
+from testbed.scenario.sumo_xml import add, save, save_config
 
 DRAIN_S = 600
 CLASSES = {
@@ -65,10 +65,7 @@ def write_config(rng: Random, path: Path, seed: int, demand_s: float) -> list[st
     if rng.random() < 0.2:
         options |= {"device.rerouting.probability": 1, "device.rerouting.period": 3}
         traits.append("rerouting")
-    config = Element("configuration")
-    for name, value in options.items():
-        add(config, name, value=value)
-    save(config, path)
+    save_config(options, path)
     return traits
 
 

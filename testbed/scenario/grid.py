@@ -15,7 +15,7 @@ from xml.etree.ElementTree import Element
 from common.errors import InputError
 from testbed.scenario.netconvert import build_network
 from testbed.scenario.paper_junction import MAX_DURATION_S, NOTHING_HIDDEN, SPEED_LIMIT_MPS
-from testbed.scenario.sumo_xml import add, save
+from testbed.scenario.sumo_xml import add, save, save_config
 
 Spot = complex
 """A node, as its column plus its row times i. A heading is one too, so that a turn is a product."""
@@ -68,11 +68,7 @@ class Grid:
             "no-step-log": "true",
             **NOTHING_HIDDEN,
         }
-        root = Element("configuration")
-        for name, value in options.items():
-            add(root, name, value=value)
-        save(root, config)
-        return config
+        return save_config(options, config)
 
     def _is_junction(self, spot: Spot) -> bool:
         return 1 <= spot.real <= self.columns and 1 <= spot.imag <= self.rows

@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 
 from common.errors import InputError
 from testbed.scenario.netconvert import build_network
-from testbed.scenario.sumo_xml import add, save
+from testbed.scenario.sumo_xml import add, save, save_config
 
 JUNCTION_ID = "C"
 MAX_ALPHA = 10
@@ -104,11 +104,7 @@ def write(folder: Path, alpha: float, seed: int, duration_s: float) -> Path:
         "no-step-log": "true",
         **NOTHING_HIDDEN,
     }
-    root = Element("configuration")
-    for name, value in options.items():
-        add(root, name, value=value)
-    save(root, config)
-    return config
+    return save_config(options, config)
 
 
 def check_demand(alpha: float, duration_s: float) -> None:

@@ -10,7 +10,7 @@ from testbed.scenario.loading import MAX_STEP_S, Scenario
 from testbed.scenario.netconvert import netconvert
 from testbed.scenario.network import junction_links
 from testbed.scenario.sumo_config import Config
-from testbed.scenario.sumo_xml import parse, save
+from testbed.scenario.sumo_xml import parse, save, save_config
 
 SIGNAL_TYPES = {"fixed": "static", "actuated": "actuated", "delay_based": "delay_based"}
 SIGNAL_ID = "uicp-baseline"
@@ -65,11 +65,7 @@ def private_copy(
             additional.extend(_silenced(path, replaced))
         save(additional, folder / "run.add.xml")
         options["additional-files"] = str(folder / "run.add.xml")
-    root = Element("configuration")
-    for name, value in options.items():
-        SubElement(root, name, value=value)
-    save(root, folder / "run.sumocfg")
-    return folder / "run.sumocfg"
+    return save_config(options, folder / "run.sumocfg")
 
 
 def signalise(net_file: Path, areas: Sequence[Area], kind: str, folder: Path) -> Path:

@@ -4,7 +4,7 @@ import codecs
 import gzip
 import re
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from xml.etree.ElementTree import Element, ElementTree, SubElement, TreeBuilder, indent
 from xml.parsers import expat
@@ -96,6 +96,15 @@ def add(parent: Element, tag: str, **attributes: object) -> Element:
 def save(root: Element, path: Path) -> None:
     indent(root)
     ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
+
+
+def save_config(options: Mapping[str, object], path: Path) -> Path:
+    """As a .sumocfg."""
+    root = Element("configuration")
+    for name, value in options.items():
+        add(root, name, value=value)
+    save(root, path)
+    return path
 
 
 def parse(path: Path, max_bytes: int) -> Element:

@@ -3,11 +3,12 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
-from math import inf, sqrt
+from math import inf
 
 import libsumo
 
 from agents.driving.driver import sure_reach_m
+from common.model.kinematics import lagging_stop_speed
 from testbed.world.automation import Automation
 from testbed.world.chassis import Chassis
 from testbed.world.locator import Place
@@ -48,9 +49,7 @@ class Intake:
         if (speed := _sumo.getSpeed(id)) and (found := self._next(id, _sumo.getLaneID(id), ())) is not None:
             precision = self._outfitter.precision(_sumo.getVehicleClass(id))
             decel, room_m = 0.9 * _sumo.getDecel(id), found[1].to_line_m - sure_reach_m(precision)
-            lag_mps = 2 * decel * precision.lag_s
-            safe = sqrt(lag_mps * lag_mps + 2 * decel * max(room_m, 0)) - lag_mps
-            if speed > safe:
+            if speed > (safe := lagging_stop_speed(room_m, decel, precision.lag_s)):
                 _sumo.setPreviousSpeed(id, safe, 0)
                 self.counts["slowed_on_entry"] += 1
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import libsumo
 
+from agents.driving.driver import SHORT_LANE_M
 from common.model.junction import Junction
 from common.model.records import Hindrance
 from testbed.scenario.area import Area
@@ -22,7 +23,6 @@ HEEDS_RED, GIVES_WAY = 16, 8
 SIGNAL_STATES = "GgyYru"
 LOOKOUTS = ((15.0, OBEY_ALL), (35.0, IGNORE_THOSE_INSIDE))
 """This near to the *next* junction, on the last internal lane, its rules count again."""
-SHORT_LANE_M = 30.0
 QUEUE_M = 15.0
 QUEUE_MPS = 2.0
 RED_STATES = "ryuY"

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import libsumo
 
+from agents.driving.driver import SHORT_LANE_M
 from agents.policies.loading import find
 from common.errors import InputError
 from common.model.junction import Junction
@@ -21,7 +22,6 @@ from testbed.world.chassis import LaneModes
 from testbed.world.drivers.marking import Marking
 from testbed.world.intake import Intake
 from testbed.world.lights import take_over_signals
-from testbed.world.locator import SHORT_LANE_M
 from testbed.world.neighbours import Atlas, Neighbours
 from testbed.world.simulator import Changes
 from testbed.world.street import Flavour, Shared, Street
