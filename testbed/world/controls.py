@@ -15,6 +15,8 @@ from testbed.world.scene import VehicleView
 EXACT_SPEED = 34
 """The speed mode for hard braking, which SUMO otherwise caps at the comfortable rate."""
 HANG_BACK_SHARE = 0.6
+FLOWING_MPS = 3.0
+"""Behind a slower vehicle it closes up, since one that merges may be waiting for it."""
 HOLD_MPS, HOLDING_MPS2 = 0.4, 1.0
 """Told to stand, it brakes at least this hard."""
 
@@ -104,13 +106,14 @@ class Controls:
         """Before the line, the speed that still stops behind the vehicle ahead, once that binds.
 
         SUMO's car-following may brake hard for a vehicle that cuts in, but not once a speed is set, and it
-        does not see one that lies askew.
+        does not see one that lies askew, nor one that merges where neither road gives way.
         """
         ahead, body, step_s = reading.ahead, self._body, reading.step_s
         if ahead is None or not ahead.before_line or reading.speed_mps < ahead.speed_mps:
             return inf
         decel = body.decel_mps2
-        room_m = ahead.gap_m - min(body.min_gap_m / 2, 0.5) + ahead.speed_mps**2 / (2 * decel)
+        kept_m = body.min_gap_m if ahead.speed_mps > FLOWING_MPS else min(body.min_gap_m / 2, 0.5)
+        room_m = ahead.gap_m - kept_m + ahead.speed_mps**2 / (2 * decel)
         next_mps = reading.speed_mps + body.accel_mps2 * step_s
         binds = next_mps * (next_mps / (2 * decel) + step_s) > room_m
         return stopping_speed(room_m, decel, step_s) if binds else inf

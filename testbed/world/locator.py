@@ -12,6 +12,7 @@ from common.model.junction import Junction
 from common.model.records import Hindrance
 from testbed.scenario.area import Area
 from testbed.world.neighbours import Neighbours
+from testbed.world.routes import fit_route
 from testbed.world.steering import Course
 
 # The bits of SUMO's speed mode. Car-following and the vehicle's limits stay on throughout.
@@ -69,6 +70,7 @@ class Locator:
                 for other in lane.getEdge().getLanes() if lane.getEdge() in area.inner else [lane]:
                     self.inner.setdefault(other.getID(), []).append(index)
         self._roads = [way.edges for way in area.ways]
+        self._inside = {edge.getID() for edge in area.inner}
         self._last_inner = {movement.via[-1] for movement in junction.movements}
         self._to_next_junction_m = [
             movement.length_m + libsumo.lane.getLength(exit)
@@ -80,7 +82,7 @@ class Locator:
         ]
         """To one that is not taken over."""
         self.next_lines_m = [neighbours.nearest_line_m(exit.id) for exit in junction.exits]
-        """From each exit's start to the nearest line of another junction."""
+        """From each exit's start to the nearest line after it."""
 
     def speed_mode(self, lane_id: str, movement: int | None, position_m: float) -> int:
         if lane_id in self._last_inner and movement is not None:
@@ -206,7 +208,7 @@ class Locator:
         kind = libsumo.vehicle.getVehicleClass(vehicle)
         usable = [m for m in junction.lane_movements[lane] if kind in (*self._ways[m].classes, "ignoring")]
         if not (fitting := [m for m in usable if self._follows(m, route)]):
-            self._cut_short(vehicle, usable, route)
+            fit_route(vehicle, route, [self._roads[m] for m in usable], self._inside)
             return Hindrance.WRONG_LANE, False
         planned = {row[4] for row in libsumo.vehicle.getNextLinks(vehicle)}
         return max(fitting, key=lambda m: len(planned.intersection(junction.movements[m].via))), len(
@@ -216,19 +218,6 @@ class Locator:
     def _follows(self, movement: int, route: Sequence[str]) -> bool:
         """The route may end inside."""
         return all(own == other for own, other in zip(self._roads[movement], route, strict=False))
-
-    def _cut_short(self, vehicle: str, movements: Sequence[int], route: Sequence[str]) -> None:
-        """A route that takes a roundabout way inside is given the direct one to the same exit."""
-        inside = {road for roads in self._roads for road in roads[1:-1]}
-        end = next((at for at in range(1, len(route)) if route[at] not in inside), len(route) - 1)
-        for roads in (self._roads[movement] for movement in movements):
-            if route[end] in roads[1:]:
-                whole = libsumo.vehicle.getRoute(vehicle)
-                before = whole[libsumo.vehicle.getRouteIndex(vehicle) : len(whole) - len(route)]
-                libsumo.vehicle.setRoute(
-                    vehicle, [*before, *roads[: roads.index(route[end], 1)], *route[end:]]
-                )
-                return
 
     def movement_on(self, vehicle: str, lane_id: str, lane: int | None) -> int:
         """That of one which has come inside by itself."""

@@ -11,6 +11,7 @@ import libsumo
 
 SHUNT_S = 15.0
 """How long a vehicle stands before it is taken to be stuck."""
+SPARE_M = 0.2
 _sumo = libsumo.vehicle
 
 
@@ -42,9 +43,16 @@ def has_room(vehicle: str, lane_id: str, leaving: str | None = None) -> bool:
     for id in libsumo.lane.getLastStepVehicleIDs(lane_id):
         there_m, speed = _sumo.getLanePosition(id), _sumo.getSpeed(id)
         reach_m = there_m + speed * (0.5 + speed / (2 * _sumo.getDecel(id)))
-        if id != leaving and reach_m > tail_m - 0.2 and front_m > there_m - _sumo.getLength(id) - 0.2:
+        is_ahead = front_m + _least_gap_m(vehicle) <= there_m - _sumo.getLength(id)
+        if id != leaving and reach_m + _least_gap_m(id) > tail_m and not is_ahead:
             return False
     return True
+
+
+def _least_gap_m(follower: str) -> float:
+    """SUMO counts less than a share of `minGap` as a collision. A negative share stands for all of it."""
+    share = float(libsumo.simulation.getOption("collision.mingap-factor"))
+    return float((1.0 if share < 0 else share) * _sumo.getMinGap(follower) + SPARE_M)
 
 
 def shunt(vehicle: str, lane_id: str) -> None:

@@ -20,6 +20,7 @@ from testbed.world.locator import (
     Locator,
     Place,
 )
+from testbed.world.neighbours import CARED_FOR_M
 from testbed.world.outfit import Outfitter
 from testbed.world.outlook import Outlook, within
 from testbed.world.scene import VehicleView
@@ -28,8 +29,6 @@ from testbed.world.steering import Course, steer
 EMERGENCY_PRIORITY = 5
 """For `vClass="emergency"` with no `priority` parameter."""
 STANDING_MPS = 0.1
-CARED_FOR_M = 10.0
-"""Until its tail is this far onto the exit."""
 ONLOOKERS_S = 1.0
 """What an onlooker allows for another's lag and reaction."""
 STRANGERS_M = 100.0

@@ -10,6 +10,7 @@ from testbed.loop import RunOptions, Watcher
 from testbed.realism.file import preset
 from testbed.results.model import Summary
 from testbed.run import execute
+from testbed.scenario.grid import Grid
 from tests.districts import Town, corridor, roundabout, staggered
 
 
@@ -90,6 +91,25 @@ def test_inside_merged_nodes_vehicles_change_lanes_set_out_stop_and_arrive(tmp_p
     assert all(any(words in note for note in summary.notes) for words in ("began inside", "scheduled stops"))
 
 
+def test_a_trip_that_ends_inside_after_a_u_turn_that_no_movement_covers_ends_just_before(tmp_path):
+    town = corridor(24)
+    town.drive("W A B A", 0)
+    town.drive("W A B E", 2)
+    assert_all_through(run(town.write(tmp_path, end_s=60, **{"no-turnarounds": "false"})))
+
+
+def test_a_vehicle_that_leaves_a_junction_just_before_its_own_line_need_not_brake_hard(tmp_path):
+    town = corridor()
+    town.node("L", 18, 18)
+    town.road("A", "L", False, shape="0,0 16,6 18,18", length=9)
+    town.road("L", "A", False, shape="18,18 6,16 0,0", length=9)
+    town.drive("W A L A sA", 0)
+    town.drive("nA A E", *range(6, 20, 2))
+    summary = run(town.write(tmp_path, end_s=90))
+    assert_all_through(summary)
+    assert (summary.served.vehicles, summary.hard_stops) == (9, 0)
+
+
 def test_a_busy_roundabout_clears(tmp_path):
     town = roundabout(15)
     for k in range(4):
@@ -155,3 +175,11 @@ def test_a_cav_passes_its_red_head_where_a_lane_is_added_just_before_it(tmp_path
     town.drive("nA A sA", 0, inner='<param key="driver" value="human"/>')
     outage = Fault(kind="blackout", targets=("rsu:*",), for_s=12)  # so that it rolls up to the line
     assert_all_through(run(town.write(tmp_path, end_s=60), faults=(outage,)))
+
+
+@pytest.mark.slow
+def test_a_grid_that_is_loaded_beyond_its_capacity_drains(tmp_path):
+    grid = Grid(2, 2, spacing_m=60, lanes=1, vehicles_per_hour=6000, duration_s=30)
+    summary = run(grid.write(tmp_path))
+    assert_all_through(summary)
+    assert summary.simulated_s > 3 * grid.duration_s

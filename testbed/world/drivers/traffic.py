@@ -10,8 +10,9 @@ from common.model.crosswalk_parts import point_at
 from common.model.junction import Junction
 from testbed.scenario.area import Area
 from testbed.scenario.network import approach_chains
+from testbed.world.neighbours import CARED_FOR_M
 from testbed.world.scene import VehicleView
-from testbed.world.vehicle import CARED_FOR_M, STANDING_MPS, priority_of
+from testbed.world.vehicle import STANDING_MPS, priority_of
 
 PARTED_M = 1.0
 """Two paths can be told apart once they are this far from each other."""

@@ -1,12 +1,15 @@
 from dataclasses import replace
 
+import libsumo
 import pytest
 
 from common.model.settings import Settings
 from testbed.faults import BaseRadio
 from testbed.loop import RunOptions
 from testbed.run import execute
+from testbed.world.shunting import has_room
 from tests import shapes
+from tests.districts import corridor
 
 
 @pytest.mark.parametrize("first", [0, 1])
@@ -45,3 +48,16 @@ def test_a_busy_junction_with_another_just_beyond_it_stays_safe_and_does_not_loc
     if seed != 9:  # trucks that turn at the other junctions sweep those who wait for this one
         assert summary["elsewhere"]["collisions"]
     assert summary["delay"]["vehicle"]["unfinished"] == 0 and summary["served"]["vehicles"] > 100
+
+
+@pytest.mark.parametrize(("factor", "fits"), [(-1, False), (0, True)])
+def test_nobody_is_shunted_nearer_to_another_than_sumo_allows(factor, fits, tmp_path):
+    town = corridor(lanes=2)
+    town.drive("W A E", 0, id="lost", departLane=0, departPos=50, departSpeed=0)
+    town.drive("W A E", 0, id="behind", departLane=1, departPos=44, departSpeed=0)
+    libsumo.start(["sumo", "-c", str(town.write(tmp_path)), "--collision.mingap-factor", str(factor)])
+    try:
+        libsumo.simulationStep()
+        assert has_room("lost", "W-A_1") == fits
+    finally:
+        libsumo.close()
