@@ -77,6 +77,7 @@ MOVED = {
     "testbed.summary": "testbed.results.summary testbed.results.readable testbed.fleets.fleet",
     "testbed.sumo_config": "testbed.scenario.sumo_config",
     "testbed.sumo_xml": "testbed.scenario.sumo_xml",
+    "testbed.survey.model": "testbed.survey.district",
     "testbed.trace": "testbed.results.trace",
     "testbed.trips": "testbed.results.trips",
     "testbed.virtual": "testbed.fleets.virtual",

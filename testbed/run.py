@@ -26,10 +26,9 @@ from testbed.results.as_built import run_as_built
 from testbed.results.summary import summarise_run
 from testbed.scenario import paper_junction
 from testbed.scenario.area import Area
-from testbed.scenario.choosing import choose
 from testbed.scenario.control import check_controllable
 from testbed.scenario.loading import Scenario, load
-from testbed.survey import survey_all
+from testbed.survey import choose_clear, survey_all
 from testbed.world.street import Flavour
 from testbed.world.world import World
 
@@ -56,7 +55,7 @@ def execute(
         scenario = load(config, scratch)
         for watcher in watchers:
             watcher.check(scenario)
-        areas = choose(scenario.net, options.junction, options.all_signals, scenario.bodies)
+        areas = choose_clear(scenario.net, options.junction, options.all_signals, scenario.bodies)
         for area in areas:
             check_controllable(scenario, area, config)
         check_drivers(scenario, options)

@@ -15,7 +15,7 @@ from testbed.scenario.control import check_controllable
 from testbed.scenario.loading import Scenario, load
 from testbed.scenario.private_copy import INPUTS, SIGNAL_TYPES, private_copy
 from testbed.scenario.sumo_config import Config
-from testbed.survey import survey_all
+from testbed.survey import choose_clear, survey_all
 
 
 class Stage(NamedTuple):
@@ -34,7 +34,7 @@ def describe_site(sumocfg: Path, wanted: Sequence[str] = (), all_signals: bool =
     areas = sorted(choose(net, wanted, all_signals, bodies), key=lambda area: area.id)
     for area in areas:
         check_controllable(scenario, area, sumocfg)
-    survey_all(areas, bodies)
+    survey_all(choose_clear(net, wanted, all_signals, bodies), bodies)
     junction, nodes = ", ".join(area.id for area in areas), tuple(tuple(area.node_ids) for area in areas)
     if len(areas) == 1:
         # Earlier releases stored the node that was named, which may now be part of a merged junction.

@@ -1,7 +1,6 @@
 """Which junctions of a network are taken over."""
 
-import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,10 +8,8 @@ from common.errors import InputError
 from common.files import suggestion
 from testbed.scenario.area import Area
 from testbed.scenario.bodies import Body
-from testbed.scenario.merging import Merging, wait_m
-from testbed.scenario.network import Net, Node, carries_trains, has_signal, legs, source
-
-log = logging.getLogger(__name__)
+from testbed.scenario.merging import Merging
+from testbed.scenario.network import Edge, Net, Node, carries_trains, has_signal, legs, source
 
 MAX_LISTED = 12
 MAX_JUNCTIONS = 100
@@ -32,10 +29,16 @@ class Candidate(NamedTuple):
 
 def candidates(net: Net, bodies: Iterable[Body] = ()) -> list[Candidate]:
     """The junctions where roads meet or people cross: those with a signal first, then by size."""
-    merging = Merging(net, wait_m(bodies))
+    merging = Merging(net, list(bodies))
     areas = dict.fromkeys(merging.area_of(node) for node in net.getNodes() if not carries_trains(net, node))
     found = [one for one in map(_describe, areas) if one.movements and (one.legs >= 3 or one.crosswalks)]
     return sorted(found, key=lambda one: (one.legs < 3, not one.signalled, -one.movements, one.id))
+
+
+class Choice(NamedTuple):
+    areas: list[Area]
+    left_apart: list[Node]
+    """Nodes that are too close to wait between, and too large for one junction."""
 
 
 def choose(
@@ -45,6 +48,17 @@ def choose(
     bodies: Sequence[Body] = (),
 ) -> list[Area]:
     """Those asked for, each once. With none, the obvious one."""
+    return choice(net, wanted, all_signals, bodies, ()).areas
+
+
+def choice(
+    net: Net,
+    wanted: str | Sequence[str] | None,
+    all_signals: bool,
+    bodies: Sequence[Body],
+    inside: Collection[Edge],
+) -> Choice:
+    """Nobody is to wait on the roads `inside`."""
     ids = [wanted] if isinstance(wanted, str) else list(wanted or ())
     nodes = [node for id in ids for node in _nodes_named(net, id, bodies)]
     if all_signals:
@@ -53,7 +67,7 @@ def choose(
             raise InputError(f"{source(net)}: has no signal to take over; name junctions with --junction ID")
         nodes += signalled
     nodes = nodes or [net.getNode(_obvious(net, bodies))]
-    merging = Merging(net, wait_m(bodies), set(nodes))
+    merging = Merging(net, bodies, set(nodes), inside)
     areas = list(dict.fromkeys(map(merging.area_of, nodes)))
     if len(areas) > MAX_JUNCTIONS:
         raise InputError(
@@ -61,14 +75,8 @@ def choose(
             " name fewer with --junction, or cut the network with `netconvert --keep-edges.in-boundary`"
         )
     taken = frozenset(node for area in areas for node in area.nodes)
-    if close := next((group for group in merging.too_large if not taken.isdisjoint(group)), None):
-        log.warning(
-            "uicp: warning: %s: the nodes %s are too close to wait between, and too large for one junction;"
-            " vehicles may stand inside them",
-            source(net),
-            ", ".join(node.getID() for node in close),
-        )
-    return [replace(area, others=taken.difference(area.nodes)) for area in areas]
+    close = next((group for group in merging.too_large if not taken.isdisjoint(group)), [])
+    return Choice([replace(area, others=taken.difference(area.nodes)) for area in areas], close)
 
 
 def choose_junction(net: Net, wanted: str | None) -> str:

@@ -14,6 +14,7 @@ from testbed.scenario.network import (
     Node,
     carries_trains,
     has_signal,
+    junction_links,
     road_links,
     via_lanes,
 )
@@ -29,14 +30,23 @@ MAX_NODES = 24
 
 def wait_m(bodies: Iterable[Body]) -> float:
     """The least road on which any vehicle can wait, clear of the junctions at both ends."""
-    return max(max((body.length_m for body in bodies), default=LONGEST_BODY_M) + SPARE_M, LEAST_WAIT_M)
+    return max(_longest_m(bodies) + SPARE_M, LEAST_WAIT_M)
+
+
+def _longest_m(bodies: Iterable[Body]) -> float:
+    return max((body.length_m for body in bodies), default=LONGEST_BODY_M)
 
 
 class Merging:
     """Only nodes with a signal, or that are `named`, draw others in. A ring needs neither."""
 
-    def __init__(self, net: Net, least_m: float, named: Collection[Node] = ()) -> None:
-        self._net, self._least_m = net, least_m
+    def __init__(
+        self, net: Net, bodies: Collection[Body], named: Collection[Node] = (), inside: Iterable[Edge] = ()
+    ) -> None:
+        """Nobody is to wait on the roads `inside`, whatever their length."""
+        self._net, self._least_m, self._longest_m = net, wait_m(bodies), _longest_m(bodies)
+        self._own: set[Node] = set()
+        """The nodes that were not drawn in, and so may give a junction its id."""
         self._areas: dict[Node, Area] = {}
         self.too_large: list[list[Node]] = []
         """Nodes that were left apart, because no junction file would hold them."""
@@ -45,10 +55,18 @@ class Merging:
         anchors = {node: None for node in net.getNodes() if node in named or has_signal(node)}
         for start in list(anchors):
             anchors |= dict.fromkeys(self.area_of(start).nodes)
+        self._own.update(anchors)
+        for edge in sorted(inside, key=_id):
+            self._merge([edge])
+            anchors |= dict.fromkeys(self.area_of(edge.getToNode()).nodes)
         pending = list(anchors)
         while pending:
             start = pending.pop()
-            for edges in (*self._short_runs(start, anchors.keys()), *self._rejoining(start)):
+            for edges in (
+                *self._short_runs(start, anchors.keys()),
+                *self._rejoining(start),
+                *self._giving_way(start),
+            ):
                 self._merge(edges)
                 drawn_in = [
                     node for node in self.area_of(edges[0].getFromNode()).nodes if node not in anchors
@@ -107,6 +125,25 @@ class Merging:
             ):
                 yield roads
 
+    def _giving_way(self, start: Node) -> Iterator[list[Edge]]:
+        """Exits too short for a vehicle that must give way at their end to those who queue for this junction.
+
+        It would stand inside, and keep that queue from moving.
+        """
+        own = self.area_of(start).nodes
+        for edge in start.getOutgoing():
+            if edge.isSpecial() or edge.getLength() >= self._longest_m or (end := edge.getToNode()) in own:
+                continue
+            back = [road for road in end.getOutgoing() if not road.isSpecial() and road.getToNode() in own]
+            theirs = [
+                link
+                for link in junction_links(self._net, end)
+                if link.getTo() in back and link.getDirection() not in U_TURNS
+            ]
+            ours = (link for road in self._onward(edge) for link in edge.getConnections(road))
+            if any(end.forbids(other, link) for link in ours for other in theirs):
+                yield [edge]
+
     def _onward(self, edge: Edge) -> list[Edge]:
         links = (link for lane in edge.getLanes() for link in road_links(self._net, lane))
         return list(dict.fromkeys(link.getTo() for link in links if link.getDirection() not in U_TURNS))
@@ -123,7 +160,7 @@ class Merging:
             return
         nodes = sorted(
             (node for part in parts for node in part.nodes),
-            key=lambda node: (not has_signal(node), _id(node)),
+            key=lambda node: (not has_signal(node), node not in self._own, _id(node)),
         )
         if any(carries_trains(self._net, node) for node in nodes):
             return

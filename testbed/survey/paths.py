@@ -54,10 +54,13 @@ class Path:
         inner_m = self._knots_m[(self._knots_m > from_m) & (self._knots_m < to_m)]
         return self.at(np.unique(np.round([from_m, *inner_m, to_m], 3)))
 
-    def tracks(self, body: Body, half_width_m: float, front_m: Floats) -> list[Track]:
+    def tracks(
+        self, body: Body, half_width_m: float, front_m: Floats, start_m: float = -math.inf
+    ) -> list[Track]:
+        """A body that reaches back past `start_m` points away from that place."""
         tail_m = front_m - body.length_m
         # Each part is a rectangle: from its front, towards a point behind, for at least a length.
-        parts = [(front_m, tail_m, body.length_m)]
+        parts = [(front_m, np.maximum(tail_m, start_m), body.length_m)]
         if body.cab_m is not None:
             # SUMO reports the cab's heading, and checks collisions on a body bent at the lanes' joints.
             parts.append((front_m, front_m - body.cab_m, body.length_m))
@@ -108,6 +111,10 @@ class Way:
         for path, start_m in self._around_sidesteps(body):
             near = (front_m > start_m - STEP_M) & (front_m < start_m + body.length_m + SIDESTEP_M)
             tracks += path.tracks(body, half_width_m, front_m[near])
+        for _, taken in self._sidesteps:  # SUMO may also lay the tail on no lane at all
+            start_m = self.path.joints_m[self._lanes.index(taken)]
+            near = (front_m > start_m) & (front_m < start_m + body.length_m)
+            tracks += self.path.tracks(body, half_width_m, front_m[near], start_m)
         return tracks
 
     def _around_sidesteps(self, body: Body) -> Iterator[tuple[Path, float]]:

@@ -19,6 +19,8 @@ CROSSWALK_SETBACK_M = 6.0
 """A crosswalk that reaches further along a lane than this runs beside it."""
 MAX_SETBACK_M = 45.0
 """A claim can start no further past its line than this."""
+LEAST_LANE_M = 2.0
+"""Of a lane before its line, so that a vehicle which waits has its front on it."""
 VRU_CLEARANCE_M = 1.0
 
 
@@ -42,13 +44,19 @@ class Sweeps:
         self._swept_m = dict.fromkeys((way.exit for way in ways), 0.0)
         """How far along each exit a body that is bound elsewhere can reach."""
         self._clouds = [self._sweep(index) for index in range(len(ways))]
-        self._longest_m = max(
+        self.longest_m = max(
             (body.length_m for way in self._bodies for own in way for body in own), default=0.0
         )
         needed_m = {lane: self._setback_m(lane) for lane in dict.fromkeys(way.lane for way in ways)}
+        self.cramped = [lane for lane, needed in needed_m.items() if needed > _room_m(lane)]
+        """The lanes that are too short for a line at which those who wait are clear."""
         # One line across a road, so that a late lane change never lands past one.
         self.setbacks_m: dict[SumoLane, float] = {
-            lane: max(needed for other, needed in needed_m.items() if other.getEdge() is lane.getEdge())
+            lane: max(
+                _up(min(needed, _room_m(other)))
+                for other, needed in needed_m.items()
+                if other.getEdge() is lane.getEdge()
+            )
             for lane in needed_m
         }
         self._swept_m = {exit: self._reach_m(exit) for exit in self._swept_m}
@@ -120,7 +128,7 @@ class Sweeps:
             return 0.0
         # The widest body, cut short, traces the strip that a queue stands on.
         probe = Body(1.0, max(body.width_m for body in bodies), "ignoring")
-        search_m = max(self._longest_m, 2 * CROSSWALK_SETBACK_M) + CROSSWALK_SETBACK_M
+        search_m = max(self.longest_m, 2 * CROSSWALK_SETBACK_M) + CROSSWALK_SETBACK_M
         strip = self._ways[own[0]].path.tracks(
             probe, probe.width_m / 2, np.arange(-min(search_m, lane.getLength()), STEP_M / 2, STEP_M)
         )
@@ -137,7 +145,7 @@ class Sweeps:
             beside = way.lane.getEdge() is lane.getEdge()
             hopeless_m = min(search_m, lane.getLength()) if beside else search_m
             needed_m = max(needed_m, float(depths_m[depths_m < hopeless_m].max(initial=0.0)))
-        return _up(min(needed_m, MAX_SETBACK_M, lane.getLength() / 2))
+        return min(needed_m, MAX_SETBACK_M)
 
     def _reach_m(self, exit: SumoLane) -> float:
         own = [index for index, way in enumerate(self._ways) if way.exit is exit]
@@ -145,7 +153,7 @@ class Sweeps:
         if not widths_m:
             return 0.0
         way, probe = self._ways[own[0]], Body(1.0, max(widths_m), "ignoring")
-        fronts_m = way.inside_m + 1 + np.arange(0, self._longest_m + 1, STEP_M)
+        fronts_m = way.inside_m + 1 + np.arange(0, self.longest_m + 1, STEP_M)
         leaving = Cloud([(0, track) for track in way.path.tracks(probe, probe.width_m / 2, fronts_m)], 1)
         reaches_m = [
             float(Contact(leaving, cloud, 0.0).highest(leaving.tail_m).max()) - way.inside_m + STEP_M
@@ -158,6 +166,11 @@ class Sweeps:
         """Rounded outward by the sampling step, within the movement and so far beyond it."""
         length_m = round(self._ways[index].inside_m - self._lines_m[index] + beyond_m, 2)
         return max(-_up(STEP_M - enter_m), 0.0) + 0.0, min(_up(min(leave_m + STEP_M, length_m)), length_m)
+
+
+def _room_m(lane: SumoLane) -> float:
+    """How far back its line can lie."""
+    return float(max(lane.getLength() / 2, lane.getLength() - LEAST_LANE_M))
 
 
 def _up(value_m: float) -> float:

@@ -12,9 +12,9 @@ from common.model.junction import Junction
 from common.model.quorum import quorum_of
 from common.runtime.junction_folder import file_stems
 from testbed.scenario.area import Area
-from testbed.scenario.choosing import Candidate, candidates, choose
+from testbed.scenario.choosing import Candidate, candidates
 from testbed.scenario.loading import load_network
-from testbed.survey import survey_all
+from testbed.survey import choose_clear, survey_all
 from testbed.survey.drawing import draw, summary
 from uicp.junctions import add_junction_arguments
 from uicp.progress import survey_progress
@@ -56,7 +56,7 @@ def execute(args: argparse.Namespace) -> int:
     if args.action == "list":
         _list(candidates(net, bodies))
         return 0
-    areas = choose(net, args.junction, args.all_signals, bodies)
+    areas = choose_clear(net, args.junction, args.all_signals, bodies)
     paths = _paths(args, areas)
     # Before the survey, which is slow, and so that a folder is written whole or not at all.
     for path in paths:

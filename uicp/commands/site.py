@@ -125,12 +125,11 @@ def _files_in(source: Path) -> list[Path]:
 
 def _survey(network: Path, args: argparse.Namespace) -> list[Junction]:
     # Only a network needs the testbed. Junction files do with the plain install.
-    from testbed.scenario.choosing import choose
     from testbed.scenario.loading import load_network
-    from testbed.survey import survey_all
+    from testbed.survey import choose_clear, survey_all
 
     net, bodies = load_network(network)
-    return survey_all(choose(net, args.junction, args.all_signals, bodies), bodies, survey_progress())
+    return survey_all(choose_clear(net, args.junction, args.all_signals, bodies), bodies, survey_progress())
 
 
 def _address(flag: str, text: str) -> Address:

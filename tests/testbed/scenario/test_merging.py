@@ -1,5 +1,6 @@
 """Which nodes are one junction, and which junctions an id names."""
 
+import numpy as np
 import pytest
 
 from common.errors import InputError
@@ -8,7 +9,8 @@ from testbed.scenario.bodies import Body
 from testbed.scenario.choosing import candidates, choose
 from testbed.scenario.loading import load_network
 from testbed.scenario.sumo_xml import add
-from testbed.survey import survey_all
+from testbed.survey import choose_clear, survey_all
+from testbed.survey.paths import Way
 from tests.districts import Town, corridor, roundabout, staggered
 
 CAR, BUS = Body(5, 1.8, "passenger"), Body(18, 2.5, "bus")
@@ -98,3 +100,41 @@ def test_short_exits_that_meet_again_draw_their_node_in(tmp_path):
     for id, shape in (("high", "0,0 16,-8 20,-20"), ("low", "0,0 8,-16 20,-20")):
         add(town.edges, "edge", id=id, from_="A", to="M", shape=shape, length=9)
     assert nodes(choose(net_of(town, tmp_path), "A", bodies=[CAR])) == [["A", "M"]]
+
+
+def test_a_node_is_drawn_in_where_one_who_gave_way_to_the_queue_would_stand_inside(tmp_path):
+    town = corridor(24, plain="B")
+    for side in ("nB", "sB"):
+        for road in (f"{side}-B", f"B-{side}"):
+            town.edges.find(f"edge[@id='{road}']").set("priority", "9")
+    net = net_of(town, tmp_path)
+    assert nodes(choose(net, "A", bodies=[CAR])) == [["A"]]
+    assert nodes(choose(net, "A", bodies=[CAR, BUS])) == [["A", "B"]]
+
+
+@pytest.mark.parametrize(("length_m", "merged"), [(0.2, ["B", "A0"]), (30, ["B"])])
+def test_the_node_before_a_lane_too_short_for_its_line_is_drawn_in(tmp_path, length_m, merged):
+    town = Town()
+    for id, x, y in (("W", -100, 0), ("B", 0, 0), ("N", 0, 100), ("S", 0, -100), ("A0", -16, 0)):
+        town.node(id, x, y)
+    town.road("W", "A0")
+    town.road("A0", "B", length=length_m)
+    town.road("N", "B"), town.road("S", "B")
+    assert nodes(choose_clear(net_of(town, tmp_path), "B", bodies=[CAR, BUS])) == [merged]
+
+
+def test_junctions_are_merged_where_the_line_leaves_too_little_of_the_link(tmp_path):
+    net = net_of(corridor(38), tmp_path, **{"no-turnarounds": "false"})
+    assert nodes(choose(net, all_signals=True, bodies=[CAR, BUS])) == [["A"], ["B"]]
+    assert nodes(choose_clear(net, all_signals=True, bodies=[CAR, BUS])) == [["A", "B"]]
+
+
+def test_after_a_change_of_lane_inside_a_long_body_may_point_away_from_where_it_changed(tmp_path):
+    """SUMO does that when it finds no lane to lay the tail on."""
+    (area,) = choose(net := net_of(staggered(), tmp_path), "A", bodies=[BUS])
+    way = Way(net, next(way for way in area.ways if way.edges == ("nA-A", "A-B", "B-nB")), (0, 0))
+    start_m = way.path.joints_m[1 + way.via.index(net.getLane("A-B_1"))]
+    front, back = way.path.at(np.array([start_m + 15, start_m])).T
+    heading = (front - back) / np.hypot(*(front - back))
+    boxes = np.hstack([track.boxes for track in way.tracks(BUS, start_m + 15, start_m + 15)])
+    assert np.abs(boxes[2:4].T - heading).sum(axis=1).min() < 1e-6

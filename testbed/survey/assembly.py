@@ -1,15 +1,15 @@
 """Putting the junction model together, or saying why this junction cannot be taken over."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from common.errors import InputError
 from common.files import validate
-from common.model.junction import MAX_BODY_M, Exit, Junction, Lane, Movement, Point
+from common.model.junction import MAX_BODY_M, Crosswalk, Exit, Junction, Lane, Movement, Size
 from testbed.scenario.area import Area
 from testbed.scenario.bodies import Body
-from testbed.scenario.choosing import choose
 from testbed.scenario.merging import excess
-from testbed.scenario.network import Net, carries_trains, exit_room_m, source
+from testbed.scenario.network import approach_chains, carries_trains, exit_room_m, source
 from testbed.survey.links import survey_links
 from testbed.survey.paths import Way
 from testbed.survey.roadside import find_crosswalks, place_rsus, rounded
@@ -17,28 +17,36 @@ from testbed.survey.signal import survey_signal
 from testbed.survey.sizes import classify, may_use
 from testbed.survey.tables import Sweeps
 
+CLEAR_M = 1.0
+"""Behind a vehicle that waits, and before it."""
 
-def survey(net: Net, junction_id: str, bodies: Iterable[Body | tuple[float, float, str]] = ()) -> Junction:
-    """The junction that this id names, with no other taken over."""
-    known = [Body(*row) for row in bodies]
-    return survey_area(choose(net, junction_id, bodies=known)[0], known)
+
+class _Swept(NamedTuple):
+    ways: list[Way]
+    sizes: tuple[Size, ...]
+    crosswalks: Sequence[Crosswalk]
+    sweeps: Sweeps
+
+
+def cramped_roads(area: Area, bodies: Sequence[Body]) -> list[str]:
+    """Those before its lines on which a vehicle cannot wait clear of this junction, or of the one before."""
+    net, sweeps = area.net, _sweep(area, bodies).sweeps
+    roads = [lane.getEdge() for lane in sweeps.cramped]
+    for lane, setback_m in sweeps.setbacks_m.items():
+        (chain,) = approach_chains(net, [lane.getID()], area.controlled)
+        link = [edge for id, _ in chain if not (edge := net.getLane(id).getEdge()).isSpecial()]
+        if (
+            link[-1].getFromNode() in area.controlled
+            and chain[-1][1] - setback_m < sweeps.longest_m + CLEAR_M
+        ):
+            roads += link
+    return list(dict.fromkeys(road.getID() for road in roads))
 
 
 def survey_area(area: Area, bodies: Sequence[Body] = ()) -> Junction:
     """`bodies` come most common first. With none, the classes run from a bicycle to a road train."""
-    net, where = area.net, f"{source(area.net)}: junction {area.id!r}"
-    _check_usable(area, where)
-    # Far from its origin a network's coordinates are too coarse for 32-bit floats.
-    origin: Point = area.centre
-    ways = [Way(net, way, origin) for way in area.ways]
-    users = [body for body in bodies if any(may_use(body, way.classes) for way in ways)]
-    if (longest_m := max((body.length_m for body in users), default=0.0)) > MAX_BODY_M:
-        raise InputError(
-            f"{where}: a vType is {longest_m:g} m long, and the limit is {MAX_BODY_M:g} m; shorten it"
-        )
-    sizes, members = classify(users)
-    crosswalks = find_crosswalks(area)
-    sweeps = Sweeps(ways, members, crosswalks, origin)
+    net, origin, where = area.net, area.centre, _where(area)
+    ways, sizes, crosswalks, sweeps = _sweep(area, bodies)
     lanes, exits = list(sweeps.setbacks_m), list(dict.fromkeys(way.exit for way in ways))
     parts = {
         "id": area.id,
@@ -86,6 +94,24 @@ def survey_area(area: Area, bodies: Sequence[Body] = ()) -> Junction:
         Junction,
         where,
     )
+
+
+def _where(area: Area) -> str:
+    return f"{source(area.net)}: junction {area.id!r}"
+
+
+def _sweep(area: Area, bodies: Sequence[Body]) -> _Swept:
+    _check_usable(area, where := _where(area))
+    # Far from its origin a network's coordinates are too coarse for 32-bit floats.
+    ways = [Way(area.net, way, area.centre) for way in area.ways]
+    users = [body for body in bodies if any(may_use(body, way.classes) for way in ways)]
+    if (longest_m := max((body.length_m for body in users), default=0.0)) > MAX_BODY_M:
+        raise InputError(
+            f"{where}: a vType is {longest_m:g} m long, and the limit is {MAX_BODY_M:g} m; shorten it"
+        )
+    sizes, members = classify(users)
+    crosswalks = find_crosswalks(area)
+    return _Swept(ways, sizes, crosswalks, Sweeps(ways, members, crosswalks, area.centre))
 
 
 def _check_usable(area: Area, where: str) -> None:
