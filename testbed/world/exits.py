@@ -1,7 +1,8 @@
 """The RSUs' lane-occupancy sensors on the exits."""
 
-from collections.abc import Collection, Container, Iterable
+from collections.abc import Collection, Container, Iterable, Iterator
 from math import inf
+from operator import itemgetter
 from typing import NamedTuple
 
 import libsumo
@@ -62,6 +63,20 @@ def _stretches(net: Net, chain: list[str]) -> list[Stretch]:
     return stretches
 
 
+def _with_added_lanes(area: Area, chain: list[str]) -> Iterator[list[str]]:
+    """The exit, and the same by each lane that is added to it close by. Anyone on it may be bound there."""
+    yield chain
+    net, offset_m = area.net, 0.0
+    lanes = [net.getLane(id) for id in chain]
+    roads = {lane.getEdge() for lane in lanes}
+    for place, lane in enumerate(lanes, 1):
+        offset_m += lane.getLength()
+        for link in () if lane.getEdge().isSpecial() or offset_m > FORKS_WITHIN_M else road_links(net, lane):
+            if link.getTo() in roads and (added := link.getToLane()) not in lanes:
+                via = (one.getID() for one in via_lanes(net, link))
+                yield [*chain[:place], *via, *exit_chain(net, added.getID(), area.controlled)]
+
+
 def _crossing_lanes(stretches: list[Stretch]) -> dict[str, list[str]]:
     """For each way through a junction close by, the lanes on which someone can stand across it."""
     lane, own = libsumo.lane, {stretch.lane for stretch in stretches}
@@ -101,8 +116,10 @@ class Exits:
             for chain, exit in zip(chains, junction.exits, strict=True)
         ]
         """Of each exit's room, what those who come to wait for the next junction may leave empty."""
-        self._stretches = [_stretches(net, chain) for chain in chains]
-        self._across = [_crossing_lanes(stretches) for stretches in self._stretches]
+        self._branches = [
+            [_stretches(net, one) for one in _with_added_lanes(area, chain)] for chain in chains
+        ]
+        self._across = [_crossing_lanes(branches[0]) for branches in self._branches]
         exit_of = {
             lane: index for index, chain in enumerate(chains) for lane in chain if not lane.startswith(":")
         }
@@ -134,7 +151,10 @@ class Exits:
             elif vehicle.view.position_m <= movement.length_m:
                 coming_m[movement.exit] += exit_need_m(vehicle.body, junction.exits[movement.exit])
         known, self._bodies = self._bodies, {}
-        found = [self._scan(index, known) for index in range(len(junction.exits))]
+        found = [
+            min((self._scan(index, stretches, known) for stretches in branches), key=itemgetter(0))
+            for index, branches in enumerate(self._branches)
+        ]
         self.hindmost = [hindmost for _, _, hindmost in found]
         own_m = [room_m - coming for (room_m, _, _), coming in zip(found, coming_m, strict=True)]
         self._count_lane_changes(now_s, own_m, [queued for _, queued, _ in found], near)
@@ -186,10 +206,12 @@ class Exits:
                     spare_m[exit] -= exit_need_m(vehicle.body, junction.exits[exit])
         self._lanes.move_over(now_s, spare_m, SCAN_S)
 
-    def _scan(self, index: int, known: dict[str, Body]) -> tuple[float, bool, Hindmost | None]:
+    def _scan(
+        self, index: int, stretches: list[Stretch], known: dict[str, Body]
+    ) -> tuple[float, bool, Hindmost | None]:
         exit, sumo = self._junction.exits[index], libsumo.vehicle
         taken_m, hindmost = 0.0, None
-        for lane, offset_m, lost_m, fork_m in self._stretches[index]:
+        for lane, offset_m, lost_m, fork_m in stretches:
             for id in libsumo.lane.getLastStepVehicleIDs(lane):  # hindmost first
                 body = known.get(id) or _body_of(id)
                 self._bodies[id] = body

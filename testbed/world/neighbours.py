@@ -40,8 +40,8 @@ class Neighbours:
         return None if lane is None or self._atlas.by_approach[lane.edge] == self._own else lane
 
     def kept_back_m(self, lane_id: str) -> float:
-        """How much of its end those who wait on such an approach may leave empty."""
-        lane = self.approach(lane_id)
+        """How much of its end those who wait on an approach may leave empty, at this junction too."""
+        lane = self._atlas.lanes.get(lane_id)
         return 0.0 if lane is None else lane.setback_m + min(runup_room_m(lane), self._atlas.runup_m)
 
     def nearest_line_m(self, lane_id: str) -> float:
