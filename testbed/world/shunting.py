@@ -12,6 +12,8 @@ import libsumo
 SHUNT_S = 15.0
 """How long a vehicle stands before it is taken to be stuck."""
 SPARE_M = 0.2
+TO_THE_RIGHT, AHEAD = 1, 2
+"""The bits of SUMO's question for a vehicle's neighbours."""
 _sumo = libsumo.vehicle
 
 
@@ -40,13 +42,24 @@ def has_room(vehicle: str, lane_id: str, leaving: str | None = None) -> bool:
         return False
     front_m = _sumo.getLanePosition(vehicle)
     tail_m = front_m - _sumo.getLength(vehicle)
-    for id in libsumo.lane.getLastStepVehicleIDs(lane_id):
-        there_m, speed = _sumo.getLanePosition(id), _sumo.getSpeed(id)
+    for id, there_m in _fronts_m(vehicle, lane_id).items():
+        speed = _sumo.getSpeed(id)
         reach_m = there_m + speed * (0.5 + speed / (2 * _sumo.getDecel(id)))
         is_ahead = front_m + _least_gap_m(vehicle) <= there_m - _sumo.getLength(id)
         if id != leaving and reach_m + _least_gap_m(id) > tail_m and not is_ahead:
             return False
     return True
+
+
+def _fronts_m(vehicle: str, lane_id: str) -> dict[str, float]:
+    """Along the lane beside it, of those who are on it, and of the nearest who are just coming or leaving."""
+    front_m, fronts_m = _sumo.getLanePosition(vehicle), {}
+    side = TO_THE_RIGHT if int(lane_id.rpartition("_")[2]) < _sumo.getLaneIndex(vehicle) else 0
+    for id, gap_m in _sumo.getNeighbors(vehicle, side | AHEAD):
+        fronts_m[id] = front_m + _sumo.getMinGap(vehicle) + gap_m + _sumo.getLength(id)
+    for id, gap_m in _sumo.getNeighbors(vehicle, side):
+        fronts_m[id] = front_m - _sumo.getLength(vehicle) - gap_m - _sumo.getMinGap(id)
+    return fronts_m | {id: _sumo.getLanePosition(id) for id in libsumo.lane.getLastStepVehicleIDs(lane_id)}
 
 
 def _least_gap_m(follower: str) -> float:

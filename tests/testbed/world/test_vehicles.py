@@ -37,16 +37,12 @@ def test_a_truck_that_changes_lanes_on_a_leg_shorter_than_itself_overlaps_nobody
 )
 @pytest.mark.slow
 def test_a_busy_junction_with_another_just_beyond_it_stays_safe_and_does_not_lock_up(seed, tmp_path):
-    """On seed 5, a car that set out past the line pulls away as a late truck's tail swings toward it.
-
-    On seed 9, a queue from the side street would stand across the exit.
-    """
+    """Trips begin on a short approach, and on seed 9 a side street's queue would stand across the exit."""
     shape = next(shape for shape in shapes.family() if shape.name == "short-legs")
     config = shapes.write(replace(shape, vehicles_per_hour=600, duration_s=150), tmp_path, seed)
     summary = execute(RunOptions(sumocfg=config, junction="C", seed=seed, radio=BaseRadio(20, 10)))
     assert (summary["violations"], summary["stranded"]) == ([], [])
-    if seed != 9:  # trucks that turn at the other junctions sweep those who wait for this one
-        assert summary["elsewhere"]["collisions"]
+    assert summary["elsewhere"] == {"collisions": 0, "teleports": 0}
     assert summary["delay"]["vehicle"]["unfinished"] == 0 and summary["served"]["vehicles"] > 100
 
 
@@ -59,5 +55,29 @@ def test_nobody_is_shunted_nearer_to_another_than_sumo_allows(factor, fits, tmp_
     try:
         libsumo.simulationStep()
         assert has_room("lost", "W-A_1") == fits
+    finally:
+        libsumo.close()
+
+
+@pytest.mark.parametrize("lane", [0, 1])
+@pytest.mark.parametrize(("road", "position_m"), [("W A", -0.5), ("A E", 1)])
+def test_nobody_is_shunted_onto_one_whose_front_is_not_on_the_lane(road, position_m, lane, tmp_path):
+    town = corridor(lanes=2)
+    town.drive(road, 0, id="lost", departLane=lane, departPos=position_m, departSpeed=0)
+    town.drive("W A E", 0, id="passing", departLane=1 - lane, departPos=0, departSpeed=0)
+    libsumo.start(["sumo", "-c", str(town.write(tmp_path))])
+    try:
+        libsumo.simulationStep()
+        for id, speed in (("lost", 0), ("passing", 5)):
+            libsumo.vehicle.setSpeed(id, speed)
+            libsumo.vehicle.setLaneChangeMode(id, 0)
+        libsumo.vehicle.setSpeedMode("passing", 0)
+        beside, seen = f"{road.replace(' ', '-')}_{1 - lane}", set()
+        while libsumo.vehicle.getPosition("passing")[0] < 50:
+            apart_m = abs(libsumo.vehicle.getPosition("passing")[0] - libsumo.vehicle.getPosition("lost")[0])
+            if not 5 < apart_m < 15:
+                seen.add((apart_m > 5, has_room("lost", beside)))
+            libsumo.simulationStep()
+        assert seen == {(True, True), (False, False)}
     finally:
         libsumo.close()
