@@ -9,7 +9,7 @@ from common.model.junction import MAX_BODY_M, Crosswalk, Exit, Junction, Lane, M
 from testbed.scenario.area import Area
 from testbed.scenario.bodies import Body
 from testbed.scenario.merging import excess
-from testbed.scenario.network import approach_chains, carries_trains, exit_room_m, source
+from testbed.scenario.network import U_TURNS, approach_chains, carries_trains, exit_room_m, source
 from testbed.survey.links import survey_links
 from testbed.survey.paths import Way
 from testbed.survey.roadside import find_crosswalks, place_rsus, rounded
@@ -19,6 +19,11 @@ from testbed.survey.tables import Sweeps
 
 CLEAR_M = 1.0
 """Behind a vehicle that waits, and before it."""
+RING_SPARE_M = 8.5
+"""A U-turn makes a ring of a two-way link, which locks if each way holds only one vehicle.
+
+A link that comes back to its own junction is both halves of such a ring.
+"""
 
 
 class _Swept(NamedTuple):
@@ -35,10 +40,10 @@ def cramped_roads(area: Area, bodies: Sequence[Body]) -> list[str]:
     for lane, setback_m in sweeps.setbacks_m.items():
         (chain,) = approach_chains(net, [lane.getID()], area.controlled)
         link = [edge for id, _ in chain if not (edge := net.getLane(id).getEdge()).isSpecial()]
-        if (
-            link[-1].getFromNode() in area.controlled
-            and chain[-1][1] - setback_m < sweeps.longest_m + CLEAR_M
-        ):
+        start, needed_m = link[-1].getFromNode(), sweeps.longest_m + CLEAR_M
+        if any(way.lane is lane and way.turn in U_TURNS for way in area.ways):
+            needed_m = (sweeps.longest_m + RING_SPARE_M) * (2 if start in area.nodes else 1)
+        if start in area.controlled and chain[-1][1] - setback_m < needed_m:
             roads += link
     return list(dict.fromkeys(road.getID() for road in roads))
 

@@ -129,6 +129,12 @@ def test_junctions_are_merged_where_the_line_leaves_too_little_of_the_link(tmp_p
     assert nodes(choose_clear(net, all_signals=True, bodies=[CAR, BUS])) == [["A", "B"]]
 
 
+@pytest.mark.parametrize(("u_turns", "merged"), [(False, [["A"], ["B"]]), (True, [["A", "B"]])])
+def test_a_link_that_holds_one_bus_is_merged_if_u_turns_make_a_ring_of_it(tmp_path, u_turns, merged):
+    net = net_of(corridor(47), tmp_path, **{"no-turnarounds": str(not u_turns).lower()})
+    assert nodes(choose_clear(net, all_signals=True, bodies=[CAR, BUS])) == merged
+
+
 def test_after_a_change_of_lane_inside_a_long_body_may_point_away_from_where_it_changed(tmp_path):
     """SUMO does that when it finds no lane to lay the tail on."""
     (area,) = choose(net := net_of(staggered(), tmp_path), "A", bodies=[BUS])
