@@ -186,7 +186,8 @@ def _notes_on_method(run: Run, figures: FleetFigures) -> list[str]:
         notes.append(f"Nobody can wait between these nodes, so they are one junction: {_some(merged)}.")
     if world.starts_moved:
         notes.append(
-            f"{world.starts_moved} trips or routes began inside a junction, and now begin just before it."
+            f"{world.starts_moved} trips or routes began inside a junction or at its line,"
+            " and now begin just before it."
         )
     if not figures.signed:
         notes.append("Virtual time skips the signature arithmetic.")

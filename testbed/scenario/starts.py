@@ -1,15 +1,20 @@
-"""A copy of the demand in which nobody sets out on a road that lies inside a junction."""
+"""A copy of the demand in which nobody sets out inside a junction, or at its very line."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
+from common.model.junction import Junction
 from testbed.scenario.area import Area
 from testbed.scenario.demand import MAX_DEMAND_BYTES
+from testbed.scenario.network import Edge, Net, approach_chains, link_classes, road_links
 from testbed.scenario.sumo_xml import parse, save
 
 PLACING = ("departLane", "departPos", "departEdge")
+CLEAR_M = 2.5
+"""Before a vehicle that sets out, so that the tail of one which turns at the line does not swing into it."""
 
 
 class Starts(NamedTuple):
@@ -18,30 +23,35 @@ class Starts(NamedTuple):
     """Vehicles, flows and named routes."""
 
 
-def start_outside(route_files: Sequence[Path], areas: Sequence[Area], folder: Path) -> Starts:
-    """Each starts on the nearest approach that leads to its first road."""
+def start_outside(
+    route_files: Sequence[Path], areas: Sequence[Area], junctions: Sequence[Junction], folder: Path
+) -> Starts:
+    """Each starts on the nearest road that leads to its first one, and holds it clear of the line."""
     leading_to: dict[str, tuple[str, ...]] = {}
     for area in areas:
         for way in sorted(area.ways, key=lambda way: (-len(way.classes), len(way.links), way.turn != "s")):
             for place, edge in enumerate(way.edges[1:-1], 1):
                 leading_to.setdefault(edge, way.edges[:place])
+    short = dict(pair for both in zip(areas, junctions, strict=True) for pair in _short_approaches(*both))
+    leading_to = short | {road: (*short.get(edges[0], ()), *edges) for road, edges in leading_to.items()}
     if not leading_to:
         return Starts(route_files, 0)
     files, moved = [], 0
     for number, path in enumerate(route_files):
         root, before = parse(path, MAX_DEMAND_BYTES), moved
         for row in root.iter():
-            if row.tag in ("trip", "flow") and (edges := leading_to.get(row.get("from", ""))):
-                row.attrib |= {
-                    "from": edges[0],
-                    "via": " ".join([row.attrib["from"], *row.get("via", "").split()]),
-                }
-            elif row.tag == "route" and (edges := leading_to.get(row.get("edges", "").partition(" ")[0])):
+            first = row.get("edges", "").partition(" ")[0] if row.tag == "route" else row.get("from", "")
+            if row.tag not in ("trip", "flow", "route") or not (edges := leading_to.get(first)):
+                continue
+            owners = (row, *(one for one in root if row.tag == "route" and _follows(one, row)))
+            if first in short and any(owner.get("departPos", "base") != "base" for owner in owners):
+                continue
+            if row.tag == "route":
                 row.set("edges", " ".join((*edges, row.attrib["edges"])))
             else:
-                continue
+                row.attrib |= {"from": edges[0], "via": " ".join([first, *row.get("via", "").split()])}
             moved += 1
-            for owner in (row, *(one for one in root if row.tag == "route" and _follows(one, row))):
+            for owner in owners:
                 owner.attrib = {key: value for key, value in owner.attrib.items() if key not in PLACING}
         files.append(path if moved == before else folder / f"starts-{number}.rou.xml")
         if moved > before:
@@ -49,6 +59,29 @@ def start_outside(route_files: Sequence[Path], areas: Sequence[Area], folder: Pa
                 include.set("href", str(path.parent / include.attrib["href"]))
             save(root, files[-1])
     return Starts(files, moved)
+
+
+def _short_approaches(area: Area, junction: Junction) -> Iterator[tuple[str, tuple[str, ...]]]:
+    """Each road that starts too near a line, and the roads that lead straight to it."""
+    net, needed_m = area.net, max(size.length_m for size in junction.sizes) + CLEAR_M
+    chains = approach_chains(net, [lane.id for lane in junction.lanes], area.controlled)
+    for lane, chain in zip(junction.lanes, chains, strict=True):
+        rows = ((net.getLane(id), to_end_m) for id, to_end_m in chain)
+        roads = [(one.getEdge(), to_end_m) for one, to_end_m in rows if not one.getEdge().isSpecial()]
+        near = sum(to_end_m - lane.setback_m < needed_m for _, to_end_m in roads)
+        edges = [edge for edge, _ in reversed(roads[: near + 1])]
+        if all(_leads_on(net, *pair) for pair in pairwise(edges)):
+            ids = tuple(edge.getID() for edge in edges)
+            yield from ((ids[place], ids[:place]) for place in range(1, len(ids)))
+
+
+def _leads_on(net: Net, before: Edge, road: Edge) -> bool:
+    """Whether all who can leave `road` can have come from `before`."""
+    coming = (link for lane in before.getLanes() for link in road_links(net, lane) if link.getTo() is road)
+    going = (link for lane in road.getLanes() for link in road_links(net, lane))
+    return {one for link in coming for one in link_classes(net, link)}.issuperset(
+        one for link in going for one in link_classes(net, link)
+    )
 
 
 def _follows(vehicle: Element, route: Element) -> bool:

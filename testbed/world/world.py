@@ -47,7 +47,7 @@ class World:
         step_s = min(scenario.step_s, MAX_STEP_S)
         self.automation = Automation(scenario, step_s)
         self.has_drivers = bool(flavour.humans) or scenario.demand.has_drivers
-        flags = self.automation.flags(scratch) + self._copies(areas, scratch)
+        flags = self.automation.flags(scratch) + self._copies(areas, junctions, scratch)
         if self.has_drivers and scenario.demand.has_set_speeds and "insertion-checks" not in scenario.options:
             flags += ["--insertion-checks", ALL_CHECKS_BUT_JUNCTIONS]
         flags += [] if step_s == scenario.step_s else ["--step-length", str(step_s)]
@@ -63,13 +63,13 @@ class World:
         if gui:
             simulator.look_at(junctions)
 
-    def _copies(self, areas: Sequence[Area], scratch: Path) -> list[str]:
+    def _copies(self, areas: Sequence[Area], junctions: Sequence[Junction], scratch: Path) -> list[str]:
         """What has SUMO load changed copies of the user's files."""
         scenario, flags = self._scenario, []
         self.added_heads = [area for area in areas if self.has_drivers and not has_heads(area)]
         if self.added_heads:
             flags += ["--net-file", str(with_heads(scenario.net_file, self.added_heads, scratch))]
-        route_files, self.starts_moved = start_outside(scenario.route_files, areas, scratch)
+        route_files, self.starts_moved = start_outside(scenario.route_files, areas, junctions, scratch)
         return flags + ["--route-files", ",".join(map(str, route_files))] * bool(self.starts_moved)
 
     def _set_up(

@@ -1,5 +1,6 @@
 """Whole runs on networks, in virtual time."""
 
+import libsumo
 import pytest
 
 from common.errors import InputError
@@ -108,6 +109,51 @@ def test_a_vehicle_that_leaves_a_junction_just_before_its_own_line_need_not_brak
     summary = run(town.write(tmp_path, end_s=90))
     assert_all_through(summary)
     assert (summary.served.vehicles, summary.hard_stops) == (9, 0)
+
+
+def with_turn_lane(add_m, line_m):
+    """Between A and B, a lane for the left turn is added at M."""
+    town = corridor(line_m)
+    town.edges.remove(town.edges.find("edge[@id='A-B']"))
+    town.node("M", add_m, 0)
+    town.road("A", "M", False)
+    town.road("M", "B", False, numLanes=2)
+    for lane, end in enumerate(("E", "nB")):
+        town.link("A", "M", "B", lanes=(0, lane))
+        town.link("M", "B", end, lanes=(lane, 0))
+    return town
+
+
+def test_a_queue_in_a_turn_lane_takes_room_from_the_exit_that_leads_to_it(tmp_path):
+    class Room(Watcher):
+        def start(self, run):
+            self.street, self.left_m = run.stations[0].street, {}
+            self.exit = [exit.id for exit in self.street.junction.exits].index("A-M_0")
+
+        def step(self, scene, sent):
+            self.left_m[scene.at_s] = self.street._sensing._exits.rooms[self.exit].room_m
+
+    town = with_turn_lane(25, 55)
+    town.drive("W A M B nB", 2)
+    outage = Fault(kind="blackout", targets=("rsu:*",), junction="B", for_s=25)
+    assert_all_through(run(town.write(tmp_path, end_s=60), room := Room(), faults=(outage,)))
+    assert room.left_m[24] < room.left_m[1] - 5
+
+
+@pytest.mark.parametrize(("placing", "first_road"), [({}, "A-M"), ({"departPos": 1}, "M-B")])
+def test_a_trip_that_would_begin_at_the_line_begins_on_the_road_before(tmp_path, placing, first_road):
+    class Start(Watcher):
+        road = None
+
+        def step(self, scene, sent):
+            self.road = self.road or libsumo.vehicle.getRoadID("late")
+
+    town = with_turn_lane(85, 100)
+    town.drive("M B E", 0, id="late", departSpeed=0, **placing)
+    summary = run(town.write(tmp_path, end_s=30), start := Start())
+    assert_all_through(summary)
+    assert start.road == first_road
+    assert any("at its line" in note for note in summary.notes) == (not placing)
 
 
 def test_a_busy_roundabout_clears(tmp_path):
