@@ -1,6 +1,7 @@
 """What one junction covers of a SUMO network: a node, or several that lie too close to wait between."""
 
 import math
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -135,7 +136,7 @@ class Area:
 
     def _ways_from(self, lane: SumoLane) -> list[Thoroughfare]:
         """To each exit, those by the fewest roads and lane changes. Others only for classes with none."""
-        found = list(islice(self._continued(Thoroughfare((), (), ROAD_CLASSES), lane), MAX_TRIED))
+        found = list(islice(self._search_from(lane), MAX_TRIED))
         if not self.inner:
             return found
         served: dict[Edge, set[str]] = {}
@@ -150,22 +151,28 @@ class Area:
             classes.update(*(way.classes for way in ways))
         return kept
 
-    def _continued(self, way: Thoroughfare, lane: SumoLane) -> Iterator[Thoroughfare]:
-        for link in road_links(self.net, lane):
-            longer = Thoroughfare(
-                (*way.links, link),
-                (*way.via, *([lane] if way.links else []), *via_lanes(self.net, link)),
-                link_classes(self.net, link, way.classes),
-            )
-            if not longer.classes or len(longer.sidesteps) > MAX_SIDESTEPS:
-                continue
-            if (edge := link.getTo()) not in self.inner:
-                yield longer
-            elif all(earlier.getTo() is not edge for earlier in way.links):
-                classes = longer.classes
-                for onward in sorted(edge.getLanes(), key=lambda other: other is not link.getToLane()):
-                    if classes & onward.getPermissions():
-                        yield from self._continued(longer, onward)
+    def _search_from(self, start: SumoLane) -> Iterator[Thoroughfare]:
+        """Breadth first. A way is dropped where one by fewer roads has come in the same state."""
+        begun = deque([(Thoroughfare((), (), ROAD_CLASSES), start)])
+        fewest: dict[tuple[SumoLane, int, frozenset[str]], int] = {}
+        while begun:
+            way, lane = begun.popleft()
+            for link in road_links(self.net, lane):
+                longer = Thoroughfare(
+                    (*way.links, link),
+                    (*way.via, *([lane] if way.links else []), *via_lanes(self.net, link)),
+                    link_classes(self.net, link, way.classes),
+                )
+                classes, sidesteps, roads = longer.classes, len(longer.sidesteps), len(longer.links)
+                if not classes or sidesteps > MAX_SIDESTEPS:
+                    continue
+                if (edge := link.getTo()) not in self.inner:
+                    yield longer
+                elif all(earlier.getTo() is not edge for earlier in way.links):
+                    for onward in sorted(edge.getLanes(), key=lambda other: other is not link.getToLane()):
+                        state = onward, sidesteps + (onward is not link.getToLane()), classes
+                        if classes & onward.getPermissions() and fewest.setdefault(state, roads) == roads:
+                            begun.append((longer, onward))
 
 
 def _rank(way: Thoroughfare) -> tuple[int, int, tuple[str, ...]]:

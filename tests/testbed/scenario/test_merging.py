@@ -1,5 +1,7 @@
 """Which nodes are one junction, and which junctions an id names."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 
@@ -133,6 +135,21 @@ def test_junctions_are_merged_where_the_line_leaves_too_little_of_the_link(tmp_p
 def test_a_link_that_holds_one_bus_is_merged_if_u_turns_make_a_ring_of_it(tmp_path, u_turns, merged):
     net = net_of(corridor(47), tmp_path, **{"no-turnarounds": str(not u_turns).lower()})
     assert nodes(choose_clear(net, all_signals=True, bodies=[CAR, BUS])) == merged
+
+
+def test_the_ways_through_a_mesh_of_short_roads_are_found_without_trying_every_trail(tmp_path):
+    town = Town()
+    for x, y in product(range(4), repeat=2):
+        town.node(f"{x}{y}", 25 * x, 25 * y, signal=True)
+        for other in [f"{x - 1}{y}"] * bool(x) + [f"{x}{y - 1}"] * bool(y):
+            town.road(other, f"{x}{y}", numLanes=2)
+    town.node("W", -100, 0), town.node("E", 175, 75)
+    town.road("W", "00"), town.road("33", "E")
+    (area,) = choose(net_of(town, tmp_path), all_signals=True, bodies=[CAR])
+    assert len(area.nodes) == 16
+    assert {len(way.edges) for way in area.ways if way.edges[:: len(way.edges) - 1] == ("W-00", "33-E")} == {
+        8
+    }
 
 
 def test_after_a_change_of_lane_inside_a_long_body_may_point_away_from_where_it_changed(tmp_path):
