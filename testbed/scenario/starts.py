@@ -32,6 +32,7 @@ def start_outside(
         for way in sorted(area.ways, key=lambda way: (-len(way.classes), len(way.links), way.turn != "s")):
             for place, edge in enumerate(way.edges[1:-1], 1):
                 leading_to.setdefault(edge, way.edges[:place])
+        leading_to = _by_roads_inside(area) | leading_to
     short = dict(pair for both in zip(areas, junctions, strict=True) for pair in _short_approaches(*both))
     leading_to = short | {road: (*short.get(edges[0], ()), *edges) for road, edges in leading_to.items()}
     if not leading_to:
@@ -59,6 +60,18 @@ def start_outside(
                 include.set("href", str(path.parent / include.attrib["href"]))
             save(root, files[-1])
     return Starts(files, moved)
+
+
+def _by_roads_inside(area: Area) -> dict[str, tuple[str, ...]]:
+    """How each road inside is reached, even one that no movement takes, such as a close's."""
+    reached: dict[str, tuple[str, ...]] = {}
+    roads: list[tuple[Edge, tuple[str, ...]]] = [(way.lane.getEdge(), way.edges[:1]) for way in area.ways]
+    for road, before in roads:
+        for onward in road.getOutgoing():
+            if onward in area.inner and onward.getID() not in reached:
+                reached[onward.getID()] = before
+                roads.append((onward, (*before, onward.getID())))
+    return reached
 
 
 def _short_approaches(area: Area, junction: Junction) -> Iterator[tuple[str, tuple[str, ...]]]:

@@ -111,6 +111,18 @@ def test_a_vehicle_that_leaves_a_junction_just_before_its_own_line_need_not_brak
     assert (summary.served.vehicles, summary.hard_stops) == (9, 0)
 
 
+def test_trips_begin_and_end_on_a_close_inside_that_no_movement_takes(tmp_path):
+    town = corridor()
+    town.node("P", 14, 26, signal=True), town.node("Q", 26, 14, signal=True)
+    for ends in ("AP", "PQ", "QA"):
+        town.road(*ends, length=10)
+    town.drive("P Q A sA", 0)
+    town.drive("W A P", 4)
+    summary = run(town.write(tmp_path, end_s=90), junction="A")
+    assert_all_through(summary)
+    assert set(summary.junctions[0].nodes) == {"A", "P", "Q"}
+
+
 def with_turn_lane(add_m, line_m):
     """Between A and B, a lane for the left turn is added at M."""
     town = corridor(line_m)
