@@ -202,6 +202,10 @@ def _notes_on_method(run: Run, figures: FleetFigures) -> list[str]:
         notes.append(
             f"{shunted} vehicles were stuck in a lane with no link for their route, and were moved across."
         )
+    if went_round := world.counts["went_round"]:
+        notes.append(
+            f"{went_round} vehicles could not get into the lane for their turn, and went another way."
+        )
     if standoffs := world.counts["standoffs"]:
         notes.append(
             f"{standoffs} drivers waited inside for a CAV that had stopped short for them, and were told so."

@@ -1,4 +1,4 @@
-"""Routes that take a way through a merged junction which no movement covers."""
+"""Routes that a vehicle cannot follow: no movement covers them, or it cannot get into the right lane."""
 
 from collections.abc import Container, Sequence
 
@@ -15,6 +15,24 @@ def fit_route(vehicle: str, route: Roads, ways: Sequence[Roads], inside: Contain
     if (fitted := _fitted(vehicle, route, ways, inside)) is not None:
         whole = _sumo.getRoute(vehicle)
         _sumo.setRoute(vehicle, [*whole[_sumo.getRouteIndex(vehicle) : len(whole) - len(route)], *fitted])
+
+
+def go_round(vehicle: str) -> bool:
+    """Gives it the quickest route that its own lane has a link for, if there is one to its next goal."""
+    lane, kind = libsumo.lane, _sumo.getVehicleClass(vehicle)
+    here, *route = _sumo.getRoute(vehicle)[_sumo.getRouteIndex(vehicle) :]
+    stops = [lane.getEdgeID(stop.lane) for stop in _sumo.getStops(vehicle, 1)]
+    goal = next((at for at, road in enumerate(route) if road in stops), len(route) - 1)
+    onto = (link[0] for link in lane.getLinks(_sumo.getLaneID(vehicle)))
+    stages = (
+        libsumo.simulation.findRoute(lane.getEdgeID(id), route[goal], _sumo.getTypeID(vehicle))
+        for id in onto
+        if kind not in lane.getDisallowed(id)
+    )
+    usable = (stage for stage in stages if stage.edges and here not in stage.edges)
+    if (best := min(usable, key=lambda stage: stage.travelTime, default=None)) is not None:
+        _sumo.setRoute(vehicle, [here, *best.edges, *route[goal + 1 :]])
+    return best is not None
 
 
 def _fitted(vehicle: str, route: Roads, ways: Sequence[Roads], inside: Container[str]) -> Roads | None:

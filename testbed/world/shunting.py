@@ -65,7 +65,7 @@ def _fronts_m(vehicle: str, lane_id: str) -> dict[str, float]:
 def _least_gap_m(follower: str) -> float:
     """SUMO counts less than a share of `minGap` as a collision. A negative share stands for all of it."""
     share = float(libsumo.simulation.getOption("collision.mingap-factor"))
-    return float((1.0 if share < 0 else share) * _sumo.getMinGap(follower) + SPARE_M)
+    return float(max((1.0 if share < 0 else share) * _sumo.getMinGap(follower), SPARE_M))
 
 
 def shunt(vehicle: str, lane_id: str) -> None:

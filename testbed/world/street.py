@@ -32,7 +32,7 @@ from testbed.world.shunting import unlock_exits
 from testbed.world.simulator import Changes
 from testbed.world.vehicle import Vehicle
 from testbed.world.walkers import Walkers
-from testbed.world.weaving import make_way
+from testbed.world.weaving import give_up_turns, make_way
 
 aliases.serve(__name__)
 
@@ -173,6 +173,7 @@ class Street:
             )
         if steps % UNLOCK_EVERY_STEPS == 0:
             self.counts["shunted"] += unlock_exits((exit.id for exit in junction.exits), humans)
+            self.counts["went_round"] += give_up_turns(self.vehicles.values())
 
     def act(self) -> None:
         """Drives those on whose speed it has the say, and sets the signals."""

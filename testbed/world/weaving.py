@@ -13,6 +13,7 @@ import libsumo
 
 from common.model.junction import Junction
 from common.model.records import Hindrance
+from testbed.world.routes import go_round
 from testbed.world.scene import VehicleView
 from testbed.world.shunting import SHUNT_S, has_room, next_lane, shunt, trade_places
 from testbed.world.vehicle import Vehicle
@@ -21,6 +22,7 @@ WITHIN_M = 70.0
 LEVEL_M = 2.0
 INDICATE_S = 2.0
 DEADLOCKED_S = 8.0
+GIVES_UP_S = 30.0
 
 
 def make_way(junction: Junction, vehicles: Iterable[Vehicle], drivers: Iterable[VehicleView] = ()) -> int:
@@ -43,6 +45,17 @@ def make_way(junction: Junction, vehicles: Iterable[Vehicle], drivers: Iterable[
     if not lost:
         return 0
     return _untangle(lost) or sum(_merge(junction, one, everyone) for one in lost)
+
+
+def give_up_turns(vehicles: Iterable[Vehicle]) -> int:
+    """Those at the line who have found no way into the lane that they need go where their own leads."""
+    count = 0
+    for one in vehicles:
+        if one.hindrance is Hindrance.WRONG_LANE and one.standing_s > GIVES_UP_S:
+            one.standing_s = SHUNT_S  # it looks for another way only now and then
+            is_first = libsumo.lane.getLastStepVehicleIDs(libsumo.vehicle.getLaneID(one.id))[-1:] == (one.id,)
+            count += is_first and _lane_toward_its_link(one) is not None and go_round(one.id)
+    return count
 
 
 def _is_lost(one: Vehicle) -> bool:

@@ -123,6 +123,21 @@ def test_trips_begin_and_end_on_a_close_inside_that_no_movement_takes(tmp_path):
     assert set(summary.junctions[0].nodes) == {"A", "P", "Q"}
 
 
+def test_a_vehicle_that_cannot_get_into_its_turn_lane_goes_round(tmp_path):
+    town = corridor(lanes=2)
+    town.node("Z", 0, 200)
+    town.road("E", "nA", False), town.road("nA", "Z", False)
+    town.link("W", "A", "E")
+    town.link("W", "A", "nA", lanes=(1, 0))
+    placing = {"departPos": -3, "departSpeed": 0}
+    parks = '<stop lane="W-A_1" endPos="-3" duration="60"/>'
+    town.drive("W A", 0, id="parked", departLane=1, inner=parks, **placing)
+    town.drive("W A nA Z", 0, id="lost", departLane=0, **placing)
+    summary = run(town.write(tmp_path, end_s=120), junction="A")
+    assert_all_through(summary)
+    assert any(note.startswith("1 vehicles could not get into the lane") for note in summary.notes)
+
+
 def with_turn_lane(add_m, line_m):
     """Between A and B, a lane for the left turn is added at M."""
     town = corridor(line_m)
