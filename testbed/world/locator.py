@@ -208,7 +208,7 @@ class Locator:
         kind = libsumo.vehicle.getVehicleClass(vehicle)
         usable = [m for m in junction.lane_movements[lane] if kind in (*self._ways[m].classes, "ignoring")]
         if not (fitting := [m for m in usable if self._follows(m, route)]):
-            fit_route(vehicle, route, [self._roads[m] for m in usable], self._inside)
+            fit_route(vehicle, route, [self._roads[m] for m in usable], self._roads, self._inside)
             return Hindrance.WRONG_LANE, False
         planned = {row[4] for row in libsumo.vehicle.getNextLinks(vehicle)}
         return max(fitting, key=lambda m: len(planned.intersection(junction.movements[m].via))), len(

@@ -10,9 +10,11 @@ _sumo = libsumo.vehicle
 Roads = Sequence[str]
 
 
-def fit_route(vehicle: str, route: Roads, ways: Sequence[Roads], inside: Container[str]) -> None:
+def fit_route(
+    vehicle: str, route: Roads, ways: Sequence[Roads], all_ways: Sequence[Roads], inside: Container[str]
+) -> None:
     """`route` is the rest of the vehicle's, and `ways` those from its lane. All start on the approach."""
-    if (fitted := _fitted(vehicle, route, ways, inside)) is not None:
+    if (fitted := _fitted(vehicle, route, ways, all_ways, inside)) is not None:
         whole = _sumo.getRoute(vehicle)
         _sumo.setRoute(vehicle, [*whole[_sumo.getRouteIndex(vehicle) : len(whole) - len(route)], *fitted])
 
@@ -35,13 +37,16 @@ def go_round(vehicle: str) -> bool:
     return best is not None
 
 
-def _fitted(vehicle: str, route: Roads, ways: Sequence[Roads], inside: Container[str]) -> Roads | None:
+def _fitted(
+    vehicle: str, route: Roads, ways: Sequence[Roads], all_ways: Sequence[Roads], inside: Container[str]
+) -> Roads | None:
     """None if it may yet change lanes, or if nothing leads to its goal."""
     end = next((at for at in range(1, len(route)) if route[at] not in inside), len(route) - 1)
     for way in ways:
         if route[end] in way[1:]:  # the direct way to the same road
             return [*way[: way.index(route[end], 1)], *route[end:]]
-    if _sumo.getWaitingTime(vehicle) < STUCK_S or all(way[1] != route[1] for way in ways):
+    from_here, from_any = (any(_shared(route, way) > 1 for way in some) for some in (ways, all_ways))
+    if _sumo.getWaitingTime(vehicle) < STUCK_S or not ways or (from_any and not from_here):
         return None
     if route[end] in inside:  # its trip ends on the last of its roads that a movement reaches
         return route[: max(_shared(route, way) for way in ways)]

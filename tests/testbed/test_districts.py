@@ -118,7 +118,7 @@ def test_trips_begin_and_end_on_a_close_inside_that_no_movement_takes(tmp_path):
         town.road(*ends, length=10)
     town.drive("P Q A sA", 0)
     town.drive("W A P", 4)
-    summary = run(town.write(tmp_path, end_s=90), junction="A")
+    summary = run(town.write(tmp_path, end_s=90, **{"no-turnarounds": "false"}), junction="A")
     assert_all_through(summary)
     assert set(summary.junctions[0].nodes) == {"A", "P", "Q"}
 
