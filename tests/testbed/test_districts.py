@@ -12,6 +12,7 @@ from testbed.realism.file import preset
 from testbed.results.model import Summary
 from testbed.run import execute
 from testbed.scenario.grid import Grid
+from testbed.scenario.sumo_xml import add
 from tests.districts import Town, corridor, roundabout, staggered
 
 
@@ -136,6 +137,17 @@ def test_a_vehicle_that_cannot_get_into_its_turn_lane_goes_round(tmp_path):
     summary = run(town.write(tmp_path, end_s=120), junction="A")
     assert_all_through(summary)
     assert any(note.startswith("1 vehicles could not get into the lane") for note in summary.notes)
+
+
+def test_a_slow_vehicle_that_waits_at_a_line_far_before_its_head_gets_a_green(tmp_path):
+    town = corridor(lanes=2)
+    add(town.routes, "vType", id="trailer", vClass="trailer")
+    town.drive("W A E", 0, type="trailer")
+    faults = (
+        Fault(kind="crash", targets=("cav:*",), at_s=1),
+        Fault(kind="blackout", targets=("rsu:*",), for_s=25),  # so that it stands
+    )
+    assert_all_through(run(town.write(tmp_path, end_s=70, **{"no-turnarounds": "false"}), faults=faults))
 
 
 def with_turn_lane(add_m, line_m):

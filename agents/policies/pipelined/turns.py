@@ -37,6 +37,7 @@ RUN_GAP_S = 5.5
 EXTEND_AHEAD_S, STEP_S, START_AHEAD_S = 1.3, 2.3, 1.0
 EARLY_START_S = 1.0
 HOLD_AHEAD_S = 7.0
+AT_LINE_M = 3.0
 BALKED_S, GIVEN_UP_S, RETRY_S = 4.0, 10.0, 12.0
 """A driver who stands at a green gets one on which he need not give way, and later only a rare try."""
 BUSY_DRIVERS, QUEUED_MPS = 16, 3.0
@@ -201,6 +202,10 @@ class LaneGreen:
             green_s = commits_s if continues else -inf
             if not is_lit:
                 soonest_s = max(soonest_s, self._from_s + LEAD_S)
+                # At a line far before the head he sets off only on green, so his turn would never come near.
+                is_waiting = driver.position_m > -AT_LINE_M and driver.speed_mps < 1
+                if is_waiting and soonest_s > self._from_s + LEAD_S + EARLY_START_S + START_AHEAD_S:
+                    soonest_s = self._from_s + LEAD_S + EARLY_START_S
             is_free = driver.cavs_ahead <= cavs
             turns.append(
                 Turn(
