@@ -10,7 +10,6 @@ from common.errors import InputError
 from testbed.campaign.plan import Run, Site, Sweep, policy_digests
 from testbed.scenario import paper_junction
 from testbed.scenario.area import Area
-from testbed.scenario.choosing import choose
 from testbed.scenario.control import check_controllable
 from testbed.scenario.loading import Scenario, load
 from testbed.scenario.private_copy import INPUTS, SIGNAL_TYPES, private_copy
@@ -31,15 +30,15 @@ def describe_site(sumocfg: Path, wanted: Sequence[str] = (), all_signals: bool =
         scenario = load(sumocfg, Path(scratch))
     net, bodies = scenario.net, scenario.bodies
     # By id, so that the order of the flags makes no other sweep.
-    areas = sorted(choose(net, wanted, all_signals, bodies), key=lambda area: area.id)
+    areas = sorted(choose_clear(net, wanted, all_signals, bodies), key=lambda area: area.id)
     for area in areas:
         check_controllable(scenario, area, sumocfg)
-    survey_all(choose_clear(net, wanted, all_signals, bodies), bodies)
+    survey_all(areas, bodies)
     junction, nodes = ", ".join(area.id for area in areas), tuple(tuple(area.node_ids) for area in areas)
     if len(areas) == 1:
         # Earlier releases stored the node that was named, which may now be part of a merged junction.
         junction = next((id for id in wanted if id in nodes[0]), junction)
-        nodes = () if choose(net, junction, bodies=bodies)[0].nodes == areas[0].nodes else nodes
+        nodes = () if choose_clear(net, junction, bodies=bodies)[0].nodes == areas[0].nodes else nodes
     return Site(
         sumocfg=str(sumocfg.resolve()),
         junction=junction,
@@ -64,7 +63,7 @@ def stage(sweep: Sweep, run: Run, folder: Path) -> Stage:
     scenario = load(original, folder)
     signal = run.controller if run.controller in SIGNAL_TYPES else None
     scale = run.alpha if sweep.site else 1
-    areas = choose(scenario.net, wanted, bodies=scenario.bodies)
+    areas = choose_clear(scenario.net, wanted, bodies=scenario.bodies)
     return Stage(private_copy(original, scenario, folder, run.seed, areas, signal, scale), areas, scenario)
 
 

@@ -35,10 +35,10 @@ from testbed.realism.named import IDEAL_WORLD, NamedWorld
 from testbed.results.as_built import run_as_built
 from testbed.results.trace import Trace
 from testbed.run import execute
-from testbed.scenario.choosing import choose
 from testbed.scenario.loading import load_network
 from testbed.scenario.network import legs
 from testbed.scenario.paper_junction import LEGS
+from testbed.survey import choose_clear
 from testbed.world.scene import Scene
 
 DEMAND_S = 60.0
@@ -167,7 +167,7 @@ class DistrictPlan(OddPlan):
         rng = Random(f"chaos/district/{self.seed}")
         settings = Settings(policy=trial.policy_for(self.seed, rng.choice(ODD_POLICIES)))
         net, bodies = load_network(district.sumocfg)
-        struck, rogue = rng.choices(choose(net, district.junctions, bodies=bodies), k=2)
+        struck, rogue = rng.choices(choose_clear(net, district.junctions, bodies=bodies), k=2)
         approaches = sorted({way.edges[0] for way in struck.ways})
         faults = draw_faults(rng, approaches, DEMAND_S, settings.clock_error_s)
         everywhere = [fault for fault in faults if fault.targets == ("all",) and rng.random() < 0.3]
