@@ -57,7 +57,7 @@ class Merging:
             anchors |= dict.fromkeys(self.area_of(start).nodes)
         self._own.update(anchors)
         for edge in sorted(inside, key=_id):
-            self._merge([edge])
+            self._merge([edge], least_approaches=2)  # or a small loop of streets would be swallowed whole
             anchors |= dict.fromkeys(self.area_of(edge.getToNode()).nodes)
         pending = list(anchors)
         while pending:
@@ -153,7 +153,7 @@ class Merging:
         lengths_m = (sum(lane.getLength() for lane in via_lanes(self._net, link)) for link in links)
         return float(min(lengths_m, default=0.0))
 
-    def _merge(self, edges: Collection[Edge]) -> None:
+    def _merge(self, edges: Collection[Edge], least_approaches: int = 1) -> None:
         parts = {self.area_of(node) for edge in edges for node in (edge.getFromNode(), edge.getToNode())}
         inner = {*edges}.union(*(part.inner for part in parts))
         if len(parts) == 1 and inner == next(iter(parts)).inner:
@@ -169,7 +169,7 @@ class Merging:
         area = Area(self._net, tuple(nodes), frozenset(inner))
         if len(nodes) > MAX_NODES or excess(area) is not None:
             self.too_large.append(nodes)
-        elif area.ways:
+        elif len({way.lane.getEdge() for way in area.ways}) >= least_approaches:
             self._areas |= dict.fromkeys(nodes, area)
 
 

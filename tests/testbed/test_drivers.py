@@ -48,7 +48,8 @@ def test_half_are_drivers_and_everyone_gets_across_safely(name, tmp_path):
     assert 0 < summary["drivers"]["crossed"] < summary["served"]["vehicles"]
     assert lights.modes == {(31, 1621)}
     assert any("y" in state for state in lights.states)
-    assert any("temporary copy" in note for note in summary["notes"]) != SHAPES[name].signal
+    has_heads = SHAPES[name].signal and len(summary["junctions"][0]["nodes"]) == 1
+    assert any("temporary copy" in note for note in summary["notes"]) != has_heads
     assert all(path.read_bytes() == data for path, data in before.items())
 
 

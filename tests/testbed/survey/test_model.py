@@ -9,10 +9,10 @@ import sumo
 from common.errors import InputError
 from common.model.junction import MAX_PARTS
 from testbed.scenario.bodies import Body
-from testbed.scenario.choosing import candidates, choose, choose_junction
+from testbed.scenario.choosing import candidates, choose_junction
 from testbed.scenario.loading import load
 from testbed.scenario.network import read_net
-from testbed.survey import exit_chain, survey
+from testbed.survey import choose_clear, exit_chain, survey
 from testbed.survey.drawing import draw
 from testbed.survey.sizes import classify
 from tests.shapes import Shape, family, write
@@ -72,10 +72,10 @@ def test_real_networks_are_surveyed_and_drawn(name):
     for candidate in (found[0], *random.Random(1).sample(found, 3)):
         junction = survey(net, candidate.id, (CAR, BUS, BICYCLE))
         check_sound(junction)
-        assert (
-            draw(choose(net, candidate.id, bodies=(CAR, BUS, BICYCLE))[0], junction).count('class="movement"')
-            == candidate.movements
-        )
+        (area,) = choose_clear(net, candidate.id, bodies=(CAR, BUS, BICYCLE))
+        drawn = draw(area, junction).count('class="movement"')
+        assert drawn == len(area.ways) >= min(candidate.movements, 2)
+        assert drawn == candidate.movements or set(area.node_ids) > set(candidate.nodes)
 
 
 def test_neighbours_in_narrow_lanes_do_not_meet(tmp_path):
