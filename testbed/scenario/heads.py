@@ -8,11 +8,30 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement
 
 from testbed.scenario.area import Area
-from testbed.scenario.network import MAX_NET_BYTES, junction_links
+from testbed.scenario.network import MAX_NET_BYTES, junction_links, programs_of
 from testbed.scenario.sumo_xml import parse, save
 
 SIGNAL_ID = "uicp-heads"
 NEVER_S = 10**6
+
+
+def needs_own_signal(area: Area, has_drivers: bool) -> bool:
+    return is_signal_shared(area) or (has_drivers and not has_heads(area))
+
+
+def is_signal_shared(area: Area) -> bool:
+    """Whether a signal of it also serves a node that is not taken over, or is switched by time of day.
+
+    Such a signal is left to run as it is, without this junction's links.
+    """
+    net = area.net
+    return any(
+        programs_of(net, signal).switches
+        or any(
+            row[0].getEdge().getToNode() not in area.controlled for row in net.getTLS(signal).getConnections()
+        )
+        for signal in {link.getTLSID() for node in area.nodes for link in node.getConnections()} - {""}
+    )
 
 
 def has_heads(area: Area) -> bool:

@@ -11,6 +11,7 @@ from sumolib.net.lane import SUMO_VEHICLE_CLASSES
 
 from common.errors import InputError
 from testbed.scenario.bodies import HEAVY_RAIL, OFF_ROAD, OLD_CLASS_NAMES
+from testbed.scenario.programs import ProgramReader, Programs
 from testbed.scenario.sumo_xml import Attributes, scan
 
 # sumolib has no type annotations.
@@ -37,12 +38,15 @@ class Mouth(NamedTuple):
     width_m: float
 
 
-def read_net(path: Path) -> Net:
-    """With internal lanes, pedestrian connections and signal programs. `net.source` is the path."""
+def read_net(path: Path, additional_files: Sequence[Path] = ()) -> Net:
+    """With internal lanes, pedestrian connections and signal programs.
+
+    `net.source` is the path, and `net.programs` has the `Programs` of each signal.
+    """
     reader = NetReader(
         withInternal=True, withPedestrianConnections=True, withPrograms=True, withMacroConnectors=True
     )
-    rooted = False
+    programs, rooted = ProgramReader(), False
 
     def start(tag: str, attributes: Attributes) -> None:
         nonlocal rooted
@@ -65,6 +69,7 @@ def read_net(path: Path) -> Net:
             if len(attributes["shape"].split()) < 2:
                 raise ValueError("a lane's shape needs two points")
             _spell_out_permissions(attributes)
+        programs.start(tag, attributes)
         reader.startElement(tag, attributes)
 
     scan(path, MAX_NET_BYTES, start, reader.endElement)
@@ -73,7 +78,7 @@ def read_net(path: Path) -> Net:
     except KeyError as error:
         raise InputError(f"{path}: a crossing names the edge {error}, which does not exist") from None
     net = reader.getNet()
-    net.source = path
+    net.source, net.programs = path, programs.finish(additional_files)
     return net
 
 
@@ -127,6 +132,11 @@ def junction_links(net: Net, node: Node) -> list[Link]:
 
 def has_signal(node: Node) -> bool:
     return bool(node.getType().startswith("traffic_light"))
+
+
+def programs_of(net: Net, signal: str) -> Programs:
+    programs: Programs = net.programs.get(signal, Programs())
+    return programs
 
 
 def crossings(node: Node) -> list[Edge]:

@@ -7,7 +7,7 @@ from itertools import combinations, permutations
 from common.model.junction import Junction
 from common.model.signal_plan import LEAST_AMBER_S, Head, Signal
 from testbed.scenario.area import Area, Thoroughfare
-from testbed.scenario.network import Link, approach_chains
+from testbed.scenario.network import Link, approach_chains, programs_of
 
 AMBER_REACTION_S, AMBER_BRAKING_MPS2 = 1.0, 3.5
 LONGEST_AMBER_S = 8.0
@@ -67,8 +67,7 @@ def _are_beside(one: Link, other: Link) -> bool:
 class _OwnPlan:
     def __init__(self, area: Area) -> None:
         signals = {link.getTLSID() for node in area.nodes for link in node.getConnections()} - {""}
-        programs = area.net.getTLS(signals.pop()).getPrograms().values() if len(signals) == 1 else ()
-        self.phases = [phase.state for program in programs for phase in program.getPhases()]
+        self.phases = programs_of(area.net, signals.pop()).states if len(signals) == 1 else ()
 
     def together(self, one: Link, other: Link) -> bool:
         indices = (one.getTLLinkIndex(), other.getTLLinkIndex())

@@ -113,9 +113,20 @@ def _lanes_of_road(lane_id: str) -> list[str]:
 
 def take_over_signal(junction_id: str) -> None:
     """Turns one node's links green in every phase, as release 1.0.0 let programs do."""
-    for signal in (_Signal(id, {junction_id: 0}) for id in _lights.getIDList()):
-        if signal.links:
-            signal.turn_green()
+    for signal in _signals_at({junction_id: 0}):
+        signal.turn_green()
+
+
+def _signals_at(controlled: Mapping[str, int]) -> list[_Signal]:
+    return [
+        _Signal(id, controlled)
+        for id in _lights.getIDList()
+        if any(_node_of(lane) in controlled for lane in _lights.getControlledLanes(id))
+    ]
+
+
+def _node_of(lane_id: str) -> str:
+    return str(libsumo.edge.getToJunction(libsumo.lane.getEdgeID(lane_id)))
 
 
 def take_over_signals(
@@ -123,7 +134,7 @@ def take_over_signals(
 ) -> list[SumoHeads]:
     """A junction's links stay green unless it is `lit`, and where no driver needs a shared signal."""
     controlled = {id: at for at, area in enumerate(areas) for id in area.node_ids}
-    signals = [signal for id in _lights.getIDList() if (signal := _Signal(id, controlled)).links]
+    signals = _signals_at(controlled)
     heads = []
     for at, junction in enumerate(junctions):
         own = [signal for signal in signals if at in signal.links]
