@@ -54,6 +54,8 @@ class RunOptions:
     """What the user called `realism`. Without one, it goes by the preset that it equals, if any."""
     all_signals: bool = False
     """Every junction with a signal is taken over, besides those that `junction` names."""
+    end_after_s: float | None = None
+    """How long `sumocfg` runs for. None leaves it its own end."""
 
     @property
     def named_world(self) -> NamedWorld:

@@ -27,6 +27,7 @@ from testbed.results.summary import summarise_run
 from testbed.scenario import paper_junction
 from testbed.scenario.area import Area
 from testbed.scenario.control import check_controllable
+from testbed.scenario.duration import with_duration
 from testbed.scenario.loading import Scenario, load
 from testbed.scenario.private_copy import MAX_PRESSURE
 from testbed.survey import choose_clear, survey_all
@@ -53,7 +54,7 @@ def execute(
         config = options.sumocfg or paper_junction.write(
             scratch, options.alpha, options.seed, options.duration_s
         )
-        scenario = load(config, scratch)
+        scenario = with_duration(load(config, scratch), options.end_after_s)
         for watcher in watchers:
             watcher.check(scenario)
         areas = choose_clear(scenario.net, options.junction, options.all_signals, scenario.bodies)

@@ -5,6 +5,7 @@ import importlib
 import importlib.metadata
 import os
 import sys
+import traceback
 from collections.abc import Sequence
 from typing import NoReturn
 
@@ -58,12 +59,20 @@ def main(argv: Sequence[str] | None = None) -> int:
     except ImportError as error:
         if (remedy := missing_install(error, f"`uicp {words[0]}`")) is not None:
             return _refuse(remedy)
-        raise
+        return _crash(error)
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:  # the reader has had enough, as `head` does
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the last flush fails again
         return 141
+    except Exception as error:
+        return _crash(error)
+
+
+def _crash(error: Exception) -> int:
+    """Python's own status would be 1, which a script takes for a verdict."""
+    traceback.print_exception(error)
+    return _refuse(f"crashed: {type(error).__name__}: {error}", os.EX_SOFTWARE)
 
 
 def _refuse(cause: str, status: int = 2) -> int:

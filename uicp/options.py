@@ -51,7 +51,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--seed", type=int, metavar="N", help="for SUMO too (default: 1, and the scenario's own for SUMO)")
     add("--alpha", type=float, metavar="A", help="the paper's demand times A (default: 1)")
-    add("--duration", type=float, metavar="S", help="seconds of the paper's demand (default: 120)")
+    add(
+        "--duration",
+        type=float,
+        metavar="S",
+        help="seconds to run SUMOCFG for (default: to its end), or of the paper's demand (default: 120)",
+    )
     add("--world", metavar="WORLD", help=f"{worlds.HELP} (default: ideal)")
     add(
         "--humans",
@@ -113,8 +118,8 @@ def options_from(args: argparse.Namespace) -> RunOptions:
     ):
         if not 0 <= value <= most:
             raise InputError(f"{flag}: {value:g} is not between 0 and {most}")
-    if args.sumocfg and (args.alpha is not None or args.duration is not None):
-        raise InputError(f"--alpha and --duration size the paper's demand; {args.sumocfg} has its own")
+    if args.sumocfg and args.alpha is not None:
+        raise InputError(f"--alpha scales the paper's demand; {args.sumocfg} has its own")
     if not args.sumocfg and (others := [id for id in args.junction or () if id != JUNCTION_ID]):
         raise InputError(
             f"--junction {others[0]}: the paper's junction is {JUNCTION_ID!r}; name a SUMOCFG for another"
@@ -140,6 +145,7 @@ def options_from(args: argparse.Namespace) -> RunOptions:
         gui=args.gui,
         alpha=1.0 if args.alpha is None else args.alpha,
         duration_s=120.0 if args.duration is None else args.duration,
+        end_after_s=args.duration if args.sumocfg else None,
         radio=faults.BaseRadio(args.latency_ms, args.jitter_ms, args.loss),
         faults=faults.load(args.faults) if args.faults else (),
         realism=world.quantities,

@@ -180,6 +180,7 @@ def _scope(sweep: Sweep) -> str:
     if sweep.site:
         noun = "Junctions" if len(sweep.site.nodes) > 1 else "Junction"
         place = f"{noun} {sweep.site.junction} of {sweep.site.sumocfg}; α scales its demand."
+        place += f" Each run ends after {sweep.duration_s:g} s." if sweep.duration_s else ""
     else:
         place = (
             f"The paper's junction, with {sweep.duration_s:g} s of arrivals; α = 1 is 2,700 vehicles an hour."

@@ -11,6 +11,7 @@ from testbed.campaign.plan import Run, Site, Sweep, policy_digests
 from testbed.scenario import paper_junction
 from testbed.scenario.area import Area
 from testbed.scenario.control import check_controllable
+from testbed.scenario.duration import with_duration
 from testbed.scenario.loading import Scenario, load
 from testbed.scenario.private_copy import INPUTS, SIGNAL_TYPES, private_copy
 from testbed.scenario.sumo_config import Config
@@ -62,7 +63,7 @@ def stage(sweep: Sweep, run: Run, folder: Path) -> Stage:
             folder, run.alpha, run.seed, sweep.duration_s, sweep.vrus_per_hour, sweep.acceleration_mps2
         )
         wanted = [paper_junction.JUNCTION_ID]
-    scenario = load(original, folder)
+    scenario = with_duration(load(original, folder), sweep.end_after_s)
     signal = run.controller if run.controller in SIGNAL_TYPES else None
     scale = run.alpha if sweep.site else 1
     areas = choose_clear(scenario.net, wanted, bodies=scenario.bodies)

@@ -82,7 +82,7 @@ class _Sessions:
 def measure(sweep: Sweep, run: Run, folder: Path) -> Outcome:
     staged = stage(sweep, run, folder)
     from_s = staged.scenario.begin_s + sweep.warmup_s
-    meter = QueueMeter(staged.areas, from_s, sweep.duration_s or math.inf)
+    meter = QueueMeter(staged.areas, from_s, staged.scenario.begin_s + (sweep.duration_s or math.inf))
     status: Status = "ok"
     cause = ""
     on_drivers: Figures = {}
@@ -94,7 +94,13 @@ def measure(sweep: Sweep, run: Run, folder: Path) -> Outcome:
     else:
         census = Census(staged.scenario.demand.walks_have_speeds)
         if not run_signal(
-            staged.sumocfg, staged.areas, run.controller, meter.step, census.step, census.finish
+            staged.sumocfg,
+            staged.areas,
+            run.controller,
+            meter.step,
+            census.step,
+            census.finish,
+            staged.scenario.end_s,
         ):
             status, cause = "stranded", f"nobody arrived for {STALL_S} s"
 
@@ -144,6 +150,7 @@ def _run_policy(sweep: Sweep, run: Run, staged: Stage, meter: QueueMeter) -> tup
         realism=sweep.world.quantities,
         humans=run.humans,
         world_name=sweep.world.name,
+        end_after_s=sweep.end_after_s,
     )
     summary = execute(options, [watcher := SessionWatcher(meter, len(staged.areas))])
     causes = [violation_line(case) for case in summary["violations"]]

@@ -32,7 +32,8 @@ def run_as_built(
     """`signal` puts one of `SIGNAL_TYPES` at each junction. None if it was told to stop."""
     (folder := scratch / (signal or "as-built")).mkdir()
     meters = Meters(scenario, areas, emissions=True)
-    alone = Alone(private_copy(original, scenario, folder, seed, areas, signal), meters.finish, areas, signal)
+    copy = private_copy(original, scenario, folder, seed, areas, signal)
+    alone = Alone(copy, meters.finish, areas, signal, scenario.end_s)
     teleports = 0
     collided: set[frozenset[str]] = set()
     with closing(alone.steps()) as steps:

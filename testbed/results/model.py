@@ -214,6 +214,7 @@ class Summary(_Part):
     """None in a summary from 1.3.0 or before, which had none."""
     junctions: tuple[AtJunction, ...] = ()
     """Empty in a summary from before 1.5.0."""
+    interventions: dict[str, int] = {}
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:

@@ -12,6 +12,7 @@ from testbed.loop import Run, Station
 from testbed.meters.census import Status
 from testbed.results.approaches import approaches
 from testbed.results.trips import summarise
+from testbed.world import interventions
 
 FORMAT = 1
 SHOWN_CASES = 5
@@ -59,6 +60,7 @@ def summarise_run(run: Run, figures: FleetFigures, interrupted: bool) -> dict[st
         "violation_counts": dict(sorted(run.violation_counts.items())),
         "violations": _in_order(stations, (station.checkers.violations for station in stations)),
         "elsewhere": _elsewhere(run),
+        "interventions": _interventions(run),
         "overruns": counts["overruns"],
         "hard_stops": counts["hard_stops"],
         "faults": _in_order(stations, (station.director.log for station in stations)),
@@ -142,6 +144,11 @@ def _drivers(run: Run) -> dict[str, Any]:
     }
 
 
+def _interventions(run: Run) -> dict[str, int]:
+    found = Counter(interventions.totals()) + run.world.counts
+    return {kind: found[kind] for kind in interventions.KINDS if found[kind]}
+
+
 def _elsewhere(run: Run) -> dict[str, int]:
     next_door = (station.checkers.next_door for station in run.stations)
     return {
@@ -184,11 +191,6 @@ def _notes_on_method(run: Run, figures: FleetFigures) -> list[str]:
         )
     if merged := [" + ".join(area.node_ids) for area in run.meters.areas if area.inner]:
         notes.append(f"Nobody can wait between these nodes, so they are one junction: {_some(merged)}.")
-    if world.starts_moved:
-        notes.append(
-            f"{world.starts_moved} trips or routes began inside a junction or at its line,"
-            " and now begin just before it."
-        )
     if not figures.signed:
         notes.append("Virtual time skips the signature arithmetic.")
     if 2 * radio.refusals > radio.packets[SchedAck.kind]:
@@ -196,22 +198,7 @@ def _notes_on_method(run: Run, figures: FleetFigures) -> list[str]:
             f"The witnesses refused {radio.refusals} of the {radio.packets[SchedAck.kind]} times that they"
             " were asked. A policy's claims must keep clear of each other, of live claims and of full exits."
         )
-    if slowed := world.counts["slowed_on_entry"]:
-        notes.append(f"{slowed} vehicles set out too fast to stop for the line, and were started slower.")
-    if shunted := world.counts["shunted"]:
-        notes.append(
-            f"{shunted} vehicles were stuck in a lane with no link for their route, and were moved across."
-        )
-    if went_round := world.counts["went_round"]:
-        notes.append(
-            f"{went_round} vehicles could not get into the lane for their turn, and went another way."
-        )
-    if standoffs := world.counts["standoffs"]:
-        notes.append(
-            f"{standoffs} drivers waited inside for a CAV that had stopped short for them, and were told so."
-        )
-    if moved := world.counts["stops_moved"]:
-        notes.append(f"{moved} scheduled stops were in the junction's way, and were made just clear of it.")
+    notes += (f"{count} {interventions.KINDS[kind]}." for kind, count in _interventions(run).items())
     if types := world.automation.types:
         notes.append(
             f"Near the junction, automated driving took the place of the driver model of: {_some(types)}."

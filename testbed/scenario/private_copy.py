@@ -6,6 +6,7 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement
 
 from testbed.scenario.area import Area
 from testbed.scenario.demand import MAX_DEMAND_BYTES
+from testbed.scenario.duration import later_end
 from testbed.scenario.loading import MAX_STEP_S, Scenario
 from testbed.scenario.netconvert import netconvert
 from testbed.scenario.network import junction_links
@@ -53,6 +54,8 @@ def private_copy(
     options |= {name: ",".join(map(str, config.inputs(name))) for name in INPUTS if name in options}
     # The policies need short steps, and the step changes how people drive, so signals get it too.
     options["step-length"] = str(min(scenario.step_s, MAX_STEP_S))
+    if end := later_end(scenario):
+        options["end"] = end
     if seed is not None:
         options |= {"seed": str(seed % 2**31), "random": "false"}
     if scale != 1:

@@ -26,9 +26,10 @@ class Alone:
         at_end: Callable[[], None] = lambda: None,
         areas: Sequence[Area] = (),
         signal: str | None = None,
+        end_s: float | None = None,
     ) -> None:
-        """`signal` is the one that `private_copy` has put at the areas, if any."""
-        self._sumocfg, self._at_end, self._signal = sumocfg, at_end, signal
+        """`signal` is the one that `private_copy` has put at the areas. `end_s` replaces the file's own."""
+        self._sumocfg, self._at_end, self._signal, self._end_s = sumocfg, at_end, signal, end_s
         self._areas = dict(zip(signal_ids(areas), areas, strict=True)) if signal else {}
         self.gave_up = False
 
@@ -38,8 +39,8 @@ class Alone:
             simulator.start(self._sumocfg, ["--no-warnings", "true"])
             self._check_signals()
             control = MaxPressure(list(self._areas)) if self._signal == MAX_PRESSURE else None
-            end_s, moved_s = simulation.getEndTime(), simulation.getTime()
-            while simulation.getMinExpectedNumber() and not 0 <= end_s <= simulation.getTime():
+            end_s, moved_s = self._end_s or simulation.getEndTime(), simulation.getTime()
+            while simulation.getMinExpectedNumber() and not 0 <= end_s <= simulation.getTime() + 1e-6:
                 with simulator.stepping(self._sumocfg):
                     if control is not None:
                         control.step()
@@ -69,12 +70,13 @@ def run_signal(
     on_step: Callable[[list[int]], None],
     on_changes: Callable[[Changes], None] = lambda _: None,
     at_end: Callable[[], None] = lambda: None,
+    end_s: float | None = None,
 ) -> bool:
     """Run a copy of a scenario that has this signal at each of the areas. False if it had to be given up.
 
     After each step, `on_step` is given the places in `areas` whose signal has just changed phase.
     """
-    alone, ids = Alone(sumocfg, at_end, areas, signal), signal_ids(areas)
+    alone, ids = Alone(sumocfg, at_end, areas, signal, end_s), signal_ids(areas)
     shown: list[str] = []
     with closing(alone.steps()) as steps:
         for changes in steps:

@@ -13,10 +13,11 @@ from common.model.junction import Junction
 from common.model.settings import Settings
 from common.port.records import Command
 from testbed.scenario.area import Area
+from testbed.scenario.duration import later_end
 from testbed.scenario.heads import has_heads, with_heads
 from testbed.scenario.loading import MAX_STEP_S, Scenario
 from testbed.scenario.starts import start_outside
-from testbed.world import simulator
+from testbed.world import interventions, simulator
 from testbed.world.automation import Automation
 from testbed.world.chassis import LaneModes
 from testbed.world.drivers.marking import Marking
@@ -44,6 +45,7 @@ class World:
     ) -> None:
         """With no `seed`, SUMO's is the scenario's own."""
         self._scenario = scenario
+        interventions.clear()
         step_s = min(scenario.step_s, MAX_STEP_S)
         self.automation = Automation(scenario, step_s)
         self.has_drivers = bool(flavour.humans) or scenario.demand.has_drivers
@@ -51,6 +53,7 @@ class World:
         if self.has_drivers and scenario.demand.has_set_speeds and "insertion-checks" not in scenario.options:
             flags += ["--insertion-checks", ALL_CHECKS_BUT_JUNCTIONS]
         flags += [] if step_s == scenario.step_s else ["--step-length", str(step_s)]
+        flags += ["--end", end] if (end := later_end(scenario)) else []
         flags += [] if seed is None else ["--seed", str(seed % 2**31), "--random", "false"]
         flags += ["--start", "true", "--quit-on-end", "true", "--window-size", "1000,800"] if gui else []
         simulator.start(scenario.config, flags, gui, scratch)
@@ -69,8 +72,9 @@ class World:
         self.added_heads = [area for area in areas if self.has_drivers and not has_heads(area)]
         if self.added_heads:
             flags += ["--net-file", str(with_heads(scenario.net_file, self.added_heads, scratch))]
-        route_files, self.starts_moved = start_outside(scenario.route_files, areas, junctions, scratch)
-        return flags + ["--route-files", ",".join(map(str, route_files))] * bool(self.starts_moved)
+        route_files, moved = start_outside(scenario.route_files, areas, junctions, scratch)
+        interventions.count("starts_moved", moved)
+        return flags + ["--route-files", ",".join(map(str, route_files))] * bool(moved)
 
     def _set_up(
         self, areas: Sequence[Area], junctions: Sequence[Junction], settings: Settings, flavour: Flavour

@@ -72,7 +72,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--seeds", type=int, metavar="N", help="how many seeds at each point")
     add("--first-seed", type=int, metavar="K", help="default: 1")
-    add("--duration", dest="duration_s", type=float, metavar="S", help="of arrivals at the paper's junction")
+    add(
+        "--duration",
+        dest="duration_s",
+        type=float,
+        metavar="S",
+        help="of a run of SUMOCFG (default: to its end), or of arrivals at the paper's junction",
+    )
     add("--warmup", dest="warmup_s", type=float, metavar="S", help="left out of the figures (default: 100)")
     add("--world", metavar="WORLD", help=f"{worlds.HELP}; not for the signals (default: ideal)")
     add("--latency-ms", dest="latencies_ms", nargs="+", type=float, metavar="MS", help="default: 0")
@@ -166,8 +172,6 @@ def _sweep(args: argparse.Namespace) -> Sweep:
         settings = validate(settings.model_dump(exclude_unset=True) | changed, Settings, "the settings")
     chosen |= {"settings": settings, "world": worlds.load(args.world), "version": version}
     if args.sumocfg:
-        if args.duration_s is not None:
-            raise InputError(f"--duration is for the paper's junction; set <end> in {args.sumocfg} instead")
         for flag, value in (
             ("--vrus-per-hour", args.vrus_per_hour),
             ("--acceleration", args.acceleration_mps2),
@@ -175,7 +179,7 @@ def _sweep(args: argparse.Namespace) -> Sweep:
             if value is not None:
                 raise InputError(f"{flag} is for the paper's junction; {args.sumocfg} has its own road users")
         site = describe_site(args.sumocfg, args.junction or (), args.all_signals)
-        chosen |= {"site": site, "duration_s": None}
+        chosen |= {"site": site, "duration_s": args.duration_s}
         if site.marks_drivers:
             controllers = _controllers(args, f"{args.sumocfg} has some")
     elif args.junction or args.all_signals:

@@ -120,7 +120,6 @@ def test_a_dask_cluster_gives_the_same_results_as_local_cores(tmp_path):
         (["--jobs", "0"], "--jobs"),
         (["--junction", "A"], "needs a scenario"),
         (["--all-signals"], "--all-signals needs a scenario"),
-        (["--seeds", "1", "town.sumocfg"], "--duration is for"),
     ],
 )
 def test_a_senseless_sweep_is_refused_before_anything_is_written(tmp_path, capsys, options, cause):
