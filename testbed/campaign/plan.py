@@ -115,7 +115,7 @@ class Sweep(_Record):
     first_seed: int = Field(1, ge=0, le=10**9)
     seeds: int = Field(ge=1, le=MAX_RUNS)
     duration_s: Annotated[float, Field(gt=0, le=MAX_DURATION_S)] | None = None
-    """Of the arrivals at the paper's junction. For a user's scenario, of the run; None leaves it its own end."""
+    """Of the arrivals at the paper's junction. For a user's scenario, of the run, if it is cut."""
     vrus_per_hour: float = Field(VRUS_PER_HOUR, ge=0, le=MAX_VRUS_PER_HOUR)
     """At each crosswalk of the paper's junction."""
     acceleration_mps2: Annotated[float, Field(ge=ACCELERATIONS_MPS2[0], le=ACCELERATIONS_MPS2[1])] | None = (

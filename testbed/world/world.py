@@ -14,7 +14,7 @@ from common.model.settings import Settings
 from common.port.records import Command
 from testbed.scenario.area import Area
 from testbed.scenario.duration import later_end
-from testbed.scenario.heads import has_heads, with_heads
+from testbed.scenario.heads import is_signal_shared, needs_own_signal, with_heads
 from testbed.scenario.loading import MAX_STEP_S, Scenario
 from testbed.scenario.starts import start_outside
 from testbed.world import interventions, simulator
@@ -69,7 +69,7 @@ class World:
     def _copies(self, areas: Sequence[Area], junctions: Sequence[Junction], scratch: Path) -> list[str]:
         """What has SUMO load changed copies of the user's files."""
         scenario, flags = self._scenario, []
-        self.added_heads = [area for area in areas if self.has_drivers and not has_heads(area)]
+        self.added_heads = [area for area in areas if needs_own_signal(area, self.has_drivers)]
         if self.added_heads:
             flags += ["--net-file", str(with_heads(scenario.net_file, self.added_heads, scratch))]
         route_files, moved = start_outside(scenario.route_files, areas, junctions, scratch)
@@ -85,7 +85,7 @@ class World:
         self.driven: set[str] = set()
         """Every vehicle that a person has driven."""
         self._shared = shared = Shared(settings, flavour, self.step_s, self.has_drivers, set(), LaneModes())
-        lit = [self._is_lit(junction, settings) for junction in junctions]
+        lit = [self._is_lit(*both, settings) for both in zip(areas, junctions, strict=True)]
         heads = take_over_signals(areas, junctions, lit, self.has_drivers)
         atlas = Atlas(self._scenario.net, junctions, settings.runup_m)
         self.streets = [
@@ -98,10 +98,10 @@ class World:
         self.changes = Changes.read()
         self._meet_those_present()
 
-    def _is_lit(self, junction: Junction, settings: Settings) -> bool:
+    def _is_lit(self, area: Area, junction: Junction, settings: Settings) -> bool:
         """For a red, SUMO holds back those who set out too fast, or are at a junction just before."""
         is_tight = any(lane.length_m < SHORT_LANE_M for lane in junction.lanes)
-        is_harmless = not (self._scenario.demand.has_set_speeds or is_tight)
+        is_harmless = not (self._scenario.demand.has_set_speeds or is_tight or is_signal_shared(area))
         return (
             bool(junction.heads)
             and find(settings.policy).serves_drivers
