@@ -126,7 +126,7 @@ class World:
     @property
     def counts(self) -> Counter[str]:
         """Over all the junctions."""
-        return sum((street.counts for street in self.streets), self._intake.counts.copy())
+        return sum((street.counts for street in self.streets), Counter())
 
     @property
     def walkers_crossed(self) -> int:
