@@ -90,7 +90,7 @@ def load(sumocfg: Path, scratch: Path) -> Scenario:
     return Scenario(
         config=config.for_sumo(scratch),
         net_file=nets[0],
-        net=read_net(nets[0]),
+        net=read_net(nets[0], additionals),
         route_files=routes,
         additional_files=additionals,
         begin_s=begin_s,
