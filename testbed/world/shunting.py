@@ -9,6 +9,8 @@ from itertools import combinations
 
 import libsumo
 
+from testbed.world import interventions
+
 SHUNT_S = 15.0
 """How long a vehicle stands before it is taken to be stuck."""
 SPARE_M = 0.2
@@ -70,6 +72,7 @@ def _least_gap_m(follower: str) -> float:
 
 def shunt(vehicle: str, lane_id: str) -> None:
     _sumo.moveTo(vehicle, lane_id, _sumo.getLanePosition(vehicle))
+    interventions.count("shunted")
 
 
 def trade_places(one: str, other: str) -> bool:
@@ -84,11 +87,8 @@ def trade_places(one: str, other: str) -> bool:
     return True
 
 
-def unlock_exits(lanes: Iterable[str], humans: Container[str] = ()) -> int:
-    """Two that stand at an exit's end, each in the other's lane, would block it for ever.
-
-    Returns how many vehicles were moved.
-    """
+def unlock_exits(lanes: Iterable[str], humans: Container[str] = ()) -> None:
+    """Two that stand at an exit's end, each in the other's lane, would block it for ever."""
     fronts = [ids[-1] for lane in lanes if (ids := libsumo.lane.getLastStepVehicleIDs(lane))]
     stuck = [
         id
@@ -97,4 +97,6 @@ def unlock_exits(lanes: Iterable[str], humans: Container[str] = ()) -> int:
         and _sumo.getWaitingTime(id) > SHUNT_S
         and _sumo.getLanePosition(id) > _sumo.getLength(id)
     ]
-    return 2 * any(trade_places(one, other) for one, other in combinations(stuck, 2))
+    for one, other in combinations(stuck, 2):
+        if trade_places(one, other):
+            break

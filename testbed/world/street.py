@@ -170,14 +170,12 @@ class Street:
             elif isinstance(command, Drive) and name in self.vehicles:
                 self.vehicles[name].controls.duties.hear(command)
         if self.vehicles:
-            self.counts["shunted"] += make_way(junction, self.vehicles.values(), self.traffic.views.values())
+            make_way(junction, self.vehicles.values(), self.traffic.views.values())
         if self._shared.has_drivers:
-            self.counts["standoffs"] += self._standoffs.step(
-                self.traffic.views, self.vehicles.values(), humans
-            )
+            self._standoffs.step(self.traffic.views, self.vehicles.values(), humans)
         if steps % UNLOCK_EVERY_STEPS == 0:
-            self.counts["shunted"] += unlock_exits((exit.id for exit in junction.exits), humans)
-            self.counts["went_round"] += give_up_turns(self.vehicles.values())
+            unlock_exits((exit.id for exit in junction.exits), humans)
+            give_up_turns(self.vehicles.values())
 
     def act(self) -> None:
         """Drives those on whose speed it has the say, and sets the signals."""

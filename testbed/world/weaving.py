@@ -47,15 +47,14 @@ def make_way(junction: Junction, vehicles: Iterable[Vehicle], drivers: Iterable[
     return _untangle(lost) or sum(_merge(junction, one, everyone) for one in lost)
 
 
-def give_up_turns(vehicles: Iterable[Vehicle]) -> int:
+def give_up_turns(vehicles: Iterable[Vehicle]) -> None:
     """Those at the line who have found no way into the lane that they need go where their own leads."""
-    count = 0
     for one in vehicles:
         if one.hindrance is Hindrance.WRONG_LANE and one.standing_s > GIVES_UP_S:
             one.standing_s = SHUNT_S  # it looks for another way only now and then
             is_first = libsumo.lane.getLastStepVehicleIDs(libsumo.vehicle.getLaneID(one.id))[-1:] == (one.id,)
-            count += is_first and _lane_toward_its_link(one) is not None and go_round(one.id)
-    return count
+            if is_first and _lane_toward_its_link(one) is not None:
+                go_round(one.id)
 
 
 def _is_lost(one: Vehicle) -> bool:

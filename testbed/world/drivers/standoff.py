@@ -9,6 +9,7 @@ from collections.abc import Collection, Container, Mapping
 import libsumo
 
 from common.model.junction import Junction
+from testbed.world import interventions
 from testbed.world.scene import VehicleView
 from testbed.world.vehicle import STANDING_MPS, Vehicle
 
@@ -23,8 +24,7 @@ class Standoffs:
 
     def step(
         self, drivers: Mapping[str, VehicleView], vehicles: Collection[Vehicle], humans: Container[str]
-    ) -> int:
-        """Returns how many drivers are told for the first time."""
+    ) -> None:
         standing = [one.view for one in vehicles if one.view.inside and one.standing_s > STOOD_S]
         before, self._told = self._told, {}
         for driver in drivers.values() if standing else ():
@@ -34,7 +34,7 @@ class Standoffs:
         for id in sorted(before.keys() | self._told.keys()):
             if id in humans and before.get(id) != self._told.get(id):
                 libsumo.vehicle.setParameter(id, KEY, self._told.get(id, ""))
-        return len(self._told.keys() - before.keys())
+        interventions.count("standoffs", len(self._told.keys() - before.keys()))
 
     def _stands_short(self, cav: VehicleView, driver: VehicleView) -> bool:
         junction = self._junction
