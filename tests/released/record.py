@@ -3,12 +3,14 @@
     cd A_CHECKOUT_OF_THE_RELEASE && PYTHONPATH=. python PATH/TO/record.py NEW_FOLDER
 
 It imports by the paths of 1.0.0, which every later release keeps. The keys are throwaway ones, and
-their certificates last a minute, so that no test can come to rely on a certificate that is still good.
+their certificates last about an hour at most, so that no test can come to rely on one that is still good.
 """
 
 import ast
+import contextlib
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -30,6 +32,8 @@ from tests.common.wire_samples import FULLEST, NOTES
 from tests.testbed.crossroads import claim, crossroads, ms
 
 RELEASE = Path.cwd()
+OUT = Path(sys.argv[1]).resolve()
+IS_FIRST = not (RELEASE / "common/model").exists()
 SETTINGS = (
     'policy = "paper"\nclock_error_s = 0.02\nmax_claim_s = 45\nvru_weight = 3\nrandom_exit_room = true\n'
 )
@@ -61,16 +65,19 @@ def record_packets():
     codec, now_s = Codec(cav.junction, cav.config.settings, cav.authorities), round(time.time())
     rows, sent = {}, []
     for message in FULLEST:
-        box = (
-            rsu if isinstance(message, Beacon | PedsReq | RoadsideAck | SchedAck | SessionAck) else cav
-        ).box
+        is_rsus = isinstance(message, Beacon | PedsReq | RoadsideAck | SchedAck | SessionAck)
+        box = (rsu if is_rsus or "cav" not in message.roles else cav).box
         packet = Encoder(codec, Identity(box.certificate, box.key), 9).encode(now_s, "all", message)
         rows[message.kind] = {"hex": packet.hex(), "meaning": repr(message)}
         sent.append(Sent(1.5, len(packet), codec.decode(packet)))
     write_json("packets.json", {"sent_s": now_s, "packets": rows})
     with Path("trace.txt").open("w") as file:
         Trace(file, now_s).write(sent)
-    frames = {type(n).__name__: {"hex": port_codec.encode(n).hex(), "meaning": repr(n)} for n in NOTES}
+    frames = {}
+    for note in NOTES:
+        name = type(note).__name__
+        name += f" {len(frames)}" * (name in frames)
+        frames[name] = {"hex": port_codec.encode(note).hex(), "meaning": repr(note)}
     write_json("frames.json", frames)
 
 
@@ -85,8 +92,49 @@ def record_results():
     uicp("bench gap paper --quick --out bench.json", check=False)
 
 
+def record_surface():
+    import surface
+
+    found = {"api": surface.api(RELEASE), "flags": surface.flags(), "words": surface.words(RELEASE)}
+    text = json.dumps(found, indent=1)
+    text = re.sub(r"\[[^\[\]]*\]", lambda row: " ".join(row[0].split()), text)
+    Path("surface.json").write_text(text + "\n")
+
+
+def record_district():
+    """Two junctions with heads and links: their files, a site with a revoked key, and a run with drivers."""
+    from common.model.records import Green
+    from rsu.journal import Owner
+    from testbed.scenario.grid import Grid
+    from tests.testbed.crossroads import with_heads
+
+    shutil.copy(RELEASE / "testbed/realism/presets/harsh.toml", "world.toml")
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        Grid(2, 1, spacing_m=80, lanes=1, vehicles_per_hour=600, duration_s=30).write(Path())
+        uicp("junction export grid.sumocfg --all-signals --out junctions")
+        run = "run grid.sumocfg --all-signals --transport sim --no-view --humans 0.5 --world realistic"
+        uicp(f"{run} --compare --out run")
+        for name in "JK":
+            small = with_heads().model_copy(update={"id": name})
+            Path(f"{name}.json").write_text(junction_file.dumps(small))
+        uicp("site J.json K.json --out district --cav bus --cav stolen --days 0.0007 --require-good-clock")
+        uicp("keys revoke district/cav-stolen/box.key --authority district/authority.key")
+        journal = JournalFile(Path("district/junction-J/rsu-0/journal"), Owner(with_heads().digest, "rsu:0"))
+        journal.store(Journal((claim("bus", 0, 5), Green(1, ms(10), ms(18), False))))
+        for name in ("run/summary.json", "run/trips.csv", "junctions/x1y1.json", "district/revoked.toml"):
+            (OUT / "district").mkdir(exist_ok=True)
+            shutil.copy(name, OUT / "district")
+        for name in ("cav-bus", "junction-J/rsu-0"):
+            shutil.copytree(f"district/{name}", OUT / "district" / Path(name).name)
+
+
+def compress():
+    for name in ("packets.json", "trace.txt", "summary.json", "district/summary.json"):
+        subprocess.run(["gzip", "-9", "--no-name", name], check=True)
+
+
 def record_names():
-    """What each module defines."""
+    """What each module defines. Only the first release promised that."""
     modules = {}
     for package in ("agents", "common", "rsu", "testbed", "uicp"):
         for path in sorted((RELEASE / package).rglob("*.py")):
@@ -102,7 +150,8 @@ def record_names():
 
 
 if __name__ == "__main__":
-    Path(sys.argv[1]).mkdir()
-    os.chdir(sys.argv[1])
-    for record in (record_site, record_packets, record_results, record_names):
+    OUT.mkdir()
+    os.chdir(OUT)
+    later = (record_names,) if IS_FIRST else (record_surface, record_district, compress)
+    for record in (record_site, record_packets, record_results, *later):
         record()

@@ -14,7 +14,7 @@ from tests.agents.policies.pictures import entry, picture
 from tests.released.conftest import STORED
 from tests.testbed.crossroads import crossroads
 
-MODULES = json.loads((STORED / "modules.json").read_text())
+MODULES = json.loads((STORED["1.0.0"] / "modules.json").read_text())
 GONE = {"agents.daemon.preload", "testbed.world.simulator.written_file", "uicp.run.add_watcher_arguments"}
 """Internal steps that the released docs do not name, and that nothing has taken the place of."""
 DOCUMENTED = {

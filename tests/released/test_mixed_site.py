@@ -3,33 +3,23 @@
 Today's car has a lag, so the release's daemons must honour its wider claim.
 """
 
-import sys
+import json
+import re
 from contextlib import ExitStack
 from itertools import pairwise
+from urllib.error import HTTPError
+from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
 from tests.common.waiting import until
-from tests.deploy.bench import CLEAN, Bench, Install
-from tests.deploy.engine import ROOT, shell
+from tests.deploy.bench import Bench, free_ports
+from tests.deploy.engine import shell
+from tests.released.conftest import TODAY, only
 
 pytestmark = pytest.mark.realtime
-RELEASE = "c46da02"
 MIDDLE_M = (9, 11 + 4.5)
 """Where a car's front is while its body is on the other's path."""
-
-
-@pytest.fixture(scope="module")
-def installs(tmp_path_factory):
-    if shell("git", "cat-file", "-e", RELEASE, cwd=ROOT, check=False).returncode:
-        pytest.skip(f"needs the commit {RELEASE}: git fetch --unshallow")
-    source = tmp_path_factory.mktemp("release")
-    shell("git", "archive", "--output", source / "source.tar", RELEASE, cwd=ROOT)
-    shell("tar", "-xf", "source.tar", cwd=source)
-    old = Install(sys.executable, source, CLEAN | {"PYTHONPATH": str(source)})
-    found = shell(old.python, "-c", "import common.ledger as m; print(m.__file__)", cwd="/", env=old.environ)
-    assert found.stdout.startswith(str(source))
-    return {"old": old, "new": Install(sys.executable)}
 
 
 def spans_in_the_middle(bench, cars):
@@ -42,9 +32,10 @@ def spans_in_the_middle(bench, cars):
     return sorted(spans)
 
 
-def test_a_released_site_gains_proof_under_traffic_with_its_own_keys_and_journals(installs, tmp_path):
-    old, new = installs["old"], installs["new"]
-    steps = [(rsu, proof) for proof in (False, True) for rsu in range(3)]
+def test_a_released_site_is_upgraded_under_traffic_with_its_own_keys_and_journals(release, old, tmp_path):
+    """One of 1.0.0 then gains proof, which a later one has from the start."""
+    new = TODAY
+    steps = [(rsu, proof) for proof in (False, True)[: 1 + (release == "1.0.0")] for rsu in range(3)]
     pairs = [(f"a{step}", f"b{step}") for step in range(len(steps))]
     with ExitStack() as stack:
         bench = Bench(old, tmp_path, stack, cars=sum(pairs, ()))
@@ -66,12 +57,13 @@ def test_a_released_site_gains_proof_under_traffic_with_its_own_keys_and_journal
     assert all(one[1] < other[0] for one, other in pairwise(spans_in_the_middle(bench, sum(pairs, ()))))
     assert all(path.read_bytes() == content for path, content in stored.items())
     events = bench.events()
-    assert sum(bool(line.get("require_proof")) for line in events) == 6
+    assert sum(bool(line.get("require_proof")) for line in events) == (6 if release == "1.0.0" else 12)
     assert not [line for line in events if line["event"] in ("dropped", "failed", "lie")]
 
 
 @pytest.mark.parametrize("order", ["old new", "new old"])
-def test_old_and_new_cars_take_turns_on_the_word_of_an_old_and_a_new_rsu(installs, order, tmp_path):
+def test_old_and_new_cars_take_turns_on_the_word_of_an_old_and_a_new_rsu(old, order, tmp_path):
+    installs = {"old": old, "new": TODAY}
     first, second = map(installs.get, order.split())
     with ExitStack() as stack:
         bench = Bench(installs["old"], tmp_path, stack, cars=("a", "b"))
@@ -92,3 +84,32 @@ def test_old_and_new_cars_take_turns_on_the_word_of_an_old_and_a_new_rsu(install
     assert first[1] < second[0]
     amiss = [line for line in bench.events() if line["event"] in ("dropped", "failed")]
     assert all("sent the kind 'PRECISION'" in line.get("detail", "") for line in amiss), amiss
+
+
+def get(address, route):
+    try:
+        return build_opener(ProxyHandler({})).open(f"http://{address}{route}", timeout=5).read().decode()
+    except HTTPError as unwell:
+        return unwell.read().decode()
+
+
+@only("1.6.0")
+def test_the_routes_have_the_released_keys_and_metrics_and_each_version_can_ask_the_other(old, tmp_path):
+    with ExitStack() as stack:
+        bench = Bench(old, tmp_path, stack)
+        first = free_ports(8) + 6  # past those of the bench
+        addresses = [f"127.0.0.1:{first + offset}" for offset in (0, 1)]
+        bench.start_rsus(
+            *(
+                install._replace(environ=install.environ | {"UICP_MONITOR_LISTEN": address})
+                for install, address in zip((old, TODAY), addresses, strict=True)
+            )
+        )
+        until(lambda: sum(line["event"] == "majority" for line in bench.events()) >= 2)
+        for asker, address in zip((TODAY, old), addresses, strict=True):
+            words = (asker.python, "-m", "uicp", "health", "--address", address)
+            until(lambda w=words, env=asker.environ: not shell(*w, cwd="/", env=env, check=False).returncode)
+        was, now = (json.loads(get(address, "/health")) for address in addresses)
+        assert was.keys() <= now.keys()
+        was, now = (set(re.findall(r"^uicp_\S+", get(address, "/metrics"), re.M)) for address in addresses)
+        assert len(was) > 30 and was <= now
