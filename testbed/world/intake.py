@@ -1,6 +1,5 @@
 """Which junctions are dealing with each automated vehicle. Each is looked at once, whatever their number."""
 
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from math import inf
@@ -9,6 +8,7 @@ import libsumo
 
 from agents.driving.driver import sure_reach_m
 from common.model.kinematics import lagging_stop_speed
+from testbed.world import interventions
 from testbed.world.automation import Automation
 from testbed.world.chassis import Chassis
 from testbed.world.locator import Place
@@ -39,7 +39,6 @@ class Intake:
         self._in_care: dict[str, list[tuple[Street, Vehicle]]] = {}
         """Each vehicle's junctions, the nearest first."""
         self._shared_by_several: dict[str, list[tuple[Street, Vehicle]]] = {}
-        self.counts: Counter[str] = Counter()
 
     def expect(self, id: str) -> None:
         self._due_s[id] = self._look_s = 0.0
@@ -51,7 +50,7 @@ class Intake:
             decel, room_m = 0.9 * _sumo.getDecel(id), found[1].to_line_m - sure_reach_m(precision)
             if speed > (safe := lagging_stop_speed(room_m, decel, precision.lag_s)):
                 _sumo.setPreviousSpeed(id, safe, 0)
-                self.counts["slowed_on_entry"] += 1
+                interventions.count("slowed_on_entry")
 
     def step(self, now_s: float, arrived: Iterable[str]) -> None:
         for id in arrived:
@@ -126,7 +125,7 @@ class Intake:
         if chain:
             vehicle.come_after(chain[-1][1])
         chain.append((street, vehicle))
-        self.counts["stops_moved"] += move_stops_clear(id, street.junction, vehicle.precision)
+        move_stops_clear(id, street.junction, vehicle.precision)
         if not street.sees(vehicle):
             self._let_go(street, vehicle)
             return

@@ -4,6 +4,8 @@ from collections.abc import Container, Sequence
 
 import libsumo
 
+from testbed.world import interventions
+
 STUCK_S = 2.0
 _sumo = libsumo.vehicle
 
@@ -17,6 +19,8 @@ def fit_route(
     if (fitted := _fitted(vehicle, route, ways, all_ways, inside)) is not None:
         whole = _sumo.getRoute(vehicle)
         _sumo.setRoute(vehicle, [*whole[_sumo.getRouteIndex(vehicle) : len(whole) - len(route)], *fitted])
+        if tuple(fitted) != tuple(route):
+            interventions.count("rerouted" if fitted[-1] == route[-1] else "trimmed")
 
 
 def go_round(vehicle: str) -> bool:
@@ -34,6 +38,7 @@ def go_round(vehicle: str) -> bool:
     usable = (stage for stage in stages if stage.edges and here not in stage.edges)
     if (best := min(usable, key=lambda stage: stage.travelTime, default=None)) is not None:
         _sumo.setRoute(vehicle, [here, *best.edges, *route[goal + 1 :]])
+        interventions.count("went_round")
     return best is not None
 
 

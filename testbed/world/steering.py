@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import libsumo
 
+from testbed.world import interventions
+
 _sumo = libsumo.vehicle
 
 
@@ -40,6 +42,7 @@ def steer(vehicle: str, course: Course, lane_id: str, position_m: float) -> str:
         _restore_route(vehicle, course)
     if not on_course:
         _sumo.moveTo(vehicle, course.lanes[place], max(along_m, 0.0))
+        interventions.count("put_back")
     return str(_sumo.getLaneID(vehicle))
 
 
@@ -53,6 +56,7 @@ def _restore_route(vehicle: str, course: Course) -> None:
     exit, goal = course.edges[course.exit_index], _sumo.getRoute(vehicle)[-1]
     onward = libsumo.simulation.findRoute(exit, goal, _sumo.getTypeID(vehicle)).edges
     here = _sumo.getRouteIndex(vehicle)
+    interventions.count("route_restored")
     _sumo.setRoute(
         vehicle, [*course.edges[here : course.exit_index], *(onward or course.edges[course.exit_index :])]
     )

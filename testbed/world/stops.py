@@ -8,14 +8,13 @@ import libsumo
 from agents.driving.driver import sure_reach_m
 from common.model.junction import Junction
 from common.model.precision import Precision
+from testbed.world import interventions
 
 CLEAR_M = 0.5
 _sumo = libsumo.vehicle
 
 
-def move_stops_clear(vehicle: str, junction: Junction, precision: Precision) -> int:
-    """Returns how many of its stops were moved."""
-    moved = 0
+def move_stops_clear(vehicle: str, junction: Junction, precision: Precision) -> None:
     for index, stop in enumerate(_sumo.getStops(vehicle)):
         if index == 0 and _sumo.isStopped(vehicle):
             continue
@@ -38,8 +37,7 @@ def move_stops_clear(vehicle: str, junction: Junction, precision: Precision) -> 
             )
         except libsumo.TraCIException:  # it is already too near to stop there
             continue
-        moved += 1
-    return moved
+        interventions.count("stops_moved")
 
 
 def _exit_after(vehicle: str, junction: Junction, road: str) -> str | None:
