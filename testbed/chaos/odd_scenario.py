@@ -38,12 +38,12 @@ class OddScenario(NamedTuple):
     rsus: int
 
 
-def write(seed: int, folder: Path, demand_s: float) -> OddScenario:
+def write(seed: int, folder: Path, demand_s: float, serves_drivers: bool = True) -> OddScenario:
     rng = Random(f"odd/{seed}")
     folder.mkdir(parents=True, exist_ok=True)
     network = write_network(rng, folder / "odd.net.xml")
     demand = _Demand(rng, network, demand_s)
-    save(demand.routes(), folder / "odd.rou.xml")
+    save(demand.routes() if serves_drivers else without_riders(demand.routes()), folder / "odd.rou.xml")
     traits = network.traits + demand.traits + write_config(rng, folder / "odd.sumocfg", seed, demand_s)
     rsus = max(2 * sum(leg.has_crosswalk for leg in network.legs) or len(network.legs), MIN_RSUS)
     return OddScenario(folder / "odd.sumocfg", [leg.near_in for leg in network.legs], traits, rsus)
@@ -76,6 +76,13 @@ def draw_types(rng: Random, routes: Element) -> tuple[dict[str, float], str]:
     for name in weights:
         add(routes, "vType", id=name, vClass=name, **DRIVERS[driver])
     return weights, f"{driver} drivers of {', '.join(weights)}"
+
+
+def without_riders(routes: Element) -> Element:
+    """For a policy that serves only CAVs, mopeds take the place of the bicycles."""
+    for vtype in routes.iterfind("vType[@vClass='bicycle']"):
+        vtype.set("vClass", "moped")
+    return routes
 
 
 class _Demand:

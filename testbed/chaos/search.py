@@ -137,10 +137,11 @@ class OddPlan:
 
     def write(self, folder: Path) -> tuple[RunOptions, list[str]]:
         """Returns the run, and what is odd about it."""
-        scenario, rng = odd_scenario.write(self.seed, folder, DEMAND_S), Random(f"chaos/odd/{self.seed}")
+        rng = Random(f"chaos/odd/{self.seed}")
         settings = Settings(
             policy=self.trial.policy or self.trial.policy_for(self.seed, rng.choice(ODD_POLICIES))
         )
+        scenario = odd_scenario.write(self.seed, folder, DEMAND_S, find(settings.policy).serves_drivers)
         faults = draw_faults(rng, scenario.approaches, DEMAND_S, settings.clock_error_s)
         faults = faults if self.seed % ODD_FAULTS_EVERY == 0 else []
         options = RunOptions(
@@ -163,9 +164,9 @@ class DistrictPlan(OddPlan):
     """Likewise, on a small network. Each fault strikes one junction, or now and then all."""
 
     def write(self, folder: Path) -> tuple[RunOptions, list[str]]:
-        district, trial = odd_district.write(self.seed, folder, DEMAND_S), self.trial
-        rng = Random(f"chaos/district/{self.seed}")
+        trial, rng = self.trial, Random(f"chaos/district/{self.seed}")
         settings = Settings(policy=trial.policy_for(self.seed, rng.choice(ODD_POLICIES)))
+        district = odd_district.write(self.seed, folder, DEMAND_S, find(settings.policy).serves_drivers)
         net, bodies = load_network(district.sumocfg)
         struck, rogue = rng.choices(choose_clear(net, district.junctions, bodies=bodies), k=2)
         approaches = sorted({way.edges[0] for way in struck.ways})

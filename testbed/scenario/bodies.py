@@ -10,6 +10,8 @@ from testbed.scenario.sumo_xml import Attributes
 
 HEAVY_RAIL = frozenset({"rail", "rail_urban", "rail_electric", "rail_fast", "subway"})
 OFF_ROAD = HEAVY_RAIL | {"pedestrian", "container", "ship", "aircraft", "drone", "cable_car"}
+PEDALLED = frozenset({"bicycle", "scooter", "wheelchair"})
+"""A person rides each of these, so none is ever a CAV."""
 OLD_CLASS_NAMES = {
     "public_emergency": "emergency", "public_authority": "authority", "public_army": "army",
     "public_transport": "bus", "transport": "truck", "lightrail": "tram", "cityrail": "rail_urban",

@@ -8,9 +8,11 @@ from pathlib import Path
 
 from common.errors import InputError
 from common.files import suggestion
-from testbed.scenario.bodies import OFF_ROAD, Body, body_of
+from testbed.scenario.bodies import OFF_ROAD, PEDALLED, Body, body_of
+from testbed.scenario.parameters import DRIVER_KEY, VEHICLE_TAGS, check_attributes, check_parameter, is_human
 from testbed.scenario.sumo_config import seconds
 from testbed.scenario.sumo_xml import Attributes, scan
+from testbed.scenario.volume import FLOW_TAGS, Flow, check_repeats
 
 MAX_DEMAND_BYTES = 256 * 2**20
 MAX_INCLUDE_DEPTH = 8
@@ -29,14 +31,8 @@ DEPARTURES = {
     "trip": "depart",
     "person": "depart",
     "container": "depart",
-} | dict.fromkeys(("flow", "personFlow", "containerFlow"), "begin")
-
-
-DRIVER_KEY = "driver"
-
-
-def is_human(value: str) -> bool:
-    return value.strip().lower() == "human"
+} | dict.fromkeys(FLOW_TAGS, "begin")
+CARRIED = frozenset({"pedestrian", "container"})
 
 
 def read_bodies(paths: Iterable[Path]) -> tuple[Body, ...]:
@@ -59,6 +55,15 @@ class Demand:
         self.walked: set[tuple[str, str]] = set()
         """Pairs of edges that some walk names one after the other."""
         self.warnings: list[str] = []
+        self.flows: list[Flow] = []
+        self.singles: Counter[str] = Counter()
+        """How many road users of each type, or distribution, are not in a flow."""
+        self.itineraries: set[tuple[str, tuple[str, ...]]] = set()
+        """For trains, ships and aircraft: the type, and edges that a route or a trip names, in order."""
+        self._routes: dict[str, list[str]] = {}
+        """The edges of each named route, or of each member of a distribution."""
+        self._open: list[tuple[str, Attributes]] = []
+        self._off_road: dict[str, list[str]] = {}
         self._distributions: dict[str, list[str]] = {}
         self._uses: Counter[str] = Counter()
         self._first_use: dict[str, Path] = {}
@@ -87,8 +92,26 @@ class Demand:
 
     @property
     def has_drivers(self) -> bool:
-        marks = (self.parameters.get(name, {}).get(DRIVER_KEY, "") for name in self.used_types())
-        return self._marks_vehicles or any(map(is_human, marks))
+        return bool(self.drivers)
+
+    @property
+    def drivers(self) -> str:
+        """Which human drivers it has, in words that follow "it has". Empty if none."""
+        used = self.used_types()
+        marks = (self.parameters.get(name, {}).get(DRIVER_KEY, "") for name in used)
+        if self._marks_vehicles or any(map(is_human, marks)):
+            return "some"
+        ridden = ((name, vclass) for name in used if (vclass := body_of(self.types[name]).vclass) in PEDALLED)
+        return next((f"the {vclass} type {name!r}, which a person rides" for name, vclass in ridden), "")
+
+    def members(self, name: str) -> list[str]:
+        """The types that a type or a distribution stands for. Empty if it is not defined."""
+        known = name in self.types or name in self._distributions
+        return (
+            [member for member, _ in self._resolve(name, self._first_use.get(name, Path()), ())]
+            if known
+            else []
+        )
 
     def bodies(self) -> tuple[Body, ...]:
         """Of the road vehicles that it uses, the most common first."""
@@ -121,11 +144,19 @@ class Demand:
         return [(name, 1.0)]
 
     def _start(self, tag: str, attributes: Attributes) -> None:
-        if tag in DEPARTURES:
+        if tag in (*VEHICLE_TAGS, "vType", "vTypeDistribution"):
+            check_attributes(tag, attributes)
+        if tag == "param":
+            self._note_parameter(attributes.get("key", ""), attributes.get("value", ""))
+        elif tag == "route":
+            self._note_route(attributes)
+        elif tag in DEPARTURES:
+            self._note_user(tag, attributes)
             self._note_departure(
                 attributes.get("id", ""), attributes.get(DEPARTURES[tag], ""), "line" in attributes
             )
-        if tag in ("vehicle", "trip", "flow"):
+        self._open.append((tag, attributes))
+        if tag in VEHICLE_TAGS:
             self.has_set_speeds |= attributes.get("departSpeed", "0") not in ADAPTED_SPEEDS
             self._use(attributes.get("type", "DEFAULT_VEHTYPE"), FLOW_WEIGHT if tag == "flow" else 1)
         elif tag == "vType":
@@ -135,8 +166,6 @@ class Demand:
             if key in ("locomotiveLength", "carriageLength"):
                 self._type[key] = attributes["value"]
                 body_of(self._type)
-        elif tag == "param" and attributes.get("key") == DRIVER_KEY:
-            self._marks_vehicles |= is_human(attributes.get("value", ""))
         elif tag.startswith("carFollowing-") and self._type is not None:
             self._type |= attributes | {"carFollowModel": tag.partition("-")[2]}
         elif tag == "vTypeDistribution":
@@ -147,6 +176,7 @@ class Demand:
             self._scan(self._paths[-1].parent / attributes["href"])
 
     def _end(self, tag: str) -> None:
+        self._open.pop()
         if tag == "vType":
             self._type = None
         elif tag == "vTypeDistribution":
@@ -165,6 +195,43 @@ class Demand:
             )
         if self._distribution is not None:
             self._distribution.append(name)
+
+    def _note_parameter(self, key: str, value: str) -> None:
+        """SUMO gives the parameters of a vehicle's own route to the vehicle."""
+        owner = next((tag for tag, _ in reversed(self._open) if tag != "route"), "")
+        if warning := check_parameter(owner, key, value):
+            self.warnings.append(f"{self._paths[-1]}: {warning}")
+        self._marks_vehicles |= owner in VEHICLE_TAGS and key == DRIVER_KEY and is_human(value)
+
+    def _note_user(self, tag: str, attributes: Attributes) -> None:
+        parent, around = self._open[-1] if self._open else ("", {})
+        attributes = {"type": "DEFAULT_VEHTYPE" if tag in VEHICLE_TAGS else "DEFAULT_PEDTYPE"} | attributes
+        if tag not in FLOW_TAGS:
+            self.singles[attributes["type"]] += 1
+        elif parent != "calibrator":  # which inserts only what fits
+            times = {key: around[key] for key in ("begin", "end") if parent == "interval" and key in around}
+            self.flows.append(Flow(self._paths[-1], tag, times | attributes))
+        if tag in VEHICLE_TAGS:
+            ends = " ".join(attributes.get(key, "") for key in ("from", "via", "to"))
+            self._note_itinerary(attributes, self._routes.get(attributes.get("route", ""), [ends]))
+
+    def _note_route(self, attributes: Attributes) -> None:
+        check_repeats(attributes)
+        edges = self._routes.get(attributes.get("refId", ""), [attributes.get("edges", "")])
+        if "id" in attributes:
+            self._routes[attributes["id"]] = list(edges)
+        for tag, around in self._open:
+            if tag in VEHICLE_TAGS:
+                self._note_itinerary(around, edges)
+            elif tag == "routeDistribution" and "id" in around:
+                self._routes.setdefault(around["id"], []).extend(edges)
+
+    def _note_itinerary(self, vehicle: Attributes, routes: list[str]) -> None:
+        if (name := vehicle.get("type", "DEFAULT_VEHTYPE")) not in self._off_road:
+            classes = ((member, body_of(self.types[member]).vclass) for member in self.members(name))
+            self._off_road[name] = [member for member, vclass in classes if vclass in OFF_ROAD - CARRIED]
+        for member in self._off_road[name]:
+            self.itineraries.update((member, tuple(edges.split())) for edges in routes)
 
     def _note_departure(self, name: str, text: str, is_public_transport: bool) -> None:
         """As SUMO sees it: a line's timetable may run ahead, and a word such as `triggered` has no place."""

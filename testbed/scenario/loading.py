@@ -85,7 +85,7 @@ def load(sumocfg: Path, scratch: Path) -> Scenario:
     for path in (path for name in OTHER_INPUTS for path in config.inputs(name)):
         scan(path, MAX_DEMAND_BYTES, lambda *_: None)
     bodies = demand.bodies()
-    for warning in (warnings := warnings + demand.warnings[:MAX_WARNINGS]):
+    for warning in (warnings := warnings + [*dict.fromkeys(demand.warnings)][:MAX_WARNINGS]):
         log.warning("uicp: warning: %s", warning)
     return Scenario(
         config=config.for_sumo(scratch),

@@ -14,7 +14,7 @@ from testbed.run import execute
 from tests import shapes
 
 SHAPES = {shape.name: shape for shape in shapes.family()}
-UNDER_PAPER = ("three-legs", "four-legs-signal", "merge", "bike-lanes", "short-legs")
+UNDER_PAPER = ("three-legs", "four-legs-signal", "merge", "short-legs")
 
 
 class Street(Watcher):

@@ -5,7 +5,13 @@ from typing import NamedTuple
 
 import libsumo
 
-from testbed.scenario.demand import DRIVER_KEY, is_human
+from testbed.scenario.bodies import OFF_ROAD, PEDALLED
+from testbed.scenario.parameters import DRIVER_KEY, is_human
+
+
+def is_road_vehicle(vehicle: str) -> bool:
+    """Any other is neither a CAV nor a driver, and is reported as uncontrolled if it passes a junction."""
+    return libsumo.vehicle.getVehicleClass(vehicle) not in OFF_ROAD
 
 
 class Marking(NamedTuple):
@@ -14,6 +20,8 @@ class Marking(NamedTuple):
     seed: int = 1
 
     def is_driven(self, vehicle: str) -> bool:
+        if libsumo.vehicle.getVehicleClass(vehicle) in PEDALLED:
+            return True
         own = libsumo.vehicle.getParameter(vehicle, DRIVER_KEY)
         if is_human(own or libsumo.vehicletype.getParameter(libsumo.vehicle.getTypeID(vehicle), DRIVER_KEY)):
             return True
