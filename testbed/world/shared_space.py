@@ -15,6 +15,7 @@ from sumolib import geomhelper
 from common.model.junction import Junction
 from common.model.records import Hindrance
 from testbed.scenario.network import Net, SumoLane
+from testbed.world import interventions
 from testbed.world.scene import WalkerView
 from testbed.world.vehicle import Vehicle
 
@@ -176,6 +177,7 @@ class SharedSpace:
         )
         if waits and isinstance(corner, Roadway) and person not in self._aside:
             self._aside.add(person)
+            interventions.count("stepped_aside")
             side_m = (corner.lane.getWidth() - libsumo.person.getWidth(person)) / 2
             libsumo.person.moveTo(
                 person, corner.lane.getID(), libsumo.person.getLanePosition(person), -side_m
