@@ -135,7 +135,8 @@ def _sumo_seed(options: RunOptions, scenario: Scenario) -> int | None:
 
 def check_drivers(scenario: Scenario, options: RunOptions) -> None:
     if options.humans or scenario.demand.has_drivers:
-        why = "--humans asks for some" if options.humans else f"{options.sumocfg} has some"
+        own = f"{options.sumocfg} has {scenario.demand.drivers}"
+        why = "--humans asks for some" if options.humans else own
         loading.check_serves_drivers(options.settings.policy, why)
 
 

@@ -20,7 +20,7 @@ from testbed.scenario.starts import start_outside
 from testbed.world import interventions, simulator
 from testbed.world.automation import Automation
 from testbed.world.chassis import LaneModes
-from testbed.world.drivers.marking import Marking
+from testbed.world.drivers.marking import Marking, is_road_vehicle
 from testbed.world.intake import Intake
 from testbed.world.lights import take_over_signals
 from testbed.world.neighbours import Atlas, Neighbours
@@ -167,6 +167,8 @@ class World:
             street.set_scene(now_s)
 
     def _meet(self, id: str) -> None:
+        if not is_road_vehicle(id):
+            return
         if self.has_drivers and self._marking.is_driven(id):
             self._shared.humans.add(id)
             self.driven.add(id)
