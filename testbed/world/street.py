@@ -82,7 +82,7 @@ class Street:
             rsu: Roadside(junction, realism.sensors, Random(f"roadside/{seed}/{rsu}"), self._step_s)
             for rsu in junction.witnesses
         }
-        exits = Exits(area, junction, neighbours, shared.lane_modes, shared.humans)
+        self.exits = exits = Exits(area, junction, neighbours, shared.lane_modes, shared.humans)
         self._sensing = Sensing(
             junction,
             exits,
