@@ -58,7 +58,7 @@ class Abilities:
     names: tuple[str, ...]
 
 
-LANE_ADVICE = "lane_advice"
+LANE_ADVICE, PEDESTRIANS = "lane_advice", "pedestrians"
 
 
 @dataclass(slots=True)
@@ -127,6 +127,7 @@ _ADDED = frozenset({"lag_s", "position_error_m", "jumped_m", "people"}) | {
     "held",
     "takes_lane_advice",
     "to_lane",
+    "pedestrians",
 }
 """Left out at their defaults, so that the first release's daemons can read the rest."""
 
@@ -193,4 +194,4 @@ def _plain(value: Any) -> Any:
 
 def _is_zero(name: str, held: object) -> bool:
     """Of the fields whose default is nil."""
-    return name in ("exit_room_m", "to_lane") and held is not None
+    return name in ("exit_room_m", "to_lane", "pedestrians") and held is not None

@@ -60,6 +60,20 @@ class BusyCrosswalk:
 
 
 @dataclass(slots=True)
+class NearPedestrian:
+    """Someone on foot, relative to the ground that this vehicle's body has yet to cover."""
+
+    ahead_m: Position
+    """How far it can go before its body is level with them."""
+    past_m: Position
+    """How far it must go to leave them behind."""
+    side_m: Position
+    """From that ground to them. Zero if they are on it."""
+    closing_mps: Velocity
+    """Toward the middle of that ground."""
+
+
+@dataclass(slots=True)
 class Handover:
     """When, where and how fast a vehicle will be clear of a nearer junction, which has the say until then."""
 
@@ -118,6 +132,8 @@ class VehicleReading:
     """Past its line, its own brakes kept it standing in the last step, though it was told to move."""
     takes_lane_advice: bool = False
     """It understands a command's `to_lane`."""
+    pedestrians: tuple[NearPedestrian, ...] | None = None
+    """Those in its path, or in the road near it. With None, it knows only of those in `crosswalks`."""
 
     @property
     def precision(self) -> Precision:
