@@ -24,6 +24,8 @@ class Hindrance(Enum):
     """A red light or a queue just past the junction would hold it inside."""
     PEOPLE_IN_THE_WAY = auto()
     """People are on its path, away from any crosswalk."""
+    LIMIT_AHEAD = auto()
+    """The speed limit changes before the line, by too much for a claim that is planned at one speed."""
 
 
 class Body(NamedTuple):

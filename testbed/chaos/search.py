@@ -67,6 +67,8 @@ class Outcome:
     trace: Path | None = None
     scenario: Path | None = None
     """Where the files of an odd junction that failed are kept."""
+    contacts: Counter[str] = field(default_factory=Counter)
+    crashed: bool = False
 
 
 def draw_world(seed: int) -> NamedWorld:
@@ -250,7 +252,7 @@ def judge(options: RunOptions, watchers: Sequence[Watcher] = ()) -> Outcome:
     except (InputError, ImportError):
         raise
     except Exception:  # A core that raises is a finding like any other.
-        return Outcome(options.seed, [traceback.format_exc().rstrip()])
+        return Outcome(options.seed, [traceback.format_exc().rstrip()], crashed=True)
     problems = [
         f"junction {case.pop('junction')}: {Violation(**case)}"
         if "junction" in case
@@ -263,7 +265,8 @@ def judge(options: RunOptions, watchers: Sequence[Watcher] = ()) -> Outcome:
     for cause, count in summary["messages"]["dropped"].items():
         if cause not in EXPECTED_DROPS and not (began["lie"] and cause in LIARS_DROPS):
             problems.append(f"{count} honest packets were refused as {cause}")
-    return Outcome(options.seed, problems, summary["simulated_s"], Counter(summary["served"]), began)
+    served, contacts = Counter(summary["served"]), Counter(summary.get("contact_counts", {}))
+    return Outcome(options.seed, problems, summary["simulated_s"], served, began, contacts=contacts)
 
 
 def try_seed(options: RunOptions | OddPlan, folder: Path) -> Outcome:
@@ -316,7 +319,7 @@ def search(
                     pool.shutdown()
                     idle.append(_pool())
                     if not should_stop():
-                        yield Outcome(seed, ["the process that ran it died"])
+                        yield Outcome(seed, ["the process that ran it died"], crashed=True)
                 else:
                     idle.append(pool)
                     yield future.result()
