@@ -289,6 +289,8 @@ class Unit:
                     if asking and isinstance(hold, Crossing) and sched.number != self._counted:
                         asking.keeper.count_vehicle(now_s, hold.sweep)
                 self._counted = sched.number
+            elif sender == self.name and self._signals is not None:
+                self._signals.stand_in.on_withdrawn(now_s)
             if self._verdicts is not None:
                 self._verdicts.on_sched(now_s, sender, sched)
 
@@ -329,7 +331,10 @@ class Unit:
 
     def _serve_drivers(self, now_s: float, signals: Signals, reading: RoadsideReading) -> Journal | None:
         self._usher.has_drivers = bool(reading.drivers) or signals.lookout.has_drivers(now_s)
-        if not reading.drivers or (view := signals.look(now_s, self._tracker)) is None:
+        if not reading.drivers:
+            return None
+        signals.stand_in.note_quorum(now_s, self._live_witnesses(now_s) >= signals.needed)
+        if (view := signals.look(now_s, self._tracker)) is None:
             return None
         if self._proposer.busy or self._witness.abstains(now_s):
             return None

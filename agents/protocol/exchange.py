@@ -66,6 +66,11 @@ class Exchange:
         asked = self._usual_quorum if self.is_calm else self._context.outbox.live_witnesses(now_s)
         return all(rsu in heard for rsu in asked)
 
+    def reaches_quorum(self, now_s: float) -> bool:
+        """By this round's answers and the RSUs' beacons."""
+        context = self._context
+        return len({*self._roadside, *context.outbox.live_witnesses(now_s)}) >= context.quorum.needed
+
     def requests(self) -> list[WalkRequest]:
         return [ack.request for _, ack in sorted(self._roadside.items(), reverse=True) if ack.request]
 

@@ -21,7 +21,7 @@ from agents.protocol.exchange import Exchange
 from common.model.allowance import ROUNDS, Allowance, round_price
 from common.model.ledger import Standing
 from common.model.precision import Precision
-from common.model.records import AnyClaim, Claim, Entry
+from common.model.records import AnyClaim, Claim, Entry, Green
 from common.wire import lanes
 from common.wire.messages import (
     LEADERS,
@@ -300,6 +300,8 @@ class Rounds(ABC):
         usable_s = now_s + PLANNING_S + (3 + 3 * outbox.loss) * outbox.hop_s
         picture = exchange.picture(now_s, usable_s, self._drivers.agreed(now_s))
         claims = list(context.policy.schedule(picture := self._metering.admitted(picture)))
+        if not exchange.reaches_quorum(now_s):  # a green that too few RSUs hold cannot be given back
+            claims = [claim for claim in claims if not isinstance(claim, Green)]
         if context.advises_lanes:
             self._advise(now_s, context.policy.advised_lanes(picture, claims))
         return claims

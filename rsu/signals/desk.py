@@ -29,7 +29,7 @@ class Signals:
     def __init__(
         self, name: str, ledger: Ledger, settings: Settings, outbox: Outbox, rng: Random, needed: int
     ) -> None:
-        self._name, self._outbox = name, outbox
+        self._name, self._outbox, self.needed = name, outbox, needed
         self._junction = junction = ledger.rules.junction
         assert junction.signal is not None
         self.holding = Holding(junction, needed) if name in junction.signal.rsus else None
