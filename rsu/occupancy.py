@@ -33,7 +33,9 @@ def closed_movements(junction: Junction, reading: RoadsideReading, ledger: Ledge
         windows = (
             h for h in ledger.holds.values() if isinstance(h, Closure) and h.crosswalk == busy.crosswalk
         )
-        until_s = max((window.end_s for window in windows), default=reading.at_s)
+        # A window that is still to come does not cover someone who crosses against the signal.
+        begun = (window for window in windows if window.start_s <= reading.at_s + OVERDUE_S)
+        until_s = max((window.end_s for window in begun), default=reading.at_s)
         if reading.at_s + busy.clear_in_s > max(until_s, reading.at_s) + OVERDUE_S:
             closed |= junction.movements_across(busy.crosswalk)
     return closed

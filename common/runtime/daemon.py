@@ -14,7 +14,7 @@ import zmq
 
 from common.errors import InputError, Lie, Refused
 from common.port.client import PortClient
-from common.port.codec import LANE_ADVICE, Abilities, Hello, Inject, Leave, Note, Orders, Report
+from common.port.codec import LANE_ADVICE, PEDESTRIANS, Abilities, Hello, Inject, Leave, Note, Orders, Report
 from common.port.records import Reading, RoadsideReading, VehicleReading
 from common.runtime.clock_guard import ClockGuard
 from common.runtime.config import Setup, open_port_warning
@@ -202,7 +202,7 @@ class Daemon:
             self._open(self._known(orders.junction)).want(self._identity, orders)
         if is_new:
             if self.setup.role == "cav" and self._identity is not None:
-                self.port.send(Abilities((LANE_ADVICE,)))
+                self.port.send(Abilities((LANE_ADVICE, PEDESTRIANS)))
             self._say_hello()
 
     def _identity_in(self, orders: Orders) -> Identity | None:

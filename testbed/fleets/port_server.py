@@ -11,7 +11,18 @@ from common.model.impairment import Conditions
 from common.model.junction import Junction
 from common.model.ledger import LINGER_S
 from common.port import codec as port_codec
-from common.port.codec import LANE_ADVICE, Abilities, Hello, Inject, Leave, Mirror, Note, Orders, Report
+from common.port.codec import (
+    LANE_ADVICE,
+    PEDESTRIANS,
+    Abilities,
+    Hello,
+    Inject,
+    Leave,
+    Mirror,
+    Note,
+    Orders,
+    Report,
+)
 from common.port.records import Command, Drive, Reading, VehicleReading, WalkSignal
 from common.runtime.radio import junction_tag, packet_in, tag_in
 from common.sockets import Address
@@ -145,6 +156,8 @@ class PortServer:
                 reading = replace(reading, junction=label)
             if reading.takes_lane_advice and LANE_ADVICE not in member.abilities:
                 reading = replace(reading, takes_lane_advice=False)
+            if reading.pedestrians is not None and PEDESTRIANS not in member.abilities:
+                reading = replace(reading, pedestrians=None)
         self._send(member, reading)
 
     def _slip_if_behind(self, clock_s: float, now_s: float) -> None:

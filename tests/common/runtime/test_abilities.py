@@ -1,7 +1,7 @@
 """What a CAV's daemon tells the testbed that it can read."""
 
 from common.model.impairment import Conditions
-from common.port.codec import LANE_ADVICE, Orders
+from common.port.codec import LANE_ADVICE, PEDESTRIANS, Orders
 
 
 def test_a_cav_names_its_abilities_once_for_each_assignment(play):
@@ -12,7 +12,7 @@ def test_a_cav_names_its_abilities_once_for_each_assignment(play):
             boxes.tell("car", Orders(assignment, "car", None, 1, Conditions()))
         await boxes.until(lambda: boxes.drives)
 
-    assert play(story).abilities == [(LANE_ADVICE,)] * 2
+    assert play(story).abilities == [(LANE_ADVICE, PEDESTRIANS)] * 2
 
 
 def test_a_real_vehicle_is_sent_no_abilities(play):
