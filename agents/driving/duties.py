@@ -8,6 +8,7 @@ from math import inf
 
 from agents.driving.driver import Driver, braking_mps, can_stop, claimed_speed, waiting_speed
 from agents.driving.handover import guard_mps
+from agents.driving.pedestrians import for_people
 from agents.driving.pilot import Pilot
 from agents.driving.riding import is_under_way, ride
 from common.errors import Refused
@@ -21,6 +22,8 @@ from common.port.records import QUIET_AFTER_S, Drive, VehicleReading
 
 BY_LIGHTS_AFTER_S = 10.0
 """With its daemon gone for this long, a vehicle goes by the lights, if the junction has any."""
+OVERRULED_MPS2 = 3.0
+"""A vehicle that brakes this much harder than it is told to, for someone on foot, is leaving its claim."""
 
 
 class Duties:
@@ -72,10 +75,16 @@ class Duties:
             command, self.refusal, self._driver = self._pilot.stop(reading), refusal, None
             self.claim, self.hazard = command.crossing, reading.is_ready and command.hazard
             return replace(command, hazard=self.hazard)
-        last, self.refusal = self._command, None
+        last, self.refusal, overrules = self._command, None, False
         if last is not None and last.at_s == reading.at_s and self._can_obey(pilot, last):
             command, self._driver = last, None
             speed = self._checked_mps(reading, pilot, last) if self._was_late else last.speed_mps
+            if (most_mps := for_people(pilot, None)) is not None:  # an earlier release is not told of them
+                told_mps = (
+                    reading.speed_mps + reading.body.accel_mps2 * reading.step_s if speed is None else speed
+                )
+                speed = min(told_mps, self._pilot.steer(reading, most_mps) or 0.0)
+                overrules = told_mps - speed > OVERRULED_MPS2 * reading.step_s
         else:
             self._was_late |= last is not None
             command = self._on_its_own(pilot, last, has_daemon)
@@ -86,7 +95,7 @@ class Duties:
         self.claim = command.crossing
         if reading.broken:
             speed = braking_mps(reading) if speed is None else min(speed, braking_mps(reading))
-        overruns = reading.broken and self.claim is not None and not can_stop(pilot, 0)
+        overruns = (reading.broken or overrules) and self.claim is not None and not can_stop(pilot, 0)
         self.hazard = reading.is_ready and (command.hazard or overruns)
         self._pilot.note(reading, speed)
         return Drive(

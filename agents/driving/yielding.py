@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from math import inf
 from typing import NamedTuple
 
+from agents.driving.pedestrians import on_entered_crosswalks, safe_mps, stands_in_the_way
 from common.model.claims import Crossing
 from common.model.crosswalk_parts import passes_in_s, stretch_under
 from common.model.junction import Junction
@@ -36,7 +37,7 @@ def give_way(
     junction: Junction, reading: VehicleReading, crossing: Crossing, goes_before: Callable[[str], bool | None]
 ) -> Way:
     """`goes_before(name)` tells whether this vehicle was to pass before another, if that is known."""
-    if not reading.hazards and not reading.crosswalks:
+    if not reading.hazards and not reading.crosswalks and not reading.pedestrians:
         return CLEAR
     body, ways = reading.body, []
     for other in reading.hazards:
@@ -48,6 +49,10 @@ def give_way(
             continue
         if (clear_in_s := _past_in_s(junction, crossing, busy)) is not None:
             ways.append(approach(reading, crossing, span[0], clear_in_s, body.decel_mps2))
+    if (people := reading.pedestrians) is None:
+        people = tuple(on_entered_crosswalks(junction, reading, crossing.sweep))
+    if people:
+        ways.append(Way(safe_mps(reading, people), stands_in_the_way(reading, people, crossing.path_m)))
     return tightest(ways)
 
 

@@ -42,6 +42,8 @@ class VehicleView:
     """A fault has struck its sensors."""
     by_lights: bool = False
     """It shows no marker lamp."""
+    is_aside: bool = False
+    """A driver who has yet to turn into its lane from a side street."""
 
 
 OffenceKind = Literal["red_light", "stopped_inside", "cut_in"]
@@ -66,6 +68,12 @@ class WalkerView:
     on_crosswalk: bool
     waited_s: float
     slowed: bool
+    could_stand_at_m: Mapping[str, float] | None = None
+    """Set while it is on a crosswalk against the signal. As an `Offence` has it, from when it stepped off."""
+
+    @property
+    def jaywalks(self) -> bool:
+        return self.could_stand_at_m is not None
 
 
 @dataclass(slots=True)

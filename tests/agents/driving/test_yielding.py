@@ -77,4 +77,4 @@ def test_the_way_is_blocked_only_by_what_will_still_be_there():
 def test_it_drives_on_rather_than_stop_in_the_shared_space():
     assert way(10, **late(1, 3), first=False) == CLEAR
     assert way(7, **late(1, 3)) == CLEAR
-    assert way(18, crosswalks=(BusyCrosswalk(0, 30),)) == CLEAR
+    assert way(20.5, crosswalks=(BusyCrosswalk(0, 30),)) == CLEAR
