@@ -13,24 +13,26 @@ from testbed.scenario.loading import Scenario
 
 MODEL = "Krauss"
 SUFFIX = "@automated"
-DRIVERS_HABITS = frozenset(
-    {"actionStepLength", "startupDelay", "speedTable", "maxAccelProfile", "desAccelProfile", "apparentDecel"}
-)
+DRIVERS_HABITS = (
+    "actionStepLength", "startupDelay", "speedTable", "maxAccelProfile", "desAccelProfile", "apparentDecel",
+    "impatience", "sigmaStep", "speedFactorPremature", "jm", "junctionModel.", "carFollowModel.ignore",
+)  # fmt: skip
+"""How the names of such attributes and parameters begin. `jm` is SUMO's model of a driver at a junction."""
 SIREN = "device.bluelight.reactiondist"
-_NOT_COPIED = DRIVERS_HABITS | {"refId", "probability", "locomotiveLength", "carriageLength"}
+_NOT_COPIED = (*DRIVERS_HABITS, "refId", "probability", "locomotiveLength", "carriageLength")
 _sumo = libsumo.vehicle
 
 
 class Automation:
     def __init__(self, scenario: Scenario, step_s: float) -> None:
         self._scenario, self._step_s = scenario, step_s
-        options, types = scenario.options, scenario.demand.types
+        options, types, parameters = scenario.options, scenario.demand.types, scenario.demand.parameters
         model = options.get("carfollow.model", MODEL)
         self.types = [
             name
             for name in scenario.demand.used_types()
             if types[name].get("carFollowModel", model) != MODEL
-            or DRIVERS_HABITS & types[name].keys()
+            or any(key.startswith(DRIVERS_HABITS) for key in (*types[name], *parameters.get(name, ())))
             or "default.action-step-length" in options
         ]
         """Those that have a twin."""
@@ -44,11 +46,14 @@ class Automation:
             return []
         demand, root = self._scenario.demand, Element("additional")
         for name in self.types:
-            kept = {key: value for key, value in demand.types[name].items() if key not in _NOT_COPIED}
+            kept = {
+                key: value for key, value in demand.types[name].items() if not key.startswith(_NOT_COPIED)
+            }
             own = {"id": name + SUFFIX, "carFollowModel": MODEL, "actionStepLength": str(self._step_s)}
             twin = SubElement(root, "vType", kept | own)
             for key, value in demand.parameters.get(name, {}).items():
-                SubElement(twin, "param", key=key, value=value)
+                if not key.startswith(DRIVERS_HABITS):
+                    SubElement(twin, "param", key=key, value=value)
         ElementTree(root).write(path := scratch / "automated.add.xml", encoding="utf-8")
         return ["--additional-files", ",".join(map(str, (*self._scenario.additional_files, path)))]
 
