@@ -43,6 +43,12 @@ class Intake:
     def expect(self, id: str) -> None:
         self._due_s[id] = self._look_s = 0.0
 
+    def centre(self, id: str) -> None:
+        """With its sublane model off, SUMO would keep a vehicle that sets out to one side there for good."""
+        if _sumo.getLateralLanePosition(id):
+            _sumo.setLateralLanePosition(id, 0.0)
+            interventions.count("centred")
+
     def start_slower(self, id: str) -> None:
         """A vehicle sets out able to stop for the line, as it would be had it come from further off."""
         if (speed := _sumo.getSpeed(id)) and (found := self._next(id, _sumo.getLaneID(id), ())) is not None:
