@@ -7,7 +7,14 @@ from agents.driving.watching import watch
 from agents.driving.yielding import give_way, is_in_the_way, tightest
 from common.model.claims import EARLY_S, Crossing
 from common.model.junction import Junction, Lane
-from common.model.kinematics import LINE_MARGIN_M, comfort_decel, following_gap_m, soonest, stopping_speed
+from common.model.kinematics import (
+    LINE_MARGIN_M,
+    arrival_speed,
+    comfort_decel,
+    following_gap_m,
+    soonest,
+    stopping_speed,
+)
 from common.model.precision import EXACT, Precision
 from common.port.records import Drive, VehicleReading
 
@@ -16,6 +23,8 @@ FINAL_S = 0.25
 CATCH_UP_S, CATCH_UP_LAGS = 1 / 3, 1.2
 """It makes up a distance from its claim over this time, or this many times its lag."""
 LAGGING_MPS = 1.5
+SHORTFALL_MPS = 1.2
+"""Of the speed at the line. A claim that it would miss by more is given back."""
 ROLLING_MPS = 3.0
 """Below this, a few centimetres are a long time, and say little of how late it will be."""
 UNDER_WAY_M = 0.3
@@ -84,17 +93,29 @@ def claimed_speed(reading: VehicleReading, crossing: Crossing) -> float:
     body, speed, step_s = reading.body, reading.speed_mps, reading.step_s
     claim, left_s = crossing.claim, crossing.start_s - reading.at_s
     to_line_m = claim.from_m - reading.position_m
-    fastest = speed + body.accel_mps2 * step_s
     if left_s <= FINAL_S or to_line_m < -0.01:
         behind_m = crossing.when(reading.at_s)[0] - reading.position_m
         wanted = crossing.when(reading.at_s + step_s / 2)[1] + behind_m / max(
             CATCH_UP_S, step_s, CATCH_UP_LAGS * reading.lag_s
         )
-        return max(min(wanted, fastest), speed - body.decel_mps2 * step_s, 0.0)
-    # It loses what time it must at once and then speeds up, so that it reaches the line rolling.
+        return max(min(wanted, speed + body.accel_mps2 * step_s), speed - body.decel_mps2 * step_s, 0.0)
+    latest = max(_not_early_mps(reading, to_line_m, left_s - EARLY_S), speed - body.hard_decel_mps2 * step_s)
+    return min(_approach_mps(reading, crossing, to_line_m, left_s), latest)
+
+
+def _not_early_mps(reading: VehicleReading, to_line_m: float, left_s: float) -> float:
+    """The fastest next step after which ordinary braking still keeps it before the line for `left_s`."""
+    decel, step_s = reading.body.decel_mps2, reading.step_s
+    rolling = to_line_m / left_s + decel * (left_s - step_s) / 2
+    return rolling if rolling > decel * left_s else stopping_speed(to_line_m + 0.01, decel, step_s)
+
+
+def _approach_mps(reading: VehicleReading, crossing: Crossing, to_line_m: float, left_s: float) -> float:
+    """It loses what time it must at once and then speeds up, so that it reaches the line rolling."""
+    body, speed, step_s, claim = reading.body, reading.speed_mps, reading.step_s, crossing.claim
     gentle, end_mps = comfort_decel(body), min(claim.speed_mps + 0.2, claim.box_mps)
     fastest = min(
-        fastest,
+        speed + body.accel_mps2 * step_s,
         max(reading.limit_mps, speed),
         stopping_speed(to_line_m + end_mps**2 / (2 * body.decel_mps2), body.decel_mps2, step_s),
     )
@@ -146,6 +167,16 @@ def lateness_s(reading: VehicleReading, crossing: Crossing) -> float:
             time_s, position_m = time_s + took_s, point_m
             late_s = max(late_s, time_s - crossing.at(point_m)[0])
     return late_s
+
+
+def will_lag(reading: VehicleReading, crossing: Crossing) -> bool:
+    """Whether it has too much time to lose, in too little room, to reach the line at its claim's speed."""
+    body, claim, left_s = reading.body, crossing.claim, crossing.start_s - reading.at_s
+    if left_s <= FINAL_S:
+        return False
+    to_line_m = claim.from_m - reading.position_m
+    best_mps = arrival_speed(to_line_m, reading.speed_mps, body.accel_mps2, comfort_decel(body), left_s)
+    return best_mps < claim.speed_mps - SHORTFALL_MPS
 
 
 def is_hindered(reading: VehicleReading, crossing: Crossing) -> bool:
@@ -205,6 +236,7 @@ class Driver:
             hindered |= (
                 deciding and reading.ahead is not None and reading.ahead.gap_m < 0
             )  # lies askew beside it
+            late |= deciding and will_lag(reading, crossing)
             if careful and (late or hindered or reading.broken or reading.movement != claim.movement):
                 return None
         elif careful:

@@ -4,6 +4,7 @@ from math import inf
 
 from agents.driving.driver import Driver, resting_place_m, runup_room_m, waiting_speed
 from agents.driving.handover import as_expected, guard_mps
+from agents.driving.lag_watch import SPEED_NOISE_MPS
 from agents.driving.marker import MarkerLamp
 from agents.driving.naming import UNKNOWN, Naming
 from agents.driving.pilot import Pilot
@@ -272,7 +273,7 @@ class Journey:
         speed = waiting_speed(reading, self._rest_m, line_m)
         if self._advised_mps < speed:
             speed = min(speed, max(self._advised_mps, present - comfort_decel(body) * reading.step_s))
-        unbound = speed >= present + body.accel_mps2 * reading.step_s or speed >= reading.limit_mps + 0.5
+        unbound = speed >= present + body.accel_mps2 * reading.step_s
         return Drive(reading.at_s, None if unbound else speed, hazard=stray)
 
     # Its entry
@@ -293,7 +294,10 @@ class Journey:
 
     def _entry(self, reading: VehicleReading, rest_m: float, line_m: float) -> Entry | None:
         context, ahead, body, lane = self._context, reading.ahead, reading.body, reading.lane
-        position_m, speed, limit_mps = reading.position_m, reading.speed_mps, reading.limit_mps
+        position_m, limit_mps = reading.position_m, reading.limit_mps
+        speed = min(
+            reading.speed_mps, limit_mps + SPEED_NOISE_MPS
+        )  # a planner counts on it keeping its speed
         if reading.handover is not None:
             position_m, speed = as_expected(reading, reading.handover)
             limit_mps = speed

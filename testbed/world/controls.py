@@ -16,6 +16,8 @@ from testbed.world.scene import VehicleView
 
 EXACT_SPEED = 34
 """The speed mode for hard braking, which SUMO otherwise caps at the comfortable rate."""
+FOLLOWS = 1
+"""The bit of a speed mode that leaves car-following to SUMO."""
 HANG_BACK_SHARE = 0.6
 FLOWING_MPS = 3.0
 """Behind a slower vehicle it closes up, since one that merges may be waiting for it."""
@@ -66,8 +68,15 @@ class Controls:
         slowest = max(truth.speed_mps - self._body.decel_mps2 * truth.step_s, 0.0)
         if self.actuator is not None:
             speed = self._lagging_mps(self.actuator, sensed, speed, stranger)
-        elif (cap := min(self._hanging_back_mps(truth), self._following_mps(truth))) < inf:
-            speed = cap if speed is None else min(speed, cap)
+        else:
+            cap = min(self._hanging_back_mps(truth), self._following_mps(truth))
+            for ahead in () if speed_mode & FOLLOWS else filter(None, (truth.ahead, stranger)):
+                gap_m, ahead_mps = ahead.gap_m, ahead.speed_mps
+                cap = min(
+                    cap, following_speed(self._body, 0, truth.step_s, truth.speed_mps, gap_m, ahead_mps)
+                )
+            if cap < inf:
+                speed = cap if speed is None else min(speed, cap)
         if speed is not None and speed < slowest - 1e-6:
             speed = max(speed, truth.speed_mps - self._body.hard_decel_mps2 * truth.step_s)
             speed_mode, self.braked_hard = EXACT_SPEED, True

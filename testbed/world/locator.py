@@ -11,6 +11,7 @@ from agents.driving.driver import SHORT_LANE_M
 from common.model.junction import Junction
 from common.model.records import Hindrance
 from testbed.scenario.area import Area
+from testbed.scenario.signs import signs_of
 from testbed.world.neighbours import Neighbours
 from testbed.world.routes import fit_route
 from testbed.world.steering import Course
@@ -26,6 +27,7 @@ LOOKOUTS = ((15.0, OBEY_ALL), (35.0, IGNORE_THOSE_INSIDE))
 """This near to the *next* junction, on the last internal lane, its rules count again."""
 QUEUE_M = 15.0
 QUEUE_MPS = 2.0
+AT_STOP_M = 1.0
 RED_STATES = "ryuY"
 RIGHT_OF_WAY_STATES = "MGO"
 
@@ -54,11 +56,23 @@ class Link(NamedTuple):
     state: str
 
 
+def internal_lanes(via: str) -> list[str]:
+    lanes = []
+    while via:
+        lanes.append(via)
+        via = libsumo.lane.getLinks(via)[0][4]
+    return lanes
+
+
 class Locator:
     def __init__(self, area: Area, junction: Junction, neighbours: Neighbours, shows_red: bool) -> None:
         """`shows_red` is whether SUMO's heads at this junction do, which is nothing to a CAV."""
         self._junction, self.neighbours, self._shows_red = junction, neighbours, shows_red
         self.lanes = {lane.id: index for index, lane in enumerate(junction.lanes)}
+        self.signs = signs_of(area.net)
+        changers = (libsumo.variablespeedsign, libsumo.calibrator, libsumo.rerouter)
+        self.roads_change = any(kind.getIDList() for kind in changers)
+        """The scenario can change a speed limit, or close a road, during the run."""
         self.weaving: set[str] = set()
         """Short exit lanes that a vehicle past stopping is bound for, and indicates that it will leave."""
         self._edge_ends_m = {lane.edge: lane.length_m for lane in junction.lanes}
@@ -110,6 +124,12 @@ class Locator:
         return next(
             (link for link in links if libsumo.lane.getEdgeID(link.lane) == onto and link.state != "M"), None
         )
+
+    def is_closed(self, vehicle: str, movement: int) -> bool:
+        """Whether a lane of the movement, or its exit, is closed to the vehicle for now."""
+        way, kind = self._junction.movements[movement], libsumo.vehicle.getVehicleClass(vehicle)
+        lanes = (*way.via, self._junction.exits[way.exit].id)
+        return any(kind in libsumo.lane.getDisallowed(lane) for lane in lanes)
 
     def ends(self, vehicle: str, lane_id: str) -> bool:
         """Whether it will have to leave that lane, for a stop or because the lane does not go on."""
@@ -188,7 +208,7 @@ class Locator:
             settled, clear = False, clear and not self._merges_behind(vehicle, edge)
         bound_for = lane if line_m < SHORT_LANE_M else None
         mouth_m = (
-            -line_m - sum(map(libsumo.lane.getLength, self._internal_lanes(via)))
+            -line_m - sum(map(libsumo.lane.getLength, internal_lanes(via)))
             if via and bound_for is not None
             else None
         )
@@ -231,7 +251,7 @@ class Locator:
         assert not isinstance(place.way, Hindrance)
         lanes, movement = [lane_id], self._junction.movements[place.way]
         for link in place.links:
-            lanes += (*self._internal_lanes(link.via), link.lane)
+            lanes += (*internal_lanes(link.via), link.lane)
         lanes += (*movement.via, self._junction.exits[movement.exit].id)
         route, start = libsumo.vehicle.getRoute(vehicle), libsumo.vehicle.getRouteIndex(vehicle)
         start_m = -place.to_line_m - libsumo.vehicle.getLanePosition(vehicle)
@@ -239,14 +259,6 @@ class Locator:
             route.index(place.edge, start + lane_id.startswith(":")) + len(self._roads[place.way]) - 1
         )
         return Course(lanes, start_m, route, min(exit_index, len(route) - 1))
-
-    @staticmethod
-    def _internal_lanes(via: str) -> list[str]:
-        lanes = []
-        while via:
-            lanes.append(via)
-            via = libsumo.lane.getLinks(via)[0][4]
-        return lanes
 
     @staticmethod
     def _merges_behind(vehicle: str, edge: str) -> bool:
@@ -270,11 +282,16 @@ class Locator:
 
     def next_stop_m(self, vehicle: str) -> float | None:
         """The distance to its next scheduled stop, a bus stop say."""
-        for stop in libsumo.vehicle.getStops(vehicle, 1):
-            if libsumo.vehicle.isStopped(vehicle):
+        sumo = libsumo.vehicle
+        for stop in sumo.getStops(vehicle, 1):
+            if sumo.isStopped(vehicle):
                 return 0.0
-            distance_m = libsumo.vehicle.getDrivingDistance(
-                vehicle, libsumo.lane.getEdgeID(stop.lane), stop.endPos
-            )
-            return float(distance_m) if distance_m >= 0 else None
+            road = libsumo.lane.getEdgeID(stop.lane)
+            if (
+                road == sumo.getRoadID(vehicle)
+                and abs(stop.endPos - sumo.getLanePosition(vehicle)) < AT_STOP_M
+            ):
+                return 0.0  # SUMO gives no distance to a stop that it has rolled just past
+            distance_m = sumo.getDrivingDistance(vehicle, road, stop.endPos)
+            return float(distance_m) if distance_m >= 0 else inf
         return None

@@ -14,6 +14,7 @@ from common.port.records import Ahead, Handover, Sighting
 from testbed.world.chassis import Chassis
 from testbed.world.controls import EXACT_SPEED, Controls, Sensed
 from testbed.world.locator import (
+    GIVES_WAY,
     HEEDS_RED,
     IGNORE_RIGHT_OF_WAY,
     OBEY_ALL,
@@ -263,7 +264,7 @@ class Vehicle:
         if view.movement not in self._locator.inner[lane_id]:
             movement, self._course = self._locator.movement_on(self.id, lane_id, view.lane), None
             view.lane, view.movement = self._junction.movements[movement].lane, movement
-            self.outlook.find_speeds(lane_id, False)
+            self.outlook.find_speeds(lane_id, None, False, False)
 
     def _find_way(self, odometer_m: float) -> bool:
         view = self.view
@@ -282,8 +283,12 @@ class Vehicle:
         self._line_odometer_m = odometer_m + place.to_line_m
         if (hindrance := self.outlook.look(place.to_line_m, self.can_wait())) is not None:
             self._take(hindrance)
-        self._settled &= not self.outlook.may_change
-        self.outlook.find_speeds(self._lane_id, self.handover is not None)
+        is_led = self.handover is not None
+        if (
+            hindrance := self.outlook.find_speeds(self._lane_id, self._course, is_led, self.can_wait())
+        ) is not None:
+            self._take(hindrance)
+        self._settled &= not (self.outlook.may_change or self._locator.roads_change or hindrance)
         return True
 
     def can_wait(self) -> bool:
@@ -327,8 +332,13 @@ class Vehicle:
         self.chassis.ignore(to_ignore() if heeds_too_much else [])
         # SUMO brakes with no lag, so it may do so only for what is not this junction's business.
         plain = self.view.movement is not None and not self.outlook.has_stops and not people_in_road
-        if self.controls.actuator is not None and mode == IGNORE_RIGHT_OF_WAY and plain:
+        # Its rule of keeping a junction clear would also stop one that has been granted room on a short exit.
+        is_granted = self.view.crossing is not None and not self._entered
+        is_due = is_granted and self.outlook.has_short_exit and not self.can_wait()
+        if (self.controls.actuator is not None or is_due) and mode == IGNORE_RIGHT_OF_WAY and plain:
             mode, stranger = EXACT_SPEED | HEEDS_RED * among_drivers, self._stranger(known)
+        if is_granted and self.view.lane is not None:
+            mode &= ~GIVES_WAY  # it has priority up to the line, and SUMO would slow it for this junction
         is_ours = self._lane_id in self._locator.lanes or self._lane_id in self._locator.inner
         if not (among_drivers and self._is_well_able_to_stop()):
             signal_before = not is_ours and (self._signal_before or self._entered)
@@ -345,7 +355,10 @@ class Vehicle:
         view, body, step_s = self.view, self.body, self.sensed.truth.step_s
         speed = view.speed_mps + body.accel_mps2 * step_s
         braking_m = speed * (speed / (2 * body.decel_mps2) + 3 * step_s)
-        return braking_m + STOPS_SHORT_M < -view.position_m
+        lane_id = "" if view.lane is None else self._junction.lanes[view.lane].id
+        return (
+            braking_m + STOPS_SHORT_M + self._locator.signs.stop_offsets_m.get(lane_id, 0) < -view.position_m
+        )
 
     def _stranger(self, known: Container[str]) -> Ahead | None:
         """A vehicle in front that is not going to cross, or that has crossed."""
