@@ -6,7 +6,7 @@ import libsumo
 
 from testbed.world import interventions
 
-STUCK_S = 2.0
+STUCK_S, WRONG_LANE_S = 2.0, 30.0
 _sumo = libsumo.vehicle
 
 Roads = Sequence[str]
@@ -51,7 +51,12 @@ def _fitted(
         if route[end] in way[1:]:  # the direct way to the same road
             return [*way[: way.index(route[end], 1)], *route[end:]]
     from_here, from_any = (any(_shared(route, way) > 1 for way in some) for some in (ways, all_ways))
-    if _sumo.getWaitingTime(vehicle) < STUCK_S or not ways or (from_any and not from_here):
+    by_another_lane = any(way[0] == route[0] and route[end] in way[1:] for way in all_ways)
+    if (
+        _sumo.getWaitingTime(vehicle) < (WRONG_LANE_S if by_another_lane else STUCK_S)
+        or not ways
+        or (from_any and not from_here)
+    ):
         return None
     if route[end] in inside:  # its trip ends on the last of its roads that a movement reaches
         return route[: max(_shared(route, way) for way in ways)]
