@@ -14,6 +14,7 @@ from agents.driving.drivetrain import Drivetrain
 from agents.driving.fix import Fix
 from agents.driving.following import following_speed, pilots_gap_m
 from agents.driving.lag_watch import SPEED_NOISE_MPS
+from agents.driving.pedestrians import as_pilot_sees, for_people
 from common.model.fields import MAX_ERROR_M, MAX_LAG_S
 from common.model.junction import Junction
 from common.model.kinematics import LINE_MARGIN_M, comfort_decel
@@ -115,6 +116,7 @@ class Pilot:
             exit_room_m=reading.exit_room_m,
             unmarked_s=reading.unmarked_s,
             handover=reading.handover,
+            pedestrians=as_pilot_sees(reading.pedestrians, drivetrain.lead_m),
         )
 
     def steer(self, reading: VehicleReading, wanted_mps: float | None) -> float | None:
@@ -123,6 +125,7 @@ class Pilot:
         assert pilot is not None
         if self._fix.must_stand:
             return 0.0
+        wanted_mps = for_people(pilot, wanted_mps)
         lags, ahead = pilot is not reading, pilot.ahead
         # At a standstill or a creep a frozen sensor does not show, so the speed is not left to the vehicle.
         may_be_frozen = not reading.speed_mps or (reading.speed_mps <= SPEED_NOISE_MPS and self._fix.repeats)
