@@ -83,6 +83,7 @@ class Cav:
         now_s: float,
         guards: Guards = ALL_GUARDS,
         require_proof: bool = False,
+        stepped_s: float = 0.0,
     ) -> None:
         self.name = name
         rules = Rules(junction, settings, guards.guard_time)

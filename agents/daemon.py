@@ -16,9 +16,11 @@ class _VehicleBox:
     def __init__(self, setup: Setup) -> None:
         self._config = setup.config
 
-    def start_core(self, junction: Junction, certificate: Certificate, rng: Random, now_s: float) -> Core:
-        shared = (junction, self._config.settings, rng, now_s)
-        return Cav(certificate.name, certificate.priority, *shared, require_proof=self._config.require_proof)
+    def start_core(
+        self, junction: Junction, certificate: Certificate, rng: Random, now_s: float, stepped_s: float
+    ) -> Core:
+        shared = (certificate.name, certificate.priority, junction, self._config.settings, rng, now_s)
+        return Cav(*shared, require_proof=self._config.require_proof, stepped_s=stepped_s)
 
     def store(self, journal: Journal) -> None:
         raise RuntimeError("a CAV keeps no journal")

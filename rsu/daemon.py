@@ -23,9 +23,11 @@ class _RoadsideBox:
         self._config = setup.config
         self._journal, self._relay = journal, relay
 
-    def start_core(self, junction: Junction, certificate: Certificate, rng: Random, now_s: float) -> Core:
-        shared = (junction, self._config.settings, rng, now_s)
-        return Unit(certificate.name, *shared, self._journal.load(), require_proof=self._config.require_proof)
+    def start_core(
+        self, junction: Junction, certificate: Certificate, rng: Random, now_s: float, stepped_s: float
+    ) -> Core:
+        shared = (junction, self._config.settings, rng, now_s, self._journal.load())
+        return Unit(certificate.name, *shared, require_proof=self._config.require_proof, stepped_s=stepped_s)
 
     def store(self, journal: Journal) -> None:
         self._journal.store(journal)

@@ -34,16 +34,19 @@ class Owner(NamedTuple):
 
 _OWNER: TypeAdapter[Owner | Literal[0]] = TypeAdapter(Owner | Literal[0])
 """A journal without one has its padding there."""
+_DEFERRED: TypeAdapter[Promises | Literal[0]] = TypeAdapter(Promises | Literal[0])
 
 
 def encode(journal: Journal, least_bytes: int = 0, owner: Owner | None = None) -> bytes:
-    """Whole blocks: the content, its owner, zeros, and a checksum of them all.
+    """Whole blocks: the content, its owner, any deferred promises, zeros, and a checksum of them all.
 
-    Release 1.0.0 reads no further than the content, so a downgrade keeps the promises.
+    Release 1.0.0 reads no further than the content, and 1.6.0 than the owner, so a downgrade keeps those.
     """
     data: bytes = _MAGIC + bytes([FORMAT]) + msgpack.packb((journal.promises, journal.abstain_until_ms))
-    if owner is not None:
-        data += msgpack.packb(owner)
+    if owner is not None or journal.deferred:
+        data += msgpack.packb(owner or 0)
+    if journal.deferred:
+        data += msgpack.packb(journal.deferred)
     blocks = ceil(max(len(data) + _CHECKSUM_BYTES, least_bytes) / _BLOCK_BYTES)
     data = data.ljust(blocks * _BLOCK_BYTES - _CHECKSUM_BYTES, b"\0")
     return data + zlib.crc32(data).to_bytes(_CHECKSUM_BYTES)
@@ -59,10 +62,11 @@ def decode(stored: bytes, owner: Owner | None = None) -> Journal | None:
     if (found := data[len(_MAGIC)]) > FORMAT:
         raise InputError(f"the journal has format {found}, and this version reads up to {FORMAT}")
     content = msgpack.Unpacker(use_list=False, max_buffer_size=len(data))
-    content.feed(data[len(_MAGIC) + 1 :] + b"\0")  # the content may fill its blocks exactly
+    content.feed(data[len(_MAGIC) + 1 :] + b"\0\0")  # the content may fill its blocks exactly
     try:
-        journal = Journal(*_CONTENT.validate_python(content.unpack()))
+        promises, abstain_until_ms = _CONTENT.validate_python(content.unpack())
         writer = _OWNER.validate_python(content.unpack())
+        journal = Journal(promises, abstain_until_ms, _DEFERRED.validate_python(content.unpack()) or ())
     except (ValueError, TypeError, msgpack.UnpackException):
         return None
     if owner is not None and writer not in (0, owner):

@@ -14,7 +14,7 @@ from common.model.records import AnyClaim
 from common.model.settings import ALL_GUARDS, Guards, Settings
 from common.port.freshness import ROADSIDE_AGE_S
 from common.port.records import Reading, RoadsideReading, WalkSignal
-from common.runtime.core import Status
+from common.runtime.core import Status, first_ticket
 from common.wire.messages import (
     EVERYONE,
     HEADS,
@@ -84,11 +84,13 @@ class Unit:
         journal: Journal | None,
         guards: Guards = ALL_GUARDS,
         require_proof: bool = False,
+        stepped_s: float = 0.0,
     ) -> None:
         self.name = name
         self._junction, self._settings = junction, settings
         self._rules = Rules(junction, settings, guards.guard_time)
-        self._witness = Witness(self._rules, settings, now_s, journal if guards.restart else Journal())
+        journal = journal if guards.restart else Journal()
+        self._witness = Witness(self._rules, settings, now_s, journal, stepped_s)
         self._ledger = ledger = self._witness.ledger
         self._outbox = outbox = Outbox(settings.hop_latency_s)
         self._strict = require_proof and guards.majority
@@ -105,6 +107,7 @@ class Unit:
         self._verdicts: Verdicts | None = None
         if own is not None:
             keeper = Keeper(name, own, junction, settings, now_s)
+            keeper.ticket = first_ticket(now_s, stepped_s)
             self._asking = asking = Asking(keeper, settings, self._style, ledger, outbox, usher, now_s)
             self._verdicts = Proof(asking, self._needed, outbox) if self._strict else Verdicts(asking)
         self._own_topics = frozenset({EVERYONE, LEADERS, RSUS, inbox_topic(name), proof_topic(name)})
@@ -121,7 +124,7 @@ class Unit:
         self._answered: Round | None = None
         self._beacons = Beacons(len(junction.rsus), outbox, rng, now_s)
         self._counted = 0
-        self.deadline_s = self._beacons.deadline_s
+        self.deadline_s = self._beacons.deadline_s if self._witness.unsaved is None else now_s
 
     def status(self, now_s: float) -> Status:
         state = "witnessing" if self._is_witnessing(now_s) else "abstaining"
@@ -244,6 +247,7 @@ class Unit:
         proof_s = inf if self._verdicts is None else self._verdicts.deadline_s
         self.deadline_s = min(self._beacons.deadline_s, self._proposer.deadline_s, proof_s)
         self.topics = self._all_topics if self._usher.listens_to_lanes(now_s) else self._own_topics
+        journal, self._witness.unsaved = journal or self._witness.unsaved, None
         return self._outbox.take(command, journal)
 
     def _is_witnessing(self, now_s: float) -> bool:

@@ -6,12 +6,13 @@ from typing import NamedTuple
 from common.model.claims import Crossing, Hold, Rules, exit_need_m
 from common.model.forecast import Forecast, is_shut
 from common.model.greens import LONGEST_NOTICE_S, Lit
-from common.model.ledger import Ledger, Standing
+from common.model.ledger import LINGER_S, Ledger, Standing
 from common.model.reach import Reach
 from common.model.records import AnyClaim, ExitRoom, Light
 from common.model.settings import Settings
 from common.wire.messages import ROWS_PER_MESSAGE
 from common.wire.outbox import Journal
+from rsu.resumption import resumed
 
 LONGEST_GREEN_S = 90.0
 """Whoever plans, a green then ends."""
@@ -36,15 +37,16 @@ class Verdict(NamedTuple):
 
 
 class Witness:
-    def __init__(self, rules: Rules, settings: Settings, now_s: float, journal: Journal | None) -> None:
+    def __init__(
+        self, rules: Rules, settings: Settings, now_s: float, stored: Journal | None, stepped_s: float = 0.0
+    ) -> None:
         self.ledger = Ledger(rules, takes_hearsay=False)
         self._rules, self._max_claim_s = rules, settings.max_claim_s
-        if journal is None:
-            # Whatever it promised and forgot ends within max_claim_s, and has a margin behind it.
-            journal = Journal(
-                abstain_until_ms=round((now_s + settings.max_claim_s + 5 + rules.guard_s) * 1000)
-            )
+        journal = resumed(rules, settings.max_claim_s, now_s, stored, stepped_s)
+        self.unsaved = None if stored in (None, journal) else journal
+        """What a step of the clock has made of its journal, until that is taken to be stored."""
         self._abstain_until_ms = journal.abstain_until_ms
+        self._deferred = [rules.hold(claim) for claim in journal.deferred]
         self.ledger.add(now_s, map(rules.hold, journal.promises), Standing.PROMISED)
         self.acknowledged = 0
 
@@ -67,6 +69,8 @@ class Witness:
             return Verdict(
                 False, tuple(claim for claim in blockers if claim in ledger.holds)[:ROWS_PER_MESSAGE]
             )
+        if any(self._rules.conflict(hold, other) for other in self._deferred for hold in new):
+            return Verdict(False)
         if not self._street_allows(new, street):
             return Verdict(False)
         if not unpromised:
@@ -74,7 +78,9 @@ class Witness:
         ledger.add(now_s, unpromised, Standing.PROMISED)
         self.acknowledged += len(unpromised)
         promises = tuple(filter(ledger.is_promised, ledger.holds))
-        return Verdict(True, journal=Journal(promises, self._abstain_until_ms))
+        self._deferred = [hold for hold in self._deferred if hold.end_s > now_s - LINGER_S]
+        deferred = tuple(hold.claim for hold in self._deferred)
+        return Verdict(True, journal=Journal(promises, self._abstain_until_ms, deferred))
 
     def _clash(self, hold: Hold, other: Hold) -> bool:
         if hold.claim == other.claim:

@@ -3,14 +3,29 @@
 A core touches no socket, disk or clock. It is built with a seeded random source and is told the
 time with every event. The shell handles an `Output` in field order: the journal is on disk before
 anything is sent.
+
+A core never sees its clock step. The shell ends it and starts another, which to the others is a restart.
 """
 
 from dataclasses import dataclass
 from typing import Protocol
 
+from common.model.settings import Settings
 from common.port.records import Reading
 from common.wire.messages import Envelope
 from common.wire.outbox import Output
+
+LEAST_STEP_S = 0.5
+
+
+def is_step(jump_s: float, settings: Settings) -> bool:
+    """Whether a clock's jump is too much for a core. One within the stated error never is."""
+    return abs(jump_s) > 2 * settings.clock_error_s + LEAST_STEP_S
+
+
+def first_ticket(now_s: float, stepped_s: float) -> int:
+    """Others ignore a ticket below one that they have heard, so it does not step back with the clock."""
+    return round((now_s - min(stepped_s, 0.0)) * 1000)
 
 
 @dataclass(slots=True)

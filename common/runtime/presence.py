@@ -47,7 +47,7 @@ class Presence:
         setup, config = home.setup, home.setup.config
         self._home, self._log, self.junction = home, home.log, known.junction
         self.box, self.port, self.vitals = home.box, home.port, home.vitals
-        self.revocations, self.testbed = home.revocations, config.testbed
+        self.revocations, self.testbed, self.settings = home.revocations, config.testbed, config.settings
         self.codec = Codec(self.junction, config.settings, setup.authorities, config.require_bound_rsus)
         home.revocations.enforce(self.codec)
         self.gate = Gate(self.junction, config.settings)
@@ -85,6 +85,7 @@ class Presence:
             self.shell.on_frame(frame)
 
     def on_reading(self, reading: Reading) -> None:
+        self._restart_if_stepped()
         if self.shell is not None:
             self._asked_as = reading.junction if isinstance(reading, VehicleReading) else ""
             self.vitals.readings += 1
@@ -112,13 +113,19 @@ class Presence:
             self.shell.stop()
             self.shell = None
 
-    def _start(self) -> None:
+    def _restart_if_stepped(self) -> None:
+        if self.shell is not None and (stepped_s := self.shell.stepped_s()):
+            self.say("warning", "clock_step", by_s=round(stepped_s, 3))
+            self._end_core()
+            self._start(stepped_s)
+
+    def _start(self, stepped_s: float = 0.0) -> None:
         if self.wanted is None or self.vitals.clock_refusal is not None:
             return
         identity, orders = self.wanted
         self._log.node, self._grants = identity.certificate.name, 0
         seed, conditions = (None, None) if orders is None else (orders.seed, orders.conditions)
-        self.shell = Shell(self, identity, seed, conditions)
+        self.shell = Shell(self, identity, seed, conditions, stepped_s)
 
     def _end_core(self) -> None:
         if self.shell is None:
@@ -155,6 +162,7 @@ class Presence:
             level: Level = "info" if alive > self.relays else "warning"
             self.relays = alive
             self.say(level, "relays", alive=alive, outlets=list(map(str, self.radio.outlets)))
+        self._restart_if_stepped()
         # To others, a spell with a bad clock is a crash and a restart, which the protocol survives.
         if self.vitals.clock_refusal is not None:
             self._end_core()

@@ -9,10 +9,11 @@ from typing import Protocol
 from common.errors import Refused
 from common.model.impairment import Conditions, Link, Skew
 from common.model.junction import Junction
+from common.model.settings import Settings
 from common.port.client import PortClient
 from common.port.codec import Mirror
 from common.port.records import Command, Reading
-from common.runtime.core import Core
+from common.runtime.core import Core, is_step
 from common.runtime.courier import Courier, Lists, Sends
 from common.runtime.radio import Radio, packet_in
 from common.runtime.vitals import Vitals
@@ -32,7 +33,9 @@ QUESTIONS_AND_ANSWERS = frozenset({CrossReq.kind, CrossAck.kind, RoadsideAck.kin
 class Box(Protocol):
     """What differs between a CAV's daemon and an RSU's."""
 
-    def start_core(self, junction: Junction, certificate: Certificate, rng: Random, now_s: float) -> Core: ...
+    def start_core(
+        self, junction: Junction, certificate: Certificate, rng: Random, now_s: float, stepped_s: float
+    ) -> Core: ...
 
     def store(self, journal: Journal) -> None: ...
 
@@ -43,6 +46,7 @@ class Host(Protocol):
     """What outlives a core."""
 
     junction: Junction
+    settings: Settings
     box: Box
     codec: Codec
     gate: Gate
@@ -61,9 +65,14 @@ class Host(Protocol):
 
 class Shell:
     def __init__(
-        self, host: Host, identity: Identity, seed: int | None, conditions: Conditions | None
+        self,
+        host: Host,
+        identity: Identity,
+        seed: int | None,
+        conditions: Conditions | None,
+        stepped_s: float = 0.0,
     ) -> None:
-        """`seed` and `conditions` come from the testbed only."""
+        """`seed` and `conditions` come from the testbed only. `stepped_s` is what ended the last core."""
         self._host, self._name = host, identity.certificate.name
         self._loop = asyncio.get_running_loop()
         self._encoder = Encoder(host.codec, identity, Random().getrandbits(32))
@@ -79,16 +88,29 @@ class Shell:
         self._running = True
         if conditions is not None:
             self.impair(conditions)
+        self._lead_s = self._clock_s() - time.monotonic()
+        """Of the core's clock over the monotonic one."""
         rng = Random(None if seed is None else f"core/{seed}/{self._name}")
         self._courier = Courier(self._name, identity.certificate.role == "rsu", host.revocations, Random())
         host.radio.listen_too(self._courier.topics)
-        self.core = host.box.start_core(host.junction, identity.certificate, rng, self.now_s())
+        self.core = host.box.start_core(host.junction, identity.certificate, rng, self.now_s(), stepped_s)
         self._apply(None)
 
+    def stepped_s(self) -> float:
+        """How far the clock has stepped forward since the core began, or 0 if it has not stepped."""
+        jump_s = self._clock_s() - time.monotonic() - self._lead_s
+        return jump_s if is_step(jump_s, self._host.settings) else 0.0
+
+    def _clock_s(self) -> float:
+        now_s = time.time()
+        return now_s if self._skew is None else now_s + self._skew.at(now_s - self._slip_s)
+
     def now_s(self) -> float:
-        now_s = self._true_s()
-        if self._skew is not None:
-            now_s += self._skew.at(now_s)
+        """After a step it runs on as if there had been none, until the core is replaced."""
+        clock_s, steady_s = self._clock_s(), time.monotonic()
+        if not is_step(clock_s - steady_s - self._lead_s, self._host.settings):
+            self._lead_s = clock_s - steady_s
+        now_s = steady_s + self._lead_s - self._slip_s
         # Having been told that its deadline has come, a core must not see time run back.
         return self._clamped_s if 0 < self._clamped_s - now_s <= TIMER_SLOP_S else now_s
 

@@ -91,7 +91,8 @@ class Gate:
         if sent_s > window.sent_s:
             window.sent_s = sent_s
 
-    # A window is forgotten only once all that it has seen would be refused as stale.
+    # A window is forgotten only once all that it has seen would be refused as stale. After a step back of
+    # the clock it would be refused as too early, and a full table cannot wait until that time has passed.
 
     def _meet(self, now_s: float, sender: str) -> _Peer:
         if len(self._peers) >= MAX_SENDERS:
@@ -110,7 +111,11 @@ class Gate:
         return window
 
     def _live(self, now_s: float, peer: _Peer) -> dict[int, _Window]:
-        return {key: seen for key, seen in peer.windows.items() if now_s - seen.sent_s <= self._max_age_s}
+        return {
+            key: seen
+            for key, seen in peer.windows.items()
+            if -self._max_early_s <= now_s - seen.sent_s <= self._max_age_s
+        }
 
 
 def _in_own_name(envelope: Envelope, name: str) -> None:

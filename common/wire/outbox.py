@@ -23,6 +23,8 @@ class Journal:
 
     promises: Promises = ()
     abstain_until_ms: int = 0
+    deferred: Promises = field(default=(), repr=False)
+    """Promises from before the clock stepped back, which it will not reach for longer than a claim lasts."""
 
 
 @dataclass(slots=True)

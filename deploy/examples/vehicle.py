@@ -57,15 +57,15 @@ def cross(port: "zmq.Socket[bytes]", junction: Junction, index: int, car: Car) -
             unmarked_s=duties.unmarked_s,
             lag_s=car.lag_s,
         )
-        read_s = time.time()
+        read_s, began_s = time.time(), time.monotonic()  # the second never steps
         port.send_multipart([daemon, encode(reading)])
-        while (left_s := reading.at_s + STEP_S - time.time()) > 0 and port.poll(round(left_s * 1000)):
+        while (left_s := began_s + STEP_S - time.monotonic()) > 0 and port.poll(round(left_s * 1000)):
             daemon, frame = port.recv_multipart()  # the id may change
             if isinstance(note := decode(frame), Drive):
                 duties.hear(note)
         command = duties.drive(reading, now_s=read_s)
         wanted_mps = reading.limit_mps if command.speed_mps is None else command.speed_mps
-        car.drive(wanted_mps, time.time() - reading.at_s)
+        car.drive(wanted_mps, time.monotonic() - began_s)
         claim = None if duties.claim is None else duties.claim._asdict()
         state = {"claim": claim, "quiet": duties.is_quiet(reading.at_s), "hazard": command.hazard}
         print(json.dumps({"at_s": time.time(), **vars(car), **state}), flush=True)

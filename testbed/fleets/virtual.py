@@ -17,7 +17,7 @@ from common.model.impairment import UNTOUCHED, Conditions, Link, Skew
 from common.model.junction import Junction
 from common.model.settings import ALL_GUARDS, Guards, Settings
 from common.port.records import Command, Reading
-from common.runtime.core import Core
+from common.runtime.core import Core, is_step
 from common.trust.keys import Identity
 from common.wire.codec import Codec, Encoder
 from common.wire.gate import Gate
@@ -41,16 +41,18 @@ class _Daemon:
 
     __slots__ = (
         "admit", "armed_s", "backlog", "clock_rate", "clock_zero_s", "core", "deadline_s", "encode",
-        "journal", "link", "name", "reading", "running", "topics",
+        "gate", "journal", "link", "name", "reading", "running", "stepped_s", "topics",
     )  # fmt: skip
 
     def __init__(self, core: Core, encoder: Encoder, gate: Gate, link: Link, journal: Journal | None) -> None:
         self.name, self.core, self.link, self.journal = core.name, core, link, journal
-        self.encode, self.admit = encoder.encode, gate.admit
+        self.encode, self.gate, self.admit = encoder.encode, gate, gate.admit
         self.running = True
         self.topics: frozenset[str] = frozenset()
         # Its clock reads `clock_zero_s + clock_rate * run time`.
         self.clock_zero_s, self.clock_rate = EPOCH_S, 1.0
+        self.stepped_s = 0.0
+        """How far its clock has jumped since it last ran."""
         self.deadline_s = inf
         """The core's deadline when last looked at."""
         self.armed_s = inf
@@ -144,14 +146,24 @@ class VirtualFleet:
     def set_conditions(self, conditions: Conditions) -> None:
         before, self._conditions = self._conditions, conditions
         new_rules = conditions.rules != before.rules
-        for name, daemon in self._daemons.items():
+        for name, daemon in list(self._daemons.items()):
             if new_rules:
                 daemon.link.set_conditions(conditions)
             else:
                 daemon.link.set_places(conditions.places)
             if conditions.clocks.get(name) != before.clocks.get(name):
+                before_s = self._clock_s(daemon)
                 daemon.clock_zero_s, daemon.clock_rate = self._clock_of(name)
-                self._arm(daemon, self._now_s)
+                daemon.stepped_s += self._clock_s(daemon) - before_s
+                if not (daemon.running and self._restart_if_stepped(daemon)):
+                    self._arm(daemon, self._now_s)
+
+    def _restart_if_stepped(self, daemon: _Daemon) -> bool:
+        stepped_s, daemon.stepped_s = daemon.stepped_s, 0.0
+        if has_stepped := is_step(stepped_s, self._settings):
+            self.crash(daemon.name)
+            self._start(daemon.name, stepped_s, daemon.gate)
+        return has_stepped
 
     def crash(self, name: str, journal: JournalFate = "kept") -> None:
         daemon = self._stop(name)
@@ -169,7 +181,8 @@ class VirtualFleet:
             self._relays.discard(name)
 
     def resume(self, name: str) -> None:
-        if (daemon := self._daemons.get(name)) is None or daemon.backlog is None:
+        daemon = self._daemons.get(name)
+        if daemon is None or daemon.backlog is None or self._restart_if_stepped(daemon):
             return
         backlog, reading = daemon.backlog, daemon.reading
         daemon.running, daemon.backlog, daemon.reading = True, None, None
@@ -187,7 +200,7 @@ class VirtualFleet:
         self._events.clear()
         return FleetFigures(signed=False, drops=self._drops, round_times_s=list(self._round_times_s))
 
-    def _start(self, name: str) -> None:
+    def _start(self, name: str, stepped_s: float = 0.0, gate: Gate | None = None) -> None:
         junction, settings, life = self._junction, self._settings, next(self._lives)
         rng = Random(f"core/{self._seed}/{name}/{life}")
         zero_s, rate = self._clock_of(name)
@@ -196,15 +209,20 @@ class VirtualFleet:
         if name in self._disks:
             journal = journal_format.decode(self._disks[name])
             identity = Identity.unsigned(name, "rsu")
-            core = Unit(name, junction, settings, rng, now_s, journal, self._guards, self._require_proof)
+            core = Unit(
+                name, junction, settings, rng, now_s, journal, self._guards, self._require_proof, stepped_s
+            )
             self._relays.add(name)
         else:
             journal, priority = None, self._priorities[name]
             identity = Identity.unsigned(name, "cav", priority)
-            core = Cav(name, priority, junction, settings, rng, now_s, self._guards, self._require_proof)
+            core = Cav(
+                name, priority, junction, settings, rng, now_s, self._guards, self._require_proof, stepped_s
+            )
         link = Link(name, rng.getrandbits(64))
         link.set_conditions(self._conditions)
-        daemon = _Daemon(core, Encoder(self._codec, identity, life), Gate(junction, settings), link, journal)
+        gate = gate or Gate(junction, settings)
+        daemon = _Daemon(core, Encoder(self._codec, identity, life), gate, link, journal)
         daemon.clock_zero_s, daemon.clock_rate = zero_s, rate
         self._daemons[name] = daemon
         self._settle(daemon, None)

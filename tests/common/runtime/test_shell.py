@@ -50,7 +50,7 @@ class Puppet:
 class Bench:
     def __init__(self, conditions=None):
         self.core, self.events, self.drops, self.frames = Puppet(), [], [], []
-        self.testbed, self.vitals = True, Vitals(inf)
+        self.testbed, self.vitals, self.settings = True, Vitals(inf), Settings()
         self.codec, self.gate = Codec(junction(), Settings(), None), Gate(junction(), Settings())
         self.box = SimpleNamespace(
             start_core=lambda *_: self.core, store=lambda _: self.events.append("disk")

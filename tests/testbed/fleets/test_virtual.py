@@ -21,7 +21,7 @@ REFUSED_TICKET = 13
 
 class Puppet:
     def __init__(self, name, *arguments):
-        self.name, self.journal = name, arguments[-3]
+        self.name, self.journal = name, arguments[-4]
         self.topics, self.deadline_s = frozenset({"all"}), inf
         self.heard_s, self.rang_s, self.readings, self.next = [], [], [], None
 
@@ -101,10 +101,10 @@ def test_deadlines_follow_the_box_s_own_clock(fleet):
     core = fleet.cores["a"]
     core.deadline_s = EPOCH_S + 10
     act(fleet, 0)
-    fleet.set_conditions(Conditions(clocks={"a": Skew(offset_s=2, drift=0.25, since_s=EPOCH_S)}))
-    fleet.exchange(1, 6.39, {})
+    fleet.set_conditions(Conditions(clocks={"a": Skew(offset_s=0.25, drift=0.25, since_s=EPOCH_S)}))
+    fleet.exchange(1, 7.79, {})
     assert not core.rang_s
-    fleet.exchange(6.39, 6.41, {})
+    fleet.exchange(7.79, 7.81, {})
     assert core.rang_s == about([10])
 
 
