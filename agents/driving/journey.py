@@ -1,5 +1,6 @@
 """One vehicle's way through the junction: without a claim, holding one, and past."""
 
+from dataclasses import replace
 from math import inf
 
 from agents.driving.driver import Driver, resting_place_m, runup_room_m, waiting_speed
@@ -20,6 +21,7 @@ from common.model.records import AnyClaim, Body, Claim, Entry
 from common.model.settings import Guards
 from common.port.freshness import VEHICLE_AGE_S
 from common.port.records import QUIET_AFTER_S, Ahead, Drive, VehicleReading
+from common.runtime.core import first_ticket
 from common.wire.messages import EVERYONE, Overrun, Release
 
 OVERRUN_PERIOD_S = 0.3
@@ -33,9 +35,13 @@ def _has_driver_ahead(reading: VehicleReading) -> bool:
 
 
 class Journey:
-    def __init__(self, context: Context, priority: int, now_s: float, guards: Guards) -> None:
+    def __init__(
+        self, context: Context, priority: int, now_s: float, guards: Guards, stepped_s: float = 0.0
+    ) -> None:
         self._context, self._priority, self._guards = context, priority, guards
-        self.ticket = round(now_s * 1000)
+        self.ticket = first_ticket(now_s, stepped_s)
+        self._outdated_below = self.ticket if stepped_s < 0 else 0
+        """The tickets of claims from before a step back of the clock."""
         self.grants = 0
         self._driver: Driver | None = None
         self._last: VehicleReading | None = None
@@ -170,7 +176,13 @@ class Journey:
         ahead_is_going = ahead is None or self._is_going(reading, ahead)
         if ahead_is_going or (ahead is not None and not ahead.before_line):
             self._ahead_going_s = now_s
-        command = driver.drive(reading, self._goes_before, ahead_is_going, self._guards.feasibility)
+        # A claim from before the clock stepped back counts as missed, or the vehicle would wait for its time.
+        is_outdated = self.ticket < self._outdated_below
+        is_outdated |= driver.crossing.start_s > reading.at_s + context.settings.max_claim_s
+        timed = replace(reading, at_s=driver.crossing.end_s) if is_outdated else reading
+        command = driver.drive(timed, self._goes_before, ahead_is_going, self._guards.feasibility)
+        if command is not None:
+            command.at_s = reading.at_s
         if reading.crossing is None and not self._is_true_of(driver.crossing.claim, reading):
             command = None
         # Behind a vehicle that has no claim, the sooner it gives its own back the less is wasted.
@@ -221,7 +233,7 @@ class Journey:
 
     def give_back(self, now_s: float) -> None:
         self._driver, self._letting_go = None, False
-        self.ticket = max(self.ticket + 1, round(now_s * 1000))
+        self.ticket = max(self.ticket + 1, round(now_s * 1000), self._outdated_below)
         self._context.ledger.note_ticket(now_s, self._context.name, self.ticket)
         self._context.outbox.send(EVERYONE, Release(ticket=self.ticket))
 
