@@ -10,6 +10,8 @@ from common.model.junction import Junction
 from common.model.settings import ALL_GUARDS, Guards, Settings
 from common.port.records import Reading
 from testbed.checkers import Checkers
+from testbed.checkers.contacts import Contacts, OtherJunctions
+from testbed.checkers.outages import Outages
 from testbed.faults import BaseRadio, Director, Fault
 from testbed.fleets.fleet import Fleet, Fleets, RadioTally, Sent
 from testbed.meters.meters import Meters
@@ -18,12 +20,14 @@ from testbed.realism.model import IDEAL, Realism
 from testbed.realism.named import NamedWorld
 from testbed.scenario.area import Area
 from testbed.scenario.loading import Scenario
-from testbed.world.scene import Scene
+from testbed.world.holdups import waiting_for
+from testbed.world.scene import Scene, VehicleView
 from testbed.world.street import Street
 from testbed.world.world import World
 
 FleetMaker = Callable[[Sequence[Junction], Settings, int, Path, bool], Fleets]
 """From the seed, a scratch folder and `require_proof`."""
+SERVICE_EVERY_S = 1.0
 GIVE_UP_AFTER_WAITS = 3
 """A scenario with no end time stops once someone has stood for this many times the longest allowed wait."""
 
@@ -77,8 +81,11 @@ class Watcher:
     def step(self, scene: Scene, sent: list[Sent]) -> None:
         """After each world step, for each junction in turn, with the packets sent there during it."""
 
+    def save(self, summary: dict[str, Any]) -> None:
+        """The run has ended, and those that it is compared with are next."""
+
     def finish(self, summary: dict[str, Any]) -> None:
-        """The fleet and SUMO have ended."""
+        """The fleet and SUMO have ended, perhaps of an error that is raised next."""
 
 
 @dataclass
@@ -91,6 +98,8 @@ class Station:
     fleet: Fleet
     director: Director
     checkers: Checkers
+    quorum: int
+    outages: Outages = field(default_factory=Outages)
     radio: RadioTally = field(default_factory=RadioTally)
     waiting_for_daemon: int = 0
     """Vehicles that stand because the pool is empty."""
@@ -118,6 +127,28 @@ class Station:
         self.radio.add(sent, len(scene.vehicles) * step_s)
         return scene, sent
 
+    def stuck(self) -> list[str]:
+        """Those who stand at the junction, if it is out."""
+        if self.outages.current is None:
+            return []
+        scene = self.street.scene
+        people = (one.id for one in scene.walkers if one.waited_s and not one.on_crosswalk)
+        return [*(one.id for one in self._waiting()), *people]
+
+    def _waiting(self) -> list[VehicleView]:
+        return waiting_for(self.junction, self.street.scene, self.street.exits.rooms)
+
+    def check_service(self) -> None:
+        """For outages and long waits. Call it every `SERVICE_EVERY_S`."""
+        scene, director, states = self.street.scene, self.director, self.fleet.states()
+        voting = [rsu for rsu in self.junction.witnesses if states.get(rsu) == "witnessing"]
+        has_quorum = director.reachable(voting) >= self.quorum
+        waiting = self._waiting()
+        self.outages.step(scene, has_quorum, bool(waiting))
+        # RSUs abstain for a while after a crash, and a broken-down driver may block any path.
+        is_excused = director.is_hindering or (bool(director.log) and not has_quorum)
+        self.checkers.starvation.step(scene, waiting, is_excused or any(one.broken for one in scene.drivers))
+
 
 @dataclass
 class Run:
@@ -129,6 +160,11 @@ class Run:
     meters: Meters
     as_built: Meters | None = None
     """Those of the run that it is compared with, once that has ended."""
+    contacts: Contacts = field(init=False)
+    _other_junctions: OtherJunctions = field(default_factory=OtherJunctions)
+
+    def __post_init__(self) -> None:
+        self.contacts = Contacts(self.world.automated, self.world.driven)
 
     @property
     def violation_counts(self) -> Counter[str]:
@@ -141,7 +177,26 @@ class Run:
         self.meters.step(world.changes)
         readings, now_s = [station.begin_step() for station in self.stations], world.now_s
         world.apply(self.fleets.exchange(now_s, now_s + world.step_s, readings))
-        return [station.end_step(world.step_s) for station in self.stations]
+        ended = [station.end_step(world.step_s) for station in self.stations]
+        if world.steps % round(SERVICE_EVERY_S / world.step_s) == 0:
+            for station in self.stations:
+                station.check_service()
+        self._note_contacts()
+        return ended
+
+    def _note_contacts(self) -> None:
+        world, now_s, add = self.world, self.world.now_s, self.contacts.add
+        for station in self.stations:
+            for pair, is_excused in station.checkers.blame.take_contacts():
+                add("offence" if is_excused else "violation", now_s, pair, station.junction.id)
+            for pair in station.checkers.next_door:
+                add("other_junction", now_s, pair, f"next to {station.junction.id}")
+        for crash in world.changes.collisions:
+            who, is_inside = (crash.collider, crash.victim), crash.lane.startswith(":")
+            add("other_junction" if is_inside else "other_road", now_s, who, crash.lane)
+        inside = {one.id for station in self.stations for one in station.street.scene.vehicles if one.inside}
+        for who, lane in self._other_junctions.look([id for id in world.cavs if id not in inside]):
+            add("other_junction", now_s, who, lane)
 
     def is_over(self) -> bool:
         if self.world.is_over():

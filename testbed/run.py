@@ -4,7 +4,7 @@ import gc
 import tempfile
 import threading
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from agents.policies import loading
 from common import aliases
 from common.errors import InputError
 from common.model.junction import Junction
+from common.model.quorum import quorum_of
 from testbed.checkers import Checkers
 from testbed.faults import Director
 from testbed.faults.targets import aimed
@@ -41,7 +42,10 @@ _sumo_in_use = threading.Lock()
 def execute(
     options: RunOptions, watchers: Sequence[Watcher] = (), should_stop: Callable[[], bool] = lambda: False
 ) -> dict[str, Any]:
-    """Run to the end, or until `should_stop`, and return the summary. One run at a time in a process."""
+    """Run to the end, or until `should_stop`, and return the summary. One run at a time in a process.
+
+    An error in mid-run is raised once the watchers have the results so far.
+    """
     options = replace(options, settings=settings_in(options.realism, options.settings))
     with tempfile.TemporaryDirectory(prefix="uicp-") as folder, ExitStack() as stack:
         if not _sumo_in_use.acquire(blocking=False):
@@ -69,28 +73,56 @@ def execute(
         # What is set up lives as long as the run, so the collector need not go through it again and again.
         gc.freeze()
         stack.callback(gc.unfreeze)
-        while not (interrupted := should_stop()) and not run.is_over():
-            for scene, sent in run.step():
-                for watcher in watchers:
-                    watcher.step(scene, sent)
-        for station in run.stations:
-            station.director.finish()
-            station.checkers.finish()
-        figures = run.fleets.close()
-        run.meters.finish()
-        run.world.close()
-        summary = summarise_run(run, figures, interrupted)
+        summary, error = _run_to_end(run, watchers, should_stop)
         if scenario.is_random and _sumo_seed(options, scenario) is None:
             summary["notes"].append(
                 "The scenario has <random>, so give --seed for a run that can be repeated."
             )
         if not options.require_proof:
             summary["notes"].append("The daemons ran without require_proof.")
-        if options.compare:
-            _compare(run, summary, config, scratch, should_stop)
+        if options.compare and error is None:
+            for watcher in watchers:
+                watcher.save(summary)
+            error = _compare(run, summary, config, scratch, should_stop)
     for watcher in watchers:
         watcher.finish(summary)
+    if error is not None:
+        raise error
     return summary
+
+
+def _run_to_end(
+    run: Run, watchers: Sequence[Watcher], should_stop: Callable[[], bool]
+) -> tuple[dict[str, Any], Exception | None]:
+    """Returns the summary so far, and the error that ended the run, if one did."""
+    error, interrupted = None, True
+    try:
+        while not should_stop():
+            if run.is_over():
+                interrupted = False
+                break
+            for scene, sent in run.step():
+                for watcher in watchers:
+                    watcher.step(scene, sent)
+    except Exception as caught:
+        error = caught
+    try:
+        for station in run.stations:
+            station.director.finish()
+            station.checkers.finish()
+        figures = run.fleets.close()
+        with suppress(Exception) if error else nullcontext():  # SUMO may be past asking
+            run.meters.finish(id for station in run.stations for id in station.stuck())
+        run.world.close()
+        return summarise_run(run, figures, interrupted, None if error is None else _cause(error)), error
+    except Exception:
+        if error is None:
+            raise
+    raise error
+
+
+def _cause(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
 def _set_up(
@@ -123,8 +155,9 @@ def _set_up(
     for area, street, fleet, own in zip(areas, world.streets, fleets.fleets, faults, strict=True):
         junction = street.junction
         director = Director(own, junction, fleet, street, options.radio, options.seed, options.realism.radio)
-        checkers = Checkers(junction, settings, fleet.epoch_s, options.require_proof)
-        stations.append(Station(area, junction, street, fleet, director, checkers))
+        checkers = Checkers(junction, settings, fleet.epoch_s, options.require_proof, world.automated)
+        quorum = quorum_of(junction, options.require_proof).needed
+        stations.append(Station(area, junction, street, fleet, director, checkers, quorum))
     return Run(options, scenario, world, fleets, stations, Meters(scenario, areas, emissions=options.compare))
 
 
@@ -146,25 +179,31 @@ def _compare(
     config: Path,
     scratch: Path,
     should_stop: Callable[[], bool],
-) -> None:
-    """Whatever becomes of the further runs, the first one's results are kept."""
+) -> Exception | None:
+    """Whatever becomes of the further runs, the first one's results are kept. Returns what crashed one."""
+    crash = None
+    scenario = run.scenario
+    if scenario.end_s is None and summary["stranded"]:  # it was given up, and the others get no longer
+        scenario = replace(scenario, end_s=scenario.begin_s + run.world.now_s)
     seed, notes = _sumo_seed(run.options, run.scenario), summary["notes"]
     for key, signal, how in (
         ("as_built", None if run.options.sumocfg else "actuated", "as built"),
         (MAX_PRESSURE, MAX_PRESSURE, "under max-pressure"),
     ):
         try:
-            found = run_as_built(config, run.scenario, run.meters.areas, signal, seed, scratch, should_stop)
-        except InputError as error:
-            notes.append(f"There is no comparison with the run {how}, because it failed: {error}")
+            found = run_as_built(config, scenario, run.meters.areas, signal, seed, scratch, should_stop)
+        except Exception as error:
+            notes.append(f"There is no comparison with the run {how}, because it failed: {_cause(error)}")
+            crash = crash if isinstance(error, InputError) else error
             continue
         if found is None:
             which = f" with the run {how}" * ("as_built" in summary)
             notes.append(f"There is no comparison{which}, because the run was stopped.")
-            return
+            break
         summary[key] = found.summary
         if key == "as_built":
             run.as_built = found.meters
+    return crash
 
 
 def _make_fleets(options: RunOptions, junctions: Sequence[Junction], scratch: Path) -> Fleets:

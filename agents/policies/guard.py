@@ -12,6 +12,7 @@ from typing import TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 
+from agents.policies import time_limit
 from agents.policies.interface import Policy
 from agents.policies.loading import BUILT_IN, describe, find
 from agents.policies.picture import Picture
@@ -70,10 +71,16 @@ class Guarded(Policy):
 
     def _ask(self, question: Callable[[Policy], Answer], otherwise: Answer) -> Answer:
         name = self.settings.policy
-        try:
+
+        def ask() -> Answer:
             if self._theirs is None:
                 self._theirs = find(name)(self.rules, self.settings, self.rng)
             return question(self._theirs)
+
+        try:
+            return time_limit.within(time_limit.CALL_LIMIT_S, ask)
+        except time_limit.Hung as error:
+            self._complain(Refused(POLICY_FAULT, f"{name} was stopped: {describe(error)}"))
         except Nonsense as nonsense:
             self._complain(Refused(POLICY_FAULT, f"{name} {nonsense}"))
         except (Exception, SystemExit) as error:

@@ -57,6 +57,7 @@ class Settings(BaseModel):
 
     # Every policy
     max_wait_s: float = Field(default=300, ge=30, le=3600)
+    wait_limit_s: float = Field(default=120, ge=30, le=3600)
     safety_gap_m: float = Field(default=2.5, ge=0, le=20)
     random_exit_room: bool = False
     lane_advice: bool = True

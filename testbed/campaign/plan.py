@@ -192,8 +192,10 @@ class Outcome(_Record):
     version: str | None = None
     """Of the uicp that ran it. Where a record has none, it is the sweep's."""
     world: str = IDEAL_WORLD.name
-    status: Literal["ok", "violation", "stranded", "failed"]
+    status: Literal["ok", "violation", "stranded", "contact", "failed"]
     error: str = ""
+    crashed: bool = False
+    """It failed, and not of bad input or a timeout."""
     wall_s: float = 0
     figures: dict[str, int | float | None] = {}
     """None where there was nobody to measure."""

@@ -56,7 +56,8 @@ class Tally:
         for at in junctions:
             for reading, found in waits.items():
                 own_s = [one.wait_s for one in found if one.junction == at and one.user_class != "emergency"]
-                self._add(reading, "jain", jain_index(own_s), if_nobody=1)
+                if len(own_s) != 1:  # one alone would score 1, however long the wait
+                    self._add(reading, "jain", jain_index(own_s), if_nobody=1)
 
     def figures(self) -> dict[str, float | None]:
         """Each is a mean over the samples at which anyone of its kind counted."""

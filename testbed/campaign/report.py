@@ -53,8 +53,10 @@ FIGURES = (
 _TROUBLES = {
     "violation": "had a safety violation",
     "stranded": "left road users stranded",
+    "contact": "had a contact with a CAV",
     "failed": "failed",
 }
+_CONTACTS = {"cav_contacts": "Contacts with a CAV", "people_hit_by_drivers": "People hit by drivers"}
 
 _CSS = """
 body{font:15px/1.5 system-ui,sans-serif;color:#1c2127;background:#fff;max-width:1080px;margin:2em auto;
@@ -79,17 +81,31 @@ def verdict(sweep: Sweep, outcomes: Sequence[Outcome]) -> str:
     counts, planned = Counter(outcome.status for outcome in outcomes), len(sweep.runs())
     troubles = [f"{count} {_TROUBLES[status]}" for status, count in counts.items() if status != "ok"]
     done = f"{len(outcomes) - counts['failed']} of {planned} runs are done"
-    return (
+    text = (
         f"{done}; {', '.join(troubles)}." if troubles else f"{done}, with no violation and nobody stranded."
     )
+    for figure, label in _CONTACTS.items():
+        if count := sum(outcome.figures.get(figure) or 0 for outcome in outcomes):
+            text += f" {label}: {count:g}."
+    return text
+
+
+def _over_all_due(figure: str, points: Mapping[Point, Estimate]) -> str:
+    """The figure that also counts unfinished trips, unless some runs are from a release that lacks it."""
+    due = figure.replace("_delay_s", "_due_delay_s")
+    seeds = (
+        (one.seeds, points.get(at._replace(figure=due))) for at, one in points.items() if at.figure == figure
+    )
+    return due if all(other and other.seeds >= count for count, other in seeds) else figure
 
 
 def finding(sweep: Sweep, points: Mapping[Point, Estimate]) -> str:
     """The best policy against the best signal, on the first radio and the points that all have run."""
+    delay = _over_all_due("vehicle_delay_s", points)
     lines = {
         (name, humans): by_alpha
         for name, humans in product(sweep.controllers, sweep.humans)
-        if (by_alpha := _by_alpha(sweep, name, sweep.radios[0], humans, "vehicle_delay_s", points))
+        if (by_alpha := _by_alpha(sweep, name, sweep.radios[0], humans, delay, points))
     }
     names = list(dict.fromkeys(name for name, _ in lines))
     shares = [humans for humans in sweep.humans if all((name, humans) in lines for name in names)]
@@ -114,12 +130,14 @@ def finding(sweep: Sweep, points: Mapping[Point, Estimate]) -> str:
         rival = "the best signal" if policies and signals else "the next best"
         text += f", against {lost(other)} under {rival} ({labels[other]})"
     unfinished = any(point.figure == "vehicle_unfinished" and one.mean for point, one in points.items())
-    return text + (", leaving out the trips that did not end." if unfinished else ".")
+    how = "leaving out the" if delay == "vehicle_delay_s" else "counting the time so far of"
+    return text + (f", {how} trips that did not end." if unfinished else ".")
 
 
 def report_html(sweep: Sweep, outcomes: Sequence[Outcome], points: Mapping[Point, Estimate]) -> str:
     troubled = [outcome for outcome in outcomes if outcome.status != "ok"]
-    whole = not troubled and len(outcomes) == len(sweep.runs())
+    touched = any(outcome.figures.get("cav_contacts") for outcome in outcomes)
+    whole = not (troubled or touched) and len(outcomes) == len(sweep.runs())
     legend = "".join(key(style) for style in _styles(sweep).values())
     has_policy = any(name not in SIGNALS for name in sweep.controllers)
     sections = (
@@ -223,7 +241,7 @@ def _troubles(troubled: Sequence[Outcome]) -> str:
     if not troubled:
         return ""
     rows = [(outcome.run.name, outcome.status, outcome.error) for outcome in troubled[:MAX_LISTED]]
-    note = "Delay per trip leaves out those who never arrived, so it flatters a run that stranded any."
+    note = "Delay per completed trip flatters a run that stranded anyone."
     return f'{table(("Run", "Status", "Cause"), rows)}<p class="note">{note} runs.csv lists every run.</p>'
 
 
@@ -238,9 +256,10 @@ def _figure(
             (figure.per_trip, "Per completed trip: among all trips", unit),
         ]
     else:
+        delay = _over_all_due(figure.per_trip, points)
         panels = [
             (figure.queued, "The paper's way: those queued, every 1.5 s", "Mean wait so far (s)"),
-            (figure.per_trip, "Per completed trip", "Mean time lost (s)"),
+            (delay, "Per completed trip" if delay == figure.per_trip else "Per trip", "Mean time lost (s)"),
         ]
     parts, axis = [], Axis("Demand scale α", sweep.alphas, "α = {:g}")
     for name, caption, unit in panels:

@@ -16,15 +16,18 @@ from testbed import loop
 from testbed.campaign.plan import Outcome, Run, Sweep
 from testbed.campaign.queues import QueueMeter
 from testbed.campaign.staging import Stage, stage
-from testbed.campaign.workers import ORDER_FILE, OUTCOME_FILE, Order
+from testbed.campaign.workers import BAD_INPUT, ORDER_FILE, OUTCOME_FILE, Order
 from testbed.faults import BaseRadio
 from testbed.fleets.fleet import Sent
 from testbed.loop import RunOptions, Watcher
 from testbed.meters.census import Census
+from testbed.meters.stranded import causes, stranded_ids
 from testbed.results.readable import violation_line
 from testbed.results.trips import summarise
+from testbed.results.verdict import exit_status
 from testbed.run import execute
 from testbed.scenario.private_copy import SIGNAL_TYPES
+from testbed.view.alerts import alerts, stranded_text
 from testbed.world.scene import Scene
 from testbed.world.signals import STALL_S, run_signal
 
@@ -34,8 +37,8 @@ _REMEMBERED_SCHEDULES = 1024
 _CAUSES_KEPT = 3
 
 Figures = dict[str, float | None]
-Status = Literal["ok", "violation", "stranded"]
-_STATUSES: dict[str, Status] = {"safe": "ok", "unsafe": "violation", "stranded": "stranded"}
+Status = Literal["ok", "violation", "stranded", "contact"]
+_STATUSES: dict[str, Status] = {"unsafe": "violation", "stranded": "stranded", "contact": "contact"}
 
 
 class SessionWatcher(Watcher):
@@ -83,26 +86,17 @@ def measure(sweep: Sweep, run: Run, folder: Path) -> Outcome:
     staged = stage(sweep, run, folder)
     from_s = staged.scenario.begin_s + sweep.warmup_s
     meter = QueueMeter(staged.areas, from_s, staged.scenario.begin_s + (sweep.duration_s or math.inf))
-    status: Status = "ok"
-    cause = ""
     on_drivers: Figures = {}
+    contacts: Figures = {}
     if run.controller not in SIGNAL_TYPES:
         status, cause, ended = _run_policy(sweep, run, staged, meter)
-        census = ended.meters.census
+        census, kinds = ended.meters.census, [one.kind for one in ended.contacts.found.values()]
+        people_hit = kinds.count("driver_hit_person")
+        contacts = {"cav_contacts": len(kinds) - people_hit, "people_hit_by_drivers": people_hit}
         if sweep.has_drivers:
             on_drivers = _driver_figures(ended, from_s)
     else:
-        census = Census(staged.scenario.demand.walks_have_speeds)
-        if not run_signal(
-            staged.sumocfg,
-            staged.areas,
-            run.controller,
-            meter.step,
-            census.step,
-            census.finish,
-            staged.scenario.end_s,
-        ):
-            status, cause = "stranded", f"nobody arrived for {STALL_S} s"
+        status, cause, census = _run_signal(run, staged, meter)
 
     trips = census.trips
     # A user's scenario may well end with traffic on the road. The paper's has time to drain.
@@ -114,7 +108,24 @@ def measure(sweep: Sweep, run: Run, folder: Path) -> Outcome:
     figures["trip_jain"] = summary.pop("jain")
     for name, found in summary.items():
         figures |= _trip_figures(name, found)
-    return Outcome(run=run, status=status, error=cause, figures=figures | on_drivers | readings)
+        readings[f"{name}_due_delay_s"] = found["due_mean_s"]
+        readings[f"{name}_longest_wait_s"] = found["longest_wait_s"]
+    return Outcome(run=run, status=status, error=cause, figures=figures | on_drivers | readings | contacts)
+
+
+def _run_signal(run: Run, staged: Stage, meter: QueueMeter) -> tuple[Status, str, Census]:
+    census, cause = Census(staged.scenario.demand.walks_have_speeds), ""
+
+    def at_end() -> None:
+        nonlocal cause
+        if stranded := stranded_ids(census.standing_s()):
+            cause = stranded_text(stranded, causes(stranded, staged.areas))
+        census.finish()
+
+    sumocfg, end_s = staged.sumocfg, staged.scenario.end_s
+    if not run_signal(sumocfg, staged.areas, run.controller, meter.step, census.step, at_end, end_s):
+        cause = cause or f"nobody arrived for {STALL_S} s"
+    return "stranded" if cause else "ok", cause, census
 
 
 def _trip_figures(name: str, found: Mapping[str, Any]) -> Figures:
@@ -153,12 +164,10 @@ def _run_policy(sweep: Sweep, run: Run, staged: Stage, meter: QueueMeter) -> tup
         end_after_s=sweep.end_after_s,
     )
     summary = execute(options, [watcher := SessionWatcher(meter, len(staged.areas))])
-    causes = [violation_line(case) for case in summary["violations"]]
-    return (
-        _STATUSES[summary["verdict"]],
-        "; ".join((causes or summary["stranded"])[:_CAUSES_KEPT]),
-        watcher.run,
-    )
+    if not exit_status(summary):
+        return "ok", "", watcher.run
+    found = [*map(violation_line, summary["violations"])] or [text for _, text in alerts(summary)]
+    return _STATUSES[summary["verdict"]], "; ".join(found[:_CAUSES_KEPT]), watcher.run
 
 
 def _end_with_parent(folder: Path) -> None:
@@ -175,7 +184,8 @@ def _main(folder: Path) -> None:
     try:
         outcome = measure(order.sweep, order.run, folder)
     except InputError as error:
-        sys.exit(str(error))
+        print(error, file=sys.stderr)
+        sys.exit(BAD_INPUT)
     (folder / OUTCOME_FILE).write_text(outcome.model_dump_json(), encoding="utf-8")
 
 

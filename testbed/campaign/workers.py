@@ -22,6 +22,7 @@ from common.errors import InputError
 from testbed.campaign.plan import Outcome, Run, Sweep
 
 ORDER_FILE, OUTCOME_FILE = "order.json", "outcome.json"
+BAD_INPUT = 2
 CONNECT_TIMEOUT_S = 10
 _POLL_S = 0.2
 _LOG_TAIL_BYTES = 600
@@ -121,9 +122,9 @@ def _supervise(order: Order, folder: Path, cancelled: Callable[[], bool]) -> Out
         log.seek(max(0, log.seek(0, os.SEEK_END) - _LOG_TAIL_BYTES))
         last_words = " ".join(log.read().decode(errors="replace").split())
     if child.returncode < 0:
-        return _failed(order.run, f"died of signal {-child.returncode}. {last_words}".strip())
-    return _failed(order.run, last_words or f"exit status {child.returncode}")
+        return _failed(order.run, f"died of signal {-child.returncode}. {last_words}".strip(), True)
+    return _failed(order.run, last_words or f"exit status {child.returncode}", child.returncode != BAD_INPUT)
 
 
-def _failed(run: Run, error: str) -> Outcome:
-    return Outcome(run=run, status="failed", error=error)
+def _failed(run: Run, error: str, crashed: bool = False) -> Outcome:
+    return Outcome(run=run, status="failed", error=error, crashed=crashed)

@@ -5,16 +5,16 @@ short of it, braking at its hardest from when the offence could first be seen. A
 a violation.
 """
 
+from collections.abc import Container
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from common.model.junction import Junction
-from testbed.world.scene import Offence, OffenceKind, Scene
+from testbed.world.scene import Offence, OffenceKind, Scene, VehicleView
 
 AFTERMATH_S = 12.0
-CONTACTS = frozenset({"overlap", "sumo_collision"})
+CONTACTS = frozenset({"overlap", "sumo_collision", "vru_contact"})
 MAX_LISTED = 300
-STANDING_MPS = 0.1
 
 
 @dataclass(slots=True)
@@ -29,38 +29,69 @@ class Case:
     """Whether one of them could have stopped short. None with no contact."""
 
 
+class _Place(NamedTuple):
+    lane: int | None
+    tail_m: float
+    front_m: float
+
+
+def _place(one: VehicleView) -> _Place:
+    return _Place(one.lane, one.position_m - one.length_m, one.position_m)
+
+
 class Blame:
-    def __init__(self, junction: Junction) -> None:
-        self._junction = junction
+    def __init__(self, junction: Junction, cavs: Container[str] = ()) -> None:
+        """`cavs` are all in the network, in this junction's care or not."""
+        self._junction, self._cavs = junction, cavs
         self.cases: list[Case] = []
         self.counts: dict[OffenceKind, int] = {}
         self.by_sight: set[frozenset[str]] = set()
         """Contacts of drivers with each other, or with people on foot."""
         self._open: dict[str, tuple[Offence, Case]] = {}
-        self._judged: dict[frozenset[str], bool] = {}
+        self._excused: dict[frozenset[str], bool] = {}
+        self._contacts: list[tuple[frozenset[str], bool]] = []
+        self._until_s: dict[str, float] = {}
         self._scene: Scene | None = None
-        self._lanes: dict[str, int | None] = {}
-        """Of the drivers who have yet to enter."""
-        self._lanes_before = self._lanes
+        self._drivers: dict[str, _Place] = {}
+        """Those who had yet to enter, a step ago."""
+        self._vehicles: dict[str, _Place] = {}
 
     def step(self, scene: Scene) -> None:
         self._scene = scene
         if self._open:
-            self._open = {
-                id: both for id, both in self._open.items() if scene.at_s < both[0].at_s + AFTERMATH_S
-            }
+            standing = {one.id for one in scene.drivers if one.broken}
+            self._until_s |= dict.fromkeys(standing, scene.at_s + AFTERMATH_S)
+            self._until_s = {id: until_s for id, until_s in self._until_s.items() if scene.at_s < until_s}
+            self._open = {id: both for id, both in self._open.items() if id in self._until_s}
         for offence in scene.offences:
             self._note(offence)
-        before = self._lanes_before = self._lanes
-        self._lanes = {one.id: one.lane for one in scene.drivers if one.movement is None}
         for one in scene.drivers:
-            has_entered = one.id in before and one.movement is not None
-            if has_entered and one.id not in self._open and scene.lights[one.lane or 0].colour == "red":
-                self._note(Offence("red_light", scene.at_s, one.id, {}))
+            if one.id in self._drivers and one.id not in self._open:
+                self._watch(one, self._drivers[one.id], scene)
+        self._drivers = {one.id: _place(one) for one in scene.drivers if one.movement is None}
+        self._vehicles = {one.id: _place(one) for one in scene.vehicles} if self._drivers else {}
+
+    def _watch(self, driver: VehicleView, was: _Place, scene: Scene) -> None:
+        """An offence is judged by the manoeuvre alone, whether or not a contact follows."""
+        if driver.movement is not None:
+            if scene.lights[driver.lane or 0].colour == "red":
+                self._note(Offence("red_light", scene.at_s, driver.id, {}))
+        elif driver.lane != was.lane:
+            # SUMO's driver moves over in one step, and overlooks the tail of one that is leaving.
+            alongside = {
+                cav.id: cav.position_m
+                for cav in scene.vehicles
+                if (other := self._vehicles.get(cav.id))
+                and other.lane == cav.lane == driver.lane
+                and max(other.tail_m, was.tail_m) < min(other.front_m, was.front_m)
+            }
+            if alongside:
+                self._note(Offence("cut_in", scene.at_s, driver.id, alongside))
 
     def _note(self, offence: Offence) -> None:
         case = Case(offence.kind, offence.at_s, offence.driver)
         self._open[offence.driver] = offence, case
+        self._until_s[offence.driver] = offence.at_s + AFTERMATH_S
         self.counts[offence.kind] = self.counts.get(offence.kind, 0) + 1
         if len(self.cases) < MAX_LISTED:
             self.cases.append(case)
@@ -70,22 +101,24 @@ class Blame:
 
     def excuses(self, kind: str, who: tuple[str, ...]) -> bool:
         """Whether what a checker has found is no violation of the product's."""
-        if kind not in CONTACTS or (scene := self._scene) is None or not scene.drivers:
+        if kind not in CONTACTS or (scene := self._scene) is None:
             return False
-        if (pair := frozenset(who)) not in self._judged:
-            self._judged[pair] = self._judge(pair, scene)
-        return self._judged[pair]
+        if (pair := frozenset(who)) not in self._excused:
+            self._excused[pair] = self._judge(pair, scene)
+            self._contacts.append((pair, self._excused[pair]))
+        return self._excused[pair]
+
+    def take_contacts(self) -> list[tuple[frozenset[str], bool]]:
+        """The pairs that have touched since the last call, and whether a driver alone answers for it."""
+        taken, self._contacts = self._contacts, []
+        return taken
 
     def _judge(self, pair: frozenset[str], scene: Scene) -> bool:
         drivers = pair & {one.id for one in scene.drivers}
-        if drivers and pair <= drivers | {one.id for one in scene.walkers}:
+        cav = next((one for one in scene.vehicles if one.id in pair), None)
+        if cav is None and not any(id in self._cavs for id in pair):
             self.by_sight.add(pair)
             return True
-        cav = next((one for one in scene.vehicles if one.id in pair), None)
-        for id in drivers & self._lanes.keys() - self._open.keys():
-            if cav is not None and self._lanes_before.get(id, self._lanes[id]) != self._lanes[id]:
-                # SUMO's driver moves over in one step, and overlooks the tail of one that is leaving.
-                self._note(Offence("cut_in", scene.at_s, id, {cav.id: cav.position_m}))
         if cav is None or not (offenders := drivers & self._open.keys()):
             return False
         offence, case = self._open[min(offenders)]

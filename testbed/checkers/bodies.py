@@ -1,4 +1,4 @@
-"""Bodies as rectangles: none overlaps another, and none passes close by someone on a crosswalk.
+"""Bodies as rectangles: none touches another or a person, or passes close by someone on a crosswalk.
 
 This shares no geometry with the survey that the daemons rely on, so it can catch a fault in it.
 """
@@ -8,7 +8,7 @@ from math import cos, hypot, radians, sin
 
 from common.model.junction import Junction
 from testbed.checkers.violation import Findings
-from testbed.world.scene import Scene, VehicleView
+from testbed.world.scene import Scene, VehicleView, WalkerView
 
 VRU_CLEARANCE_M = 1.0
 MOVING_MPS = 1.0
@@ -17,17 +17,22 @@ APPROACH_M = 10.0
 SWEPT_M = 110.0
 """Further back than the longest body can reach."""
 ROUNDING_M = 0.001
+TOUCH_M = 0.1
+"""Half of a person's least width."""
+MOVES_MPS = 0.1
+"""SUMO's people may walk through a vehicle that stands."""
 
 
 class Rectangle:
     __slots__ = ("east", "half_length_m", "half_width_m", "north", "x_m", "y_m")
 
-    def __init__(self, vehicle: VehicleView) -> None:
-        heading = radians(vehicle.angle_deg)
+    def __init__(self, x_m: float, y_m: float, angle_deg: float, length_m: float, width_m: float) -> None:
+        """The place is that of the middle of the front bumper."""
+        heading = radians(angle_deg)
         self.east, self.north = sin(heading), cos(heading)
-        self.half_length_m, self.half_width_m = vehicle.length_m / 2, vehicle.width_m / 2
-        self.x_m = vehicle.x_m - self.east * self.half_length_m
-        self.y_m = vehicle.y_m - self.north * self.half_length_m
+        self.half_length_m, self.half_width_m = length_m / 2, width_m / 2
+        self.x_m = x_m - self.east * self.half_length_m
+        self.y_m = y_m - self.north * self.half_length_m
 
     def overlap_m(self, other: "Rectangle") -> float:
         """How deep the two overlap, by separating axes. Not positive if they are apart."""
@@ -66,7 +71,7 @@ class BodyChecker:
         for one, other in (*combinations(crossing, 2), *product(crossing, waiting)):
             if not _near(one, other.x_m, other.y_m, other.length_m + other.width_m):
                 continue
-            if (depth_m := Rectangle(one).overlap_m(Rectangle(other))) <= ROUNDING_M:
+            if (depth_m := _body(one).overlap_m(_body(other))) <= ROUNDING_M:
                 continue
             if self._is_next_door(one, other):
                 self.next_door.add(frozenset((one.id, other.id)))
@@ -75,19 +80,19 @@ class BodyChecker:
                     f"bodies overlap by {depth_m:.2f} m, at {one.speed_mps:.1f} and {other.speed_mps:.1f} m/s"
                 )
                 self._findings.report("overlap", scene.at_s, (one.id, other.id), detail)
-        for walker in scene.walkers:
-            if not walker.on_crosswalk:
-                continue
-            for vehicle in scene.vehicles:
-                if vehicle.position_m < -APPROACH_M:
-                    continue
-                if vehicle.speed_mps <= MOVING_MPS or not _near(
-                    vehicle, walker.x_m, walker.y_m, VRU_CLEARANCE_M
-                ):
-                    continue
-                if (gap_m := Rectangle(vehicle).distance_m(walker.x_m, walker.y_m)) < VRU_CLEARANCE_M:
-                    detail = f"{gap_m:.2f} m apart at {vehicle.speed_mps:.1f} m/s"
-                    self._findings.report("vru_clearance", scene.at_s, (vehicle.id, walker.id), detail)
+        moving = [vehicle for vehicle in everyone if vehicle.speed_mps > MOVES_MPS] if scene.walkers else []
+        for vehicle, walker in product(moving, scene.walkers):
+            if _near(vehicle, walker.x_m, walker.y_m, VRU_CLEARANCE_M):
+                self._judge_passing(scene.at_s, vehicle, walker)
+
+    def _judge_passing(self, now_s: float, vehicle: VehicleView, walker: WalkerView) -> None:
+        gap_m, who = _body(vehicle).distance_m(walker.x_m, walker.y_m), (vehicle.id, walker.id)
+        if gap_m < TOUCH_M:
+            self._findings.report("vru_contact", now_s, who, f"touched at {vehicle.speed_mps:.1f} m/s")
+        is_cav_passing = vehicle.name and vehicle.position_m >= -APPROACH_M and vehicle.speed_mps > MOVING_MPS
+        if gap_m < VRU_CLEARANCE_M and walker.on_crosswalk and is_cav_passing:
+            detail = f"{gap_m:.2f} m apart at {vehicle.speed_mps:.1f} m/s"
+            self._findings.report("vru_clearance", now_s, who, detail)
 
     def _is_next_door(self, one: VehicleView, other: VehicleView) -> bool:
         """Whether it is a turn at a junction before or after this one that holds a body askew."""
@@ -99,6 +104,10 @@ class BodyChecker:
             vehicle.lane is None or vehicle.length_m - vehicle.position_m > self._lanes[vehicle.lane].length_m
             for vehicle in pair
         )
+
+
+def _body(vehicle: VehicleView) -> Rectangle:
+    return Rectangle(vehicle.x_m, vehicle.y_m, vehicle.angle_deg, vehicle.length_m, vehicle.width_m)
 
 
 def _near(vehicle: VehicleView, x_m: float, y_m: float, margin_m: float) -> bool:

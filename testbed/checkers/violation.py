@@ -7,6 +7,8 @@ from dataclasses import dataclass
 KINDS = {
     "overlap": "two bodies overlap at the junction",
     "vru_clearance": "a moving vehicle is too near someone on a crosswalk",
+    "vru_contact": "a moving vehicle touches a person",
+    "starvation": "someone waited too long, with room on the exit",
     "blocking": "a vehicle stands inside the junction",
     "exit_room": "a vehicle entered with no room on its exit",
     "conflicting_claims": "two conflicting claims are in force",

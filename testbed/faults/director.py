@@ -1,7 +1,7 @@
 """Begins and ends faults as the run goes, on the fleet and on the street."""
 
-from collections import deque
-from collections.abc import Iterable, Mapping
+from collections import Counter, deque
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from math import inf
@@ -23,6 +23,9 @@ MAX_LOG = 10_000
 MAX_NAMED = 100
 """Victims named in one line of the log."""
 ROUNDING_S = 1e-6
+_ONLY_SLOWING = frozenset(
+    {"latency", "jitter", "duplication", "reordering", "clock_skew", "clock_drift", "clock_step", "lie"}
+)
 _JOURNAL_HARM = get_args(JournalFate)
 
 
@@ -113,6 +116,22 @@ class Director:
     @property
     def active(self) -> list[Fault]:
         return [playing.fault for playing in self._active]
+
+    @property
+    def is_hindering(self) -> bool:
+        """Whether an active fault may by itself keep someone from crossing."""
+        return any(one.fault.kind not in _ONLY_SLOWING and one.members for one in self._active)
+
+    def reachable(self, rsus: Collection[str]) -> int:
+        """The most of these that the radio's faults leave able to hear each other."""
+        sides: dict[str, tuple[bool, ...]] = dict.fromkeys(rsus, ())
+        for one in self._active:
+            kind = one.fault.kind
+            if kind == "partition":
+                sides = {rsu: (*side, rsu in one.members) for rsu, side in sides.items()}
+            elif kind == "blackout" or (kind in ("loss", "corruption") and one.fault.probability == 1):
+                sides = {rsu: side for rsu, side in sides.items() if rsu not in one.members}
+        return max(Counter(sides.values()).values(), default=0)
 
     def inject(self, fault: Fault) -> None:
         """Adds a fault. One whose time has passed begins at the next step and lasts its full time."""

@@ -4,6 +4,7 @@ A trip's delay is the time lost against driving or walking freely, plus any time
 wait to enter the network, so a queue that outgrows its lane is not hidden.
 """
 
+from collections import defaultdict
 from collections.abc import Container
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -15,6 +16,8 @@ from testbed.world.simulator import Changes
 from testbed.world.vehicle import priority_of
 
 UserClass = Literal["vehicle", "emergency", "vru"]
+SAMPLE_S = 0.5
+STANDING_MPS = 0.1
 
 
 class Trip(NamedTuple):
@@ -24,6 +27,8 @@ class Trip(NamedTuple):
     """When it was due to set off, on SUMO's clock."""
     delay_s: float
     finished: bool = True
+    waited_s: float = 0.0
+    """All the time that it stood, or waited to enter. Scheduled stops and rides do not count."""
 
 
 Status = Literal["arrived", "under_way", "waiting_to_enter", "removed"]
@@ -55,11 +60,15 @@ class _Person:
     road: str = ""
     lost_s: float = 0.0
     walks: bool = False
+    waited_s: float = 0.0
     # The walk under way, if any
     since_s: float | None = None
     length_m: float = 0.0
     pace_mps: float = 0.0
     fastest_mps: float = 0.0
+    stood_s: float = 0.0
+    standing_s: float = 0.0
+    """Since it last moved. SUMO's own count misses some who are held at a kerb."""
 
 
 class Census:
@@ -72,6 +81,10 @@ class Census:
         """For each vehicle that is loaded and has not arrived: when it is due, its type, and if urgent."""
         self._on_road: set[str] = set()
         self._people: dict[str, _Person] = {}
+        self._sampled_s = -SAMPLE_S
+        self._stood_s: defaultdict[str, float] = defaultdict(float)
+        self._pending_s: dict[str, float] = {}
+        """When each was last seen waiting to enter, in case SUMO discards it."""
 
     @property
     def trips(self) -> list[Trip]:
@@ -86,10 +99,12 @@ class Census:
         for id in (*loaded, *changes.departed):
             self._expect(id)
         crashed = {id for crash in changes.collisions for id in (crash.collider, crash.victim)}
+        if now_s >= self._sampled_s + SAMPLE_S - 1e-6:
+            self._sample(now_s)
         for id in changes.arrived:
             if id in self._expected:
                 whole = id not in crashed and sumo.getRouteIndex(id) == len(sumo.getRoute(id)) - 1
-                self._end_drive(id, "arrived" if whole else "removed", self._lost_s(id), now_s)
+                self._end_drive(id, "arrived" if whole else "removed", *self._so_far_s(id), now_s)
         for id in people:
             if id not in changes.people_arrived:
                 self._people[id] = _Person(now_s, libsumo.person.getTypeID(id))
@@ -101,6 +116,13 @@ class Census:
             except libsumo.TraCIException:  # taken out of the simulation
                 self._end_person(id, self._people.pop(id), "removed", now_s)
 
+    def _sample(self, now_s: float) -> None:
+        since_s, self._sampled_s = now_s - self._sampled_s, now_s
+        for id in libsumo.vehicle.getIDList():
+            if waiting_s := libsumo.vehicle.getWaitingTime(id):
+                self._stood_s[id] += min(waiting_s, since_s)
+        self._pending_s.update(dict.fromkeys(libsumo.simulation.getPendingVehicles(), now_s))
+
     def standing_s(self) -> dict[str, float]:
         """How long each has stood in traffic, or waited to enter. Scheduled stops and rides do not count."""
         sumo, found = libsumo.vehicle, {}
@@ -110,7 +132,7 @@ class Census:
             found[id] = sumo.getDepartDelay(id)
         for id, person in self._people.items():
             if person.since_s is not None:
-                found[id] = libsumo.person.getWaitingTime(id)
+                found[id] = person.standing_s
         return found
 
     def finish(self) -> None:
@@ -119,13 +141,14 @@ class Census:
         known, pending = set(sumo.getLoadedIDList()), set(libsumo.simulation.getPendingVehicles())
         for id in list(self._expected):
             if id not in known:
-                self._end_drive(id, "removed", 0.0, None)
+                held_s = max(self._pending_s.get(id, 0.0) - self._expected[id][0], 0.0)
+                self._end_drive(id, "removed", 0.0, held_s, None)
             elif sumo.getDeparture(id) >= 0:
-                self._end_drive(id, "under_way", self._lost_s(id), None)
+                self._end_drive(id, "under_way", *self._so_far_s(id), None)
             elif id in pending:
-                self._end_drive(id, "waiting_to_enter", sumo.getDepartDelay(id), None)
+                self._end_drive(id, "waiting_to_enter", 0.0, sumo.getDepartDelay(id), None)
         for id, person in self._people.items():
-            person.lost_s += 0.0 if person.since_s is None else libsumo.person.getWaitingTime(id)
+            person.lost_s += 0.0 if person.since_s is None else round(person.stood_s, 2)
             self._end_person(id, person, "under_way", now_s)
         self._people = {}
 
@@ -141,13 +164,16 @@ class Census:
         self._expected[id] = (round(due_s, 3), sumo.getTypeID(id).partition("@")[0], priority_of(id) > 1)
 
     @staticmethod
-    def _lost_s(id: str) -> float:
-        # Rounded as in SUMO's own file.
-        return float(round(libsumo.vehicle.getTimeLoss(id), 2) + round(libsumo.vehicle.getDepartDelay(id), 2))
+    def _so_far_s(id: str) -> tuple[float, float]:
+        """The time lost on the road, and before it."""
+        return libsumo.vehicle.getTimeLoss(id), libsumo.vehicle.getDepartDelay(id)
 
-    def _end_drive(self, id: str, status: Status, lost_s: float, at_s: float | None) -> None:
+    def _end_drive(self, id: str, status: Status, lost_s: float, held_s: float, at_s: float | None) -> None:
         due_s, type, urgent = self._expected.pop(id)
-        trip = Trip(id, "emergency" if urgent else "vehicle", due_s, lost_s, status == "arrived")
+        self._pending_s.pop(id, None)
+        delay_s = round(lost_s, 2) + round(held_s, 2)  # as in SUMO's own file
+        waited_s = round(self._stood_s.pop(id, 0.0) + held_s, 2)
+        trip = Trip(id, "emergency" if urgent else "vehicle", due_s, delay_s, status == "arrived", waited_s)
         self.records.append(
             Record(trip, type, status, at_s if trip.finished else None, set_off=id in self._on_road)
         )
@@ -163,12 +189,19 @@ class Census:
             if (stage := sumo.getStage(id)).type == WALKING:
                 person.walks, person.since_s = True, stage.depart
                 person.pace_mps, person.fastest_mps = sumo.getMaxSpeed(id), 0.0
+                person.stood_s = person.standing_s = 0.0
         if person.since_s is None:
             return
         if (road := sumo.getRoadID(id)) != person.road:  # SUMO learns a walk's length corner by corner
             person.road, person.length_m = road, sumo.getStage(id).length
+        if (speed_mps := sumo.getSpeed(id)) < min(STANDING_MPS, person.pace_mps / 2):
+            step_s = libsumo.simulation.getDeltaT()
+            person.waited_s, person.stood_s = person.waited_s + step_s, person.stood_s + step_s
+            person.standing_s += step_s
+        else:
+            person.standing_s = 0.0
         if self._watches_pace:
-            person.fastest_mps = max(person.fastest_mps, sumo.getSpeed(id))
+            person.fastest_mps = max(person.fastest_mps, speed_mps)
 
     @staticmethod
     def _end_walk(person: _Person, now_s: float) -> None:
@@ -180,5 +213,5 @@ class Census:
     def _end_person(self, id: str, person: _Person, status: Status, now_s: float) -> None:
         if (finished := status == "arrived") and person.since_s is not None:
             self._end_walk(person, now_s)
-        trip = Trip(id, "vru", round(person.depart_s, 3), person.lost_s, finished)
+        trip = Trip(id, "vru", round(person.depart_s, 3), person.lost_s, finished, round(person.waited_s, 2))
         self.records.append(Record(trip, person.type, status, now_s if finished else None, person.walks))

@@ -1,18 +1,17 @@
 """All the meters of one run, stepped together."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import libsumo
 
 from testbed.meters.census import Census
 from testbed.meters.kerbs import Kerbs
 from testbed.meters.passages import Passages
+from testbed.meters.stranded import causes, stranded_ids
 from testbed.scenario.area import Area
 from testbed.scenario.loading import Scenario
 from testbed.world.simulator import Changes
-
-STRANDED_S = 60.0
-"""Whoever has stood this long when the run ends is stranded, not just under way."""
 
 
 class Meters:
@@ -22,15 +21,17 @@ class Meters:
         self.passages = Passages(areas, emissions)
         self.kerbs = Kerbs(areas)
         self.stranded: list[str] = []
+        self.stranded_at: list[dict[str, Any]] = []
 
     def step(self, changes: Changes) -> None:
         self.census.step(changes)
         self.passages.step(changes, libsumo.simulation.getTime() - self._begin_s)
         self.kerbs.step()
 
-    def finish(self) -> None:
-        """Call it before SUMO ends."""
-        self.stranded = [id for id, stood_s in self.census.standing_s().items() if stood_s >= STRANDED_S]
+    def finish(self, stuck: Iterable[str] = ()) -> None:
+        """Call it before SUMO ends. `stuck` are stranded too, however short their wait so far."""
+        self.stranded = list(dict.fromkeys((*stranded_ids(self.census.standing_s()), *stuck)))
+        self.stranded_at = causes(self.stranded, self.areas)
         self.census.finish()
         self.passages.finish()
         self.kerbs.finish()

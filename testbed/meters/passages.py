@@ -52,8 +52,7 @@ class _Near:
 
 class Passages:
     def __init__(self, areas: Sequence[Area], emissions: bool) -> None:
-        approaches = (way.lane.getEdge() for area in areas for way in area.ways)
-        self._lengths_m = {edge.getID(): edge.getLength() for edge in approaches}
+        self._approaches = {way.edges[0] for area in areas for way in area.ways}
         self._inner = {edge.getID() for area in areas for edge in area.inner}
         self._has_several = len(areas) > 1
         roads = areas[0].net.getEdges(withInternal=False)
@@ -112,7 +111,7 @@ class Passages:
         self.time_space.finish()
 
     def _next_approach(self, route: tuple[str, ...], start: int) -> int | None:
-        return next((at for at in range(start, len(route) - 1) if route[at] in self._lengths_m), None)
+        return next((at for at in range(start, len(route) - 1) if route[at] in self._approaches), None)
 
     def _exit(self, route: tuple[str, ...], approach: int) -> str:
         return next((edge for edge in route[approach + 1 :] if edge not in self._inner), route[-1])
@@ -132,7 +131,8 @@ class Passages:
         route, start = _sumo.getRoute(id), _sumo.getRouteIndex(id) + road.startswith(":")
         if (at := self._next_approach(route, start)) is None:
             return None
-        to_line_m = _sumo.getDrivingDistance(id, route[at], self._lengths_m[route[at]] - 0.01)
+        # From SUMO, since a road's length changes when netconvert puts a signal at its end.
+        to_line_m = _sumo.getDrivingDistance(id, route[at], libsumo.lane.getLength(f"{route[at]}_0"))
         return route[at], self._exit(route, at), max(to_line_m, 0.0), self._has_signal(route[start:at])
 
     def _look_at(self, id: str, now_s: float, just_departed: bool = False) -> float:

@@ -51,6 +51,7 @@ def run_as_built(
         "delay": summarise(meters.census.trips),
         "approaches": approaches(meters, areas),
         "stranded": meters.stranded,
+        "stranded_at": meters.stranded_at,
         "collisions": len(collided),
         "teleports": teleports,
     }

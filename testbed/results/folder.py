@@ -54,7 +54,7 @@ class Results(Watcher):
         if self._trace is not None:
             self._trace[1].write(sent, self._ids[scene.junction] if len(self._ids) > 1 else None)
 
-    def finish(self, summary: dict[str, Any]) -> None:
+    def save(self, summary: dict[str, Any]) -> None:
         if self._trace is not None:
             self._trace[0].close()
         (self.folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
@@ -62,5 +62,8 @@ class Results(Watcher):
         (self.folder / "trips.csv").write_bytes(
             trips_csv(run.meters, run.world.driven).encode(errors="replace")
         )
+
+    def finish(self, summary: dict[str, Any]) -> None:
+        self.save(summary)
         self._recorder.cut()
         (self.folder / "report.html").write_bytes(report(self._recorder, summary))

@@ -10,7 +10,7 @@ from common.files import load_json
 from common.model.settings import Settings
 from testbed.realism.named import NamedWorld
 
-Verdict = Literal["safe", "unsafe", "stranded", "interrupted"]
+Verdict = Literal["safe", "unsafe", "stranded", "interrupted", "contact"]
 
 
 class _Part(BaseModel):
@@ -36,6 +36,9 @@ class Delay(_Part):
     mean_s: float | None
     p99_s: float | None
     max_s: float | None
+    due_mean_s: float | None = None
+    longest_wait_s: float | None = None
+    """These two are over everyone who was due, with the time so far of those who had not arrived."""
 
 
 class Delays(_Part):
@@ -94,6 +97,27 @@ class Approaches(_Part):
     crosswalks: tuple[Crosswalk, ...]
 
 
+class StrandedAt(_Part):
+    junction: str | None
+    """None for those behind a scheduled stop."""
+    controlled: bool
+    count: int
+
+
+class Contact(_Part):
+    kind: str
+    at_s: float
+    who: tuple[str, ...]
+    place: str
+
+
+class Outage(_Part):
+    cause: str
+    at_s: float
+    until_s: float | None
+    junction: str
+
+
 class AsBuilt(_Part):
     control: str
     delay: Delays
@@ -103,6 +127,7 @@ class AsBuilt(_Part):
     teleports: int
     junctions: dict[str, Approaches] = {}
     """By id, where there are several."""
+    stranded_at: tuple[StrandedAt, ...] = ()
 
 
 class Elsewhere(_Part):
@@ -215,6 +240,12 @@ class Summary(_Part):
     junctions: tuple[AtJunction, ...] = ()
     """Empty in a summary from before 1.5.0."""
     interventions: dict[str, int] = {}
+    stranded_at: tuple[StrandedAt, ...] = ()
+    contact_counts: dict[str, int] = {}
+    contacts: tuple[Contact, ...] = ()
+    outages: tuple[Outage, ...] = ()
+    error: str | None = None
+    """These six are empty in a summary from 1.6.0 or before."""
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:

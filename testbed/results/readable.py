@@ -3,6 +3,7 @@
 from typing import Any
 
 from testbed.realism.named import IDEAL_WORLD
+from testbed.view.alerts import alerts
 from testbed.view.traffic import comparison, counted, place
 
 SHOWN_CASES = 5
@@ -16,21 +17,22 @@ def readable(summary: dict[str, Any]) -> str:
     lines = [
         f"{summary['verdict'].upper()}: {where}, policy {summary['policy']}, "
         f"world {world['name']}, transport {summary['transport']}, {summary['simulated_s']:.0f} s",
+        *(f"  {label.upper():<12}{text}" for label, text in alerts(summary)),
         f"  served      {counted(served['vehicles'], 'vehicle')}, {counted(served['vrus'], 'VRU')}"
         + ", counted at each junction" * (len(junctions) > 1),
     ]
     for label, key in (("vehicles", "vehicle"), ("emergency", "emergency"), ("VRUs", "vru")):
-        if (delay := summary["delay"][key])["count"]:
-            figures = f"mean {delay['mean_s']:.1f} s, p99 {delay['p99_s']:.1f} s, max {delay['max_s']:.1f} s"
-            lines.append(f"  delay       {label}: {figures} ({counted(delay['count'], 'trip')})")
+        delay = summary["delay"][key]
+        if due := delay["count"] + delay["unfinished"]:
+            figures = f"mean {delay['due_mean_s']:.1f} s, longest wait {delay['longest_wait_s']:.1f} s"
+            unfinished = f", {delay['unfinished']} unfinished" * bool(delay["unfinished"])
+            lines.append(f"  delay       {label}: {figures} ({counted(due, 'trip')}{unfinished})")
     lines += map(_on_junction, junctions if len(junctions) > 1 else ())
     lines += _on_drivers(summary.get("drivers"))
     if finding := comparison(summary):
         lines.append(f"  compared    {finding}")
     lines.append(f"  violations  {_listed(summary['violation_counts'])}")
     lines += (f"              {violation_line(case)}" for case in summary["violations"][:SHOWN_CASES])
-    if stranded := summary["stranded"]:
-        lines.append(f"  stranded    {len(stranded)}: {', '.join(stranded[:SHOWN_CASES])}")
     if summary["overruns"] or summary["hard_stops"]:
         late = counted(summary["overruns"], "vehicle")
         lines.append(f"  overruns    {late} fell behind; {summary['hard_stops']} braked hard")
@@ -60,7 +62,9 @@ def _on_junction(junction: dict[str, Any]) -> str:
 def _on_drivers(drivers: dict[str, Any] | None) -> list[str]:
     if drivers is None or not drivers["crossed"] + drivers["cavs_by_lights"]:
         return []
-    means = [(label, drivers[key]["mean_s"]) for label, key in (("drivers", "delay"), ("CAVs", "cav_delay"))]
+    means = [
+        (label, drivers[key]["due_mean_s"]) for label, key in (("drivers", "delay"), ("CAVs", "cav_delay"))
+    ]
     delays = ", ".join(f"{label} {mean_s:.1f} s" for label, mean_s in means if mean_s is not None)
     who = f"{counted(drivers['crossed'], 'driver')} and {counted(drivers['cavs_by_lights'], 'CAV')}"
     lines = [f"  by lights   {who}; delay: {delays}"]

@@ -12,6 +12,8 @@ from testbed.loop import Run, Station
 from testbed.meters.census import Status
 from testbed.results.approaches import approaches
 from testbed.results.trips import summarise
+from testbed.results.verdict import verdict_of
+from testbed.view.alerts import incidents
 from testbed.world import interventions
 
 FORMAT = 1
@@ -23,24 +25,17 @@ UNFINISHED: dict[Status, str] = {
 }
 
 
-def summarise_run(run: Run, figures: FleetFigures, interrupted: bool) -> dict[str, Any]:
+def summarise_run(
+    run: Run, figures: FleetFigures, interrupted: bool, error: str | None = None
+) -> dict[str, Any]:
     """Nothing here reads the wall clock, so one seed in virtual time gives one summary."""
     options, world, stations = run.options, run.world, run.stations
     radio, counts = _radio(stations), world.counts
-    stranded = [] if interrupted else run.meters.stranded
-    verdict = (
-        "unsafe"
-        if run.violation_counts
-        else "stranded"
-        if stranded
-        else "interrupted"
-        if interrupted
-        else "safe"
-    )
     times_s = sorted(figures.round_times_s)
-    return {
+    summary = {
         "format": FORMAT,
-        "verdict": verdict,
+        "verdict": None,
+        "error": error,
         "scenario": str(options.sumocfg) if options.sumocfg else None,
         "junction": ", ".join(station.junction.id for station in stations),
         "policy": options.settings.policy,
@@ -56,11 +51,13 @@ def summarise_run(run: Run, figures: FleetFigures, interrupted: bool) -> dict[st
         "approaches": approaches(run.meters, run.meters.areas),
         "junctions": [_junction(run, station) for station in stations],
         "drivers": _drivers(run),
-        "stranded": stranded,
+        "stranded": [] if interrupted else run.meters.stranded,
+        "stranded_at": [] if interrupted else run.meters.stranded_at,
+        **incidents(run),
         "violation_counts": dict(sorted(run.violation_counts.items())),
         "violations": _in_order(stations, (station.checkers.violations for station in stations)),
         "elsewhere": _elsewhere(run),
-        "interventions": _interventions(run),
+        "interventions": interventions.totals(),
         "overruns": counts["overruns"],
         "hard_stops": counts["hard_stops"],
         "faults": _in_order(stations, (station.director.log for station in stations)),
@@ -80,6 +77,7 @@ def summarise_run(run: Run, figures: FleetFigures, interrupted: bool) -> dict[st
         "late_steps": figures.late_steps,
         "notes": [*_notes_on_traffic(run), *_notes_on_method(run, figures)],
     }
+    return summary | {"verdict": verdict_of(summary, interrupted)}
 
 
 def _junction(run: Run, station: Station) -> dict[str, Any]:
@@ -144,15 +142,11 @@ def _drivers(run: Run) -> dict[str, Any]:
     }
 
 
-def _interventions(run: Run) -> dict[str, int]:
-    found = Counter(interventions.totals()) + run.world.counts
-    return {kind: found[kind] for kind in interventions.KINDS if found[kind]}
-
-
 def _elsewhere(run: Run) -> dict[str, int]:
     next_door = (station.checkers.next_door for station in run.stations)
+    unreported = (pair for pair, one in run.contacts.found.items() if one.kind == "other_junction")
     return {
-        "collisions": len(run.world.collided_elsewhere.union(*next_door)),
+        "collisions": len(run.world.collided_elsewhere.union(unreported, *next_door)),
         "teleports": run.world.teleports_elsewhere,
     }
 
@@ -170,7 +164,7 @@ def _notes_on_traffic(run: Run) -> list[str]:
         notes.append(f"Nobody crossed junction {_some(unused)}, so this run shows nothing of its safety.")
     left = Counter(record.status for record in run.meters.census.records if record.travels)
     if parts := [f"{left[status]} {text}" for status, text in UNFINISHED.items() if left[status]]:
-        notes.append(f"The mean delays leave out the trips that did not end: {', '.join(parts)}.")
+        notes.append(f"Trips that did not end count with their delay so far: {', '.join(parts)}.")
     elsewhere = _elsewhere(run)
     if found := [
         f"{count} {name[:-1] if count == 1 else name}" for name, count in sorted(elsewhere.items()) if count
@@ -198,7 +192,7 @@ def _notes_on_method(run: Run, figures: FleetFigures) -> list[str]:
             f"The witnesses refused {radio.refusals} of the {radio.packets[SchedAck.kind]} times that they"
             " were asked. A policy's claims must keep clear of each other, of live claims and of full exits."
         )
-    notes += (f"{count} {interventions.KINDS[kind]}." for kind, count in _interventions(run).items())
+    notes += (f"{count} {interventions.KINDS[kind]}." for kind, count in interventions.totals().items())
     if types := world.automation.types:
         notes.append(
             f"Near the junction, automated driving took the place of the driver model of: {_some(types)}."

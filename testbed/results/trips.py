@@ -37,7 +37,8 @@ def summarise(trips: Iterable[Trip], warmup_s: float = 0) -> dict[str, Any]:
     """Figures for the trips due at or after `warmup_s` on SUMO's clock. None stands for no trip.
 
     `vehicle` covers all vehicles, and `emergency` those of them with a priority above 1. Jain's
-    index covers the other vehicles and the VRUs, as in the paper. Unfinished trips are only counted.
+    index covers the other vehicles and the VRUs, as in the paper. Unfinished trips are in
+    `due_mean_s` and `longest_wait_s`, with their time so far, and are otherwise only counted.
     """
     kept = [trip for trip in trips if trip.depart_s >= warmup_s]
     summary: dict[str, Any] = {}
@@ -51,6 +52,8 @@ def summarise(trips: Iterable[Trip], warmup_s: float = 0) -> dict[str, Any]:
             "mean_s": fmean(delays_s) if delays_s else None,
             "p99_s": delays_s[math.ceil(len(delays_s) * 99 / 100) - 1] if delays_s else None,
             "max_s": delays_s[-1] if delays_s else None,
+            "due_mean_s": fmean(trip.delay_s for trip in members) if members else None,
+            "longest_wait_s": max((trip.waited_s for trip in members), default=None),
         }
     summary["jain"] = jain_index([t.delay_s for t in kept if t.finished and t.user_class != "emergency"])
     return summary

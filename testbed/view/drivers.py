@@ -25,7 +25,7 @@ def offences(cases: Iterable[Figures]) -> list[Figures]:
 
 
 def findings(drivers: Figures) -> Iterable[str]:
-    """For the verdict's box: a safe run may still have had contacts for which a driver answers."""
+    """For the verdict's box."""
     if count := sum(drivers["offence_counts"].values()):
         contacts = [case["avoidable"] for case in drivers["offences"] if case["outcome"] == "contact"]
         avoidable = f", of which a CAV could have avoided {sum(contacts)}" if contacts else ""
@@ -56,12 +56,13 @@ def _delays(run: Run, summary: Figures) -> str:
     if run.as_built is None or not run.world.driven:
         return ""
     delays_s: dict[str, list[float]] = {key: [] for key in GROUPS}
+    set_off = run.world.driven | run.world.automated
     for trip in run.as_built.census.trips:
-        if trip.finished and trip.user_class != "vru":
+        if trip.user_class != "vru" and trip.id in set_off:
             delays_s["delay" if trip.id in run.world.driven else "cav_delay"].append(trip.delay_s)
     rows = []
     for key, label in GROUPS.items():
-        means_s = summary["drivers"][key]["mean_s"], fmean(delays_s[key]) if delays_s[key] else None
+        means_s = summary["drivers"][key]["due_mean_s"], fmean(delays_s[key]) if delays_s[key] else None
         rows.append(row(label, (figure(mean_s, "{:.1f} s") for mean_s in means_s)))
     titles = "Under UICP", f"The same vehicles under the {summary['as_built']['control']}"
     return f"<h3>Mean delay over whole trips</h3>{table('driver-delays', titles, rows)}"

@@ -11,6 +11,7 @@ from testbed.checkers import KINDS
 from testbed.faults.director import FaultEvent
 from testbed.fleets.fleet import Sent
 from testbed.loop import Run, Station, Watcher
+from testbed.view.alerts import alerts, incidents
 from testbed.view.controls import Controls, Order
 from testbed.view.delays import RunningDelays
 from testbed.view.district import district_frame
@@ -90,6 +91,7 @@ class LiveView(Watcher):
         self._sample_s = self._district_s = 0.0
         self._district: dict[str, Any] | None = None
         self._obeyed = 0
+        self._alerts: list[tuple[str, str]] = []
 
     def start(self, run: Run) -> None:
         self._run, self._desks = run, [_Desk(run, station) for station in run.stations]
@@ -118,6 +120,7 @@ class LiveView(Watcher):
         desk, now_s = self._desks[scene.junction], time.monotonic()
         if scene.at_s >= self._sample_s:
             self._sample_s = scene.at_s + 1
+            self._alerts = list(alerts(incidents(self._run)))
             self._delays.sample([station.street.scene for station in self._run.stations])
         if self._board.orders and scene.junction == 0:
             self._obey(self._board.orders.popleft(), scene.at_s)
@@ -131,6 +134,7 @@ class LiveView(Watcher):
             summary["notes"].append(
                 f"Live view controls used: {self._obeyed}. The seed will not replay this run."
             )
+        self._alerts = list(alerts(summary))
         status = self._status(summary["verdict"])
         for desk in self._desks:
             desk.post_status(status)
@@ -158,6 +162,7 @@ class LiveView(Watcher):
     def _status(self, verdict: str | None) -> dict[str, Any]:
         return {
             "verdict": verdict,
+            "alerts": self._alerts,
             "delays": self._delays.figures(),
             "violation_count": self._run.violation_counts.total(),
             "district": self._district,

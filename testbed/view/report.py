@@ -10,6 +10,7 @@ from testbed.checkers import KINDS
 from testbed.loop import Run
 from testbed.realism.model import IDEAL
 from testbed.view import drivers, junctions
+from testbed.view.alerts import alerts
 from testbed.view.clips import AROUND_CLIPS, CLIP_S, CLIPS_PER_STRETCH, Clips
 from testbed.view.layout import layouts
 from testbed.view.page import asset, page
@@ -18,17 +19,18 @@ from testbed.view.tape import fault_spans
 from testbed.view.traffic import comparison_section, counted, figure, has_several, place
 
 FORMAT = 1
-MAX_NAMED = 20
 MAX_FAULTS = 500
 MAX_VIOLATIONS = 3000
 """These two are shared out among the junctions that have any."""
 VERDICTS = {
     "safe": "No safety check failed, and every trip ended.",
     "unsafe": "A safety check failed.",
-    "stranded": "No safety check failed, but road users were still stuck when the run ended.",
+    "stranded": "No safety check failed, but road users waited too long, or were still stuck at the end.",
     "interrupted": "The run was stopped early. No safety check had failed until then.",
+    "contact": "No safety check failed at the junctions that UICP controls, but a CAV was in a contact.",
 }
 CLASSES = {"vehicle": "All vehicles", "emergency": "Emergency vehicles", "vru": "People crossing (VRUs)"}
+TIMES = ("due_mean_s", "longest_wait_s", "mean_s", "p99_s", "max_s")
 
 
 class _Shown(NamedTuple):
@@ -43,14 +45,18 @@ def report(recorder: Recorder, summary: dict[str, Any]) -> bytes:
     faults = _shared([fault_spans(station.director.log) for station in run.stations], MAX_FAULTS)
     violations = _shared(_by_junction(summary, summary["violations"]), MAX_VIOLATIONS)
     offences = _by_junction(summary, drivers.offences(summary["drivers"]["offences"][: drivers.MAX_OFFENCES]))
+    comparison, warnings = comparison_section(summary), list(alerts(summary))
+    is_plain = verdict == "safe" and not warnings  # or else the verdict comes first
     body = Template(asset("report.html.in")).substitute(
         verdict=verdict,
         headline=verdict.upper(),
         meaning=_meaning(summary),
-        comparison=comparison_section(summary),
+        opening=comparison * is_plain,
+        comparison=comparison * (not is_plain),
         junctions=junctions.junctions_section(summary),
         approaches=junctions.each_ones_tables(summary),
         diagrams=junctions.each_ones_diagrams(run, summary),
+        alerts=_items(f"{label.capitalize()}: {text}" for label, text in warnings),
         findings=_items(_findings(summary)),
         facts=escape(_facts(run, summary)),
         delays=_delay_rows(run, summary),
@@ -141,9 +147,6 @@ def _findings(summary: dict[str, Any]) -> Iterable[str]:
     for kind, count in summary["violation_counts"].items():
         yield f"{count} × {kind}: {KINDS[kind]}"
     yield from drivers.findings(summary["drivers"])
-    if stranded := summary["stranded"]:
-        more = ", …" if len(stranded) > MAX_NAMED else ""
-        yield f"{len(stranded)} stranded: {', '.join(stranded[:MAX_NAMED])}{more}"
     if summary["overruns"] or summary["hard_stops"]:
         yield f"{summary['overruns']} vehicles fell behind their claims; {summary['hard_stops']} braked hard"
     if summary["late_steps"]:
@@ -158,7 +161,7 @@ def _delay_rows(run: Run, summary: dict[str, Any]) -> str:
 
 
 def _delay_row(label: str, delay: dict[str, Any]) -> str:
-    times = (figure(delay[key], "{:.1f} s") for key in ("mean_s", "p99_s", "max_s"))
+    times = (figure(delay[key], "{:.1f} s") for key in TIMES)
     cells = "".join(f"<td>{cell}</td>" for cell in (delay["count"], delay["unfinished"], *times))
     return f"<tr><th>{label}</th>{cells}</tr>\n"
 

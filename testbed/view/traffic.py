@@ -22,10 +22,16 @@ WAITS = {
     "longest_wait_s": ("Longest", "{:.1f} s"),
 }
 STILL_WAITING = {"waiting": ("Still waiting", "{}")}
+WHOLE_TRIPS = (
+    ("Mean delay over a whole trip", "vehicle", "due_mean_s", "{:.1f} s"),
+    ("Longest wait over a whole trip", "vehicle", "longest_wait_s", "{:.0f} s"),
+    ("Vehicles that had not arrived", "vehicle", "unfinished", "{}"),
+    ("People's mean delay over a whole trip", "vru", "due_mean_s", "{:.1f} s"),
+)
 COMPARED = (
     ("Vehicles across", "all", "vehicles", "{}"),
     ("Vehicles still waiting", "all", "waiting", "{}"),
-    ("Mean delay", "all", "mean_delay_s", "{:.1f} s"),
+    ("Mean delay of those across", "all", "mean_delay_s", "{:.1f} s"),
     ("95th percentile of delay", "all", "p95_delay_s", "{:.1f} s"),
     ("Level of service", "all", "level_of_service", "{}"),
     ("Stops a vehicle", "all", "stops_per_vehicle", "{:.2f}"),
@@ -66,23 +72,27 @@ def _and(parts: Iterable[object]) -> str:
 
 
 def comparison(summary: Figures) -> str | None:
-    """The finding in one sentence, if the run was compared."""
+    """The finding, against the best of the other runs, if there were any."""
     if not (rivals := _rivals(summary)):
         return None
-    ours = summary["approaches"]["all"]
-    theirs = {rival["control"]: rival["approaches"]["all"] for rival in rivals}
-    runs = [ours, *theirs.values()]
-    if not all(run["vehicles"] for run in runs):
-        counts = _and(f"{run['vehicles']} under the {control}" for control, run in theirs.items())
-        return f"{ours['vehicles']} vehicles crossed under UICP, against {counts}."
-    text = (
-        f"At {'each' if has_several(summary) else 'this'} junction a vehicle lost "
-        f"{ours['mean_delay_s']:.1f} s on average under UICP, against "
-        + _and(f"{run['mean_delay_s']:.1f} s under the {control}" for control, run in theirs.items())
-    )
-    if any(run["waiting"] for run in runs):
-        return f"{text}; that leaves out {_and(run['waiting'] for run in runs)} who had yet to cross."
-    return f"{text}."
+    ours, best, *others = summary, *sorted(rivals, key=lambda run: _due_delay_s(run) or 0)
+    if (ours_s := _due_delay_s(ours)) is None or (best_s := _due_delay_s(best)) is None:
+        return "No vehicle was due, so there is no delay to compare."
+    text = f"A vehicle lost {ours_s:.1f} s on average under UICP"
+    if best_s:
+        percent = round(100 * (ours_s / best_s - 1))
+        text += f", {abs(percent)}% {'more' if percent > 0 else 'less'} than" if percent else ", as much as"
+    text += f"{' the' if best_s else ', against'} {best_s:.1f} s under the {best['control']}"
+    for other in others:
+        text += f", which beat the {other['control']} ({figure(_due_delay_s(other), '{:.1f} s')})"
+    unfinished = [run["delay"]["vehicle"]["unfinished"] for run in (ours, best, *others)]
+    text += ". That counts the whole trips of all who were due"
+    return f"{text}, of whom {_and(unfinished)} had not arrived." if any(unfinished) else f"{text}."
+
+
+def _due_delay_s(run: Figures) -> float | None:
+    delay_s: float | None = run["delay"]["vehicle"]["due_mean_s"]
+    return delay_s
 
 
 def comparison_section(summary: Figures) -> str:
@@ -90,16 +100,16 @@ def comparison_section(summary: Figures) -> str:
         return ""
     rivals, rows = _rivals(summary), []
     runs = (summary, *rivals)
+    for label, name, key, form in WHOLE_TRIPS:
+        rows.append(_compared(label, [run["delay"][name][key] for run in runs], form))
     for label, part, key, form in COMPARED:
         rows.append(_compared(label, [run["approaches"][part][key] for run in runs], form))
     scope = "on the same road users"
     if has_several(summary):
         scope += "; a vehicle counts at each junction that it passes"
-        means_s = [run["delay"]["vehicle"]["mean_s"] for run in runs]
-        rows.append(_compared("Mean delay over a whole trip", means_s, "{:.1f} s"))
     caveats = [caveat for rival in rivals for caveat in _caveats(rival)]
     if summary["verdict"] != "safe":
-        caveats.insert(0, f"The run under UICP was {summary['verdict']}: see below.")
+        caveats.insert(0, f"The verdict on the run under UICP is {summary['verdict'].upper()}.")
     titles = (title for rival in rivals for title in (rival["control"].capitalize(), "Change"))
     against = _and(f"the {rival['control']}" for rival in rivals)
     return (

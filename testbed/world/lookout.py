@@ -16,6 +16,8 @@ from testbed.world.vehicle import Vehicle, radio_name
 JUMP_M = 5.0
 """A vehicle may get across a junction this small within one step."""
 AT_JUNCTION_M = 10.0
+HANDED_BACK_S = 5.0
+"""For this long after SUMO has a CAV back, a collision on a road may come of how the junction left it."""
 WALKING = 2
 """SUMO's number for that stage of a person's plan."""
 
@@ -65,6 +67,8 @@ class Lookout:
         )
         self._on_pavement: dict[str, str] = {}
         self._landed: set[str] | None = None
+        self._driven_s: dict[str, float] = {}
+        """When each CAV was last in the junction's care."""
 
     def look(
         self,
@@ -74,6 +78,9 @@ class Lookout:
         drivers: Container[str] = (),
     ) -> list[Mishap]:
         """`vehicles`, by radio name, `people` and `drivers` are those whom the protocol knows of."""
+        now_s = libsumo.simulation.getTime()
+        self._driven_s = {name: at_s for name, at_s in self._driven_s.items() if now_s < at_s + HANDED_BACK_S}
+        self._driven_s.update(dict.fromkeys(vehicles, now_s))
         found = [*self._collisions(changes, vehicles)]
         for id in changes.teleported:
             if radio_name(id) in vehicles or id in drivers:
@@ -110,7 +117,10 @@ class Lookout:
         for crash in changes.collisions:
             who = (crash.collider, crash.victim)
             near = (vehicles.get(radio_name(id)) for id in who)
-            if crash.lane in self._own_lanes or any(one and one.view.inside for one in near):
+            was_driving = not crash.lane.startswith(":") and any(
+                radio_name(id) in self._driven_s for id in who
+            )
+            if crash.lane in self._own_lanes or was_driving or any(one and one.view.inside for one in near):
                 yield Mishap("sumo_collision", who, f"{crash.type} on {crash.lane}")
 
     def _jumpers(self) -> Iterator[str]:

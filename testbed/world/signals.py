@@ -61,6 +61,8 @@ class Alone:
         for id, area in self._areas.items():
             if id not in built:
                 raise InputError(f"netconvert builds no signal at junction {area.id!r}")
+            if libsumo.trafficlight.getProgram(id) == "off":  # by the scenario's `tls.all-off`
+                libsumo.trafficlight.setProgram(id, "0")
 
 
 def run_signal(

@@ -53,6 +53,8 @@ class World:
         if self.has_drivers and scenario.demand.has_set_speeds and "insertion-checks" not in scenario.options:
             flags += ["--insertion-checks", ALL_CHECKS_BUT_JUNCTIONS]
         flags += [] if step_s == scenario.step_s else ["--step-length", str(step_s)]
+        for name in ("collision.action", "intermodal-collision.action"):  # or no contact would be reported
+            flags += [f"--{name}", "warn"] * (scenario.options.get(name) == "none")
         flags += ["--end", end] if (end := later_end(scenario)) else []
         flags += [] if seed is None else ["--seed", str(seed % 2**31), "--random", "false"]
         flags += ["--start", "true", "--quit-on-end", "true", "--window-size", "1000,800"] if gui else []
@@ -84,6 +86,10 @@ class World:
         self._marking = Marking(flavour.humans, flavour.seed)
         self.driven: set[str] = set()
         """Every vehicle that a person has driven."""
+        self.automated: set[str] = set()
+        """Every CAV that has set off."""
+        self.cavs: dict[str, None] = {}
+        """Those of them that are in the network."""
         self._shared = shared = Shared(settings, flavour, self.step_s, self.has_drivers, set(), LaneModes())
         lit = [self._is_lit(*both, settings) for both in zip(areas, junctions, strict=True)]
         heads = take_over_signals(areas, junctions, lit, self.has_drivers)
@@ -157,6 +163,8 @@ class World:
                 self._meet(id)
             libsumo.simulationStep()
         self._shared.humans.difference_update(changes.arrived)
+        for id in changes.arrived:
+            self.cavs.pop(id, None)
         for street in self.streets:
             street.look(changes)
         if changes.collisions or changes.teleported:
@@ -175,6 +183,8 @@ class World:
             if not self._scenario.demand.has_set_speeds:
                 return
         else:
+            self.automated.add(id)
+            self.cavs[id] = None
             self._intake.expect(id)
         self._intake.start_slower(id)
 

@@ -2,6 +2,7 @@
 
 import argparse
 import importlib.metadata
+import os
 import sys
 from functools import partial
 from pathlib import Path
@@ -145,6 +146,8 @@ def execute(args: argparse.Namespace) -> int:
     if any(outcome.status == "failed" for outcome in outcomes):
         print("Repeat the command to try the failed runs again.")
     print(f"Report: {args.out / REPORT_FILE}")
+    if any(outcome.crashed for outcome in outcomes):
+        return os.EX_SOFTWARE
     return int(any(outcome.status != "ok" for outcome in outcomes))
 
 

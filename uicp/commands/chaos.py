@@ -20,6 +20,7 @@ from testbed.chaos import search as chaos
 from testbed.loop import RunOptions
 from testbed.realism import file as worlds
 from testbed.realism.named import NamedWorld
+from testbed.view.alerts import CONTACTS
 from uicp.options import NO_PROOF_HELP, requires_proof
 
 SHOWN_PROBLEMS = 5
@@ -106,6 +107,8 @@ def execute(args: argparse.Namespace) -> int:
     for outcome in chaos.search(map(plan, seeds), min(args.jobs, args.seeds), args.out, stop_on_signal()):
         tally.add(outcome, replayed_in(outcome.seed))
     tally.report()
+    if tally.crashed:
+        return os.EX_SOFTWARE
     return 1 if tally.failed else 0 if tally.done == args.seeds else 130
 
 
@@ -137,10 +140,12 @@ class Tally:
     def __init__(self, seeds: int, flags: Sequence[str] = ()) -> None:
         """`flags` are those that a replay needs too."""
         self._flags = flags
-        self.done = self.failed = 0
+        self.done = self.failed = self.crashed = 0
         self._seeds, self._simulated_s = seeds, 0.0
         self._served: Counter[str] = Counter()
         self._faults: Counter[str] = Counter()
+        self._contacts: dict[str, list[int]] = {}
+        """By kind, the seed of each."""
         self._live = sys.stderr.isatty()
         self._began_s = self._shown_s = time.monotonic()
         self._show(f"0 of {seeds} seeds")
@@ -151,6 +156,9 @@ class Tally:
         self._simulated_s += outcome.simulated_s
         self._served += outcome.served
         self._faults += outcome.faults
+        self.crashed += outcome.crashed
+        for kind in outcome.contacts.elements():
+            self._contacts.setdefault(kind, []).append(outcome.seed)
         if outcome.problems:
             self.failed += 1
             self._show("")
@@ -175,9 +183,17 @@ class Tally:
     def report(self) -> None:
         self._show("")
         verdict = "FAILED" if self.failed else "SAFE" if self.done == self._seeds else "INTERRUPTED"
+        if verdict == "SAFE" and self._contacts.keys() - {"driver_hit_person"}:
+            verdict = "NO VIOLATION"
+        contacts = (
+            f"CONTACT     {len(seeds)} {words}; seeds {', '.join(map(str, sorted({*seeds})))}"
+            for kind, words in CONTACTS.items()
+            if (seeds := self._contacts.get(kind))
+        )
         faults = ", ".join(f"{count} {kind}" for kind, count in sorted(self._faults.items())) or "none"
         print(
             f"{verdict}: {self.done} of {self._seeds} seeds run, {self.failed} failed",
+            *contacts,
             f"served      {self._served['vehicles']} vehicles, {self._served['vrus']} VRUs",
             f"faults      {faults}",
             f"time        {self._simulated_s:.0f} s simulated in {time.monotonic() - self._began_s:.0f} s",

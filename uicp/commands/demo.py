@@ -10,11 +10,11 @@ from common.interrupts import stop_on_signal
 from testbed.demo.narrator import Narrator, Remark
 from testbed.demo.staging import stage
 from testbed.results.readable import readable
+from testbed.results.verdict import exit_status
 from testbed.run import execute as execute_run
 from testbed.view.live import LiveView
 from testbed.view.traffic import comparison
 from uicp import options
-from uicp.commands.run import EXIT_STATUS
 
 WIDTH = 100
 
@@ -59,7 +59,7 @@ def execute(args: argparse.Namespace) -> int:
     if finding := comparison(summary):
         print(_wrapped(f"{finding} This was one short, staged run; docs/results.md has the study."))
     print(f"The report, with a replay: {(out / 'report.html').resolve()}")
-    return EXIT_STATUS[summary["verdict"]]
+    return exit_status(summary)
 
 
 def _wrapped(text: str, margin: str = "") -> str:

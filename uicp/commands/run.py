@@ -4,17 +4,17 @@ import argparse
 import math
 import sys
 import time
+from pathlib import Path
 from typing import Any
 
 from common.interrupts import stop_on_signal
 from testbed.fleets.fleet import Sent
 from testbed.loop import Run, Watcher
 from testbed.results.readable import readable
+from testbed.results.verdict import exit_status
 from testbed.run import execute as execute_run
 from testbed.world.scene import Scene
 from uicp import options
-
-EXIT_STATUS = {"safe": 0, "unsafe": 1, "stranded": 1, "interrupted": 130}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,11 +24,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     asked = options.options_from(args)
     with options.watchers_from(args) as watchers:
-        summary = execute_run(asked, [Progress(), *watchers], stop_on_signal())
-    print(readable(summary))
-    if args.out:
-        print(f"  results     {args.out}")
-    return EXIT_STATUS[summary["verdict"]]
+        summary = execute_run(asked, [Progress(), *watchers, Printer(args.out)], stop_on_signal())
+    return exit_status(summary)
+
+
+class Printer(Watcher):
+    """Prints the summary, even of a run that an error has ended."""
+
+    def __init__(self, out: Path | None) -> None:
+        self._out = out
+
+    def finish(self, summary: dict[str, Any]) -> None:
+        print(readable(summary) + f"\n  results     {self._out}" * bool(self._out), flush=True)
 
 
 class Progress(Watcher):

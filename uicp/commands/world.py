@@ -19,7 +19,7 @@ from testbed.fleets.containers.desk import Desk
 from testbed.fleets.containers.fleet import ContainerFleet
 from testbed.fleets.containers.run_folder import copy_scenario, new_run_folder
 from testbed.fleets.slots import Slots
-from testbed.results.readable import readable
+from testbed.results.verdict import exit_status
 from testbed.run import execute as execute_run
 from uicp.commands import run
 from uicp.options import options_from, watchers_from
@@ -82,12 +82,11 @@ def execute(args: argparse.Namespace) -> int:
         sumocfg = args.sumocfg and copy_scenario(args.sumocfg, Path.cwd(), args.out)
         options = dataclasses.replace(options, sumocfg=sumocfg, transport=make_fleet)
         with watchers_from(args) as watchers:
-            summary = execute_run(options, [run.Progress(), *watchers], should_stop)
-            print(f"{readable(summary)}\n  results     {args.out}", flush=True)
+            summary = execute_run(options, [run.Progress(), *watchers, run.Printer(args.out)], should_stop)
             if args.stay:
                 _stay(should_stop)
     # Being stopped is how a long run usually ends, and no cause for a restart.
-    return 0 if summary["verdict"] == "interrupted" else run.EXIT_STATUS[summary["verdict"]]
+    return 0 if summary["verdict"] == "interrupted" else exit_status(summary)
 
 
 def _stay(should_stop: Callable[[], bool]) -> None:

@@ -45,7 +45,10 @@ function takeIn(news) {
   Object.assign(tape, { faults: current.faults, violations: current.violations, offences: current.offences });
   tape.forgetBefore((tape.frames.at(-1)?.at ?? 0) - PAST_S - 5);
   const count = current.violation_count;
+  const [alert] = current.alerts;
+  byId("alerts").replaceChildren(...current.alerts.map(([label, text]) => html("li", {}, `${label.toUpperCase()}: ${text}`)));
   if (current.verdict) showVerdict(`Run ended: ${current.verdict}`, current.verdict, false);
+  else if (alert && !count) showVerdict(`No violation, but see the ${alert[0]}`, "contact", true);
   else showVerdict(count ? `Violations: ${count}` : "Safe so far", count ? "unsafe" : "safe", true);
   showFigures();
   showEvents();

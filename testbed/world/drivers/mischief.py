@@ -1,6 +1,6 @@
 """Drivers who break the rules. This is the only place where the world has a hand on their wheel."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from random import Random
 
@@ -50,10 +50,10 @@ class Mischief:
         humans: Collection[str],
     ) -> list[Offence]:
         """Returns the offences that an onlooker can first see in this step."""
+        offences = self._breakdowns(now_s, drivers.values(), vehicles)
         if self._habits == Drivers():
-            return []
+            return offences
         self._tempted = {id: kinds for id, kinds in self._tempted.items() if id in drivers}
-        offences = []
         for id, deed in list(self._deeds.items()):
             if id in drivers and not deed.shows and self._shows(deed, drivers[id], lights):
                 deed.shows = True
@@ -68,6 +68,17 @@ class Mischief:
             if id not in self._deeds and view.speed_mps > ROLLING_MPS:
                 self._tempt(now_s, view, vehicles, lights)
         return offences
+
+    def _breakdowns(
+        self, now_s: float, drivers: Iterable[VehicleView], vehicles: Collection[Vehicle]
+    ) -> list[Offence]:
+        """Marks the drivers whom the scenario has stop inside the junction."""
+        begun = []
+        for view in drivers:
+            was_broken, view.broken = view.broken, view.inside and _sumo.isStopped(view.id)
+            if view.broken and not was_broken:
+                begun.append(Offence("stopped_inside", now_s, view.id, _could_stand_at(vehicles)))
+        return begun
 
     def _shows(self, deed: _Deed, view: VehicleView, lights: Sequence[Light]) -> bool:
         if deed.kind == "red_light":

@@ -95,7 +95,7 @@ def test_the_readings_differ_in_who_counts_and_in_what_a_wait_is(tmp_path):
     figures = meter.figures()
     waits_s = {"queued": 30, "standing": 10, "zone": 30 / 2, "sojourn": (30 + 5) / 2, "padded": 30}
     assert {name: figures[f"{name}_vehicle_wait_s"] for name in READINGS} == pytest.approx(waits_s, abs=0.3)
-    jains = [1, 1, 0.5, 35**2 / (2 * (30**2 + 5**2)), 1]
+    jains = [None, None, 0.5, 35**2 / (2 * (30**2 + 5**2)), None]  # one alone is no sample
     assert [figures[f"{name}_jain"] for name in READINGS] == pytest.approx(jains, abs=0.01)
 
 
@@ -117,7 +117,7 @@ def test_waits_are_pooled_over_the_junctions_and_fairness_is_each_ones_own(tmp_p
         libsumo.close()
     figures = meter.figures()
     assert figures["queued_vehicle_wait_s"] == pytest.approx((30 + 30 + 10) / 3, abs=1)
-    assert figures["queued_jain"] == pytest.approx((1 + 40**2 / (2 * (30**2 + 10**2))) / 2, abs=0.01)
+    assert figures["queued_jain"] == pytest.approx(40**2 / (2 * (30**2 + 10**2)), abs=0.01)
 
 
 def test_a_session_starts_once_however_its_schedule_is_split_or_repeated():

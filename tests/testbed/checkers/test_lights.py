@@ -92,13 +92,21 @@ def test_an_offence_excuses_only_what_the_cav_could_not_have_avoided(could_stand
     assert bool(checkers.counts) == avoidable
 
 
-@pytest.mark.parametrize(("lane_before", "counts"), [(2, {}), (0, {"overlap": 1})])
-def test_a_driver_who_changes_lanes_into_a_cav_answers_for_it(lane_before, counts):
-    checkers, lights = (
-        Checkers(with_heads(), Settings(policy="uncoordinated"), EPOCH_S),
-        [Light("red", 9)] * 3,
-    )
-    for at_s, lane, position_m in ((1, lane_before, -9), (1.1, 0, 0)):
-        waiting = replace(vehicle("h", lane, position_m), movement=None, inside=False)
-        checkers.step(Scene(at_s, [vehicle("a", 0, 3)], [], [False], [waiting], lights), [])
-    assert checkers.counts == counts and checkers.blame.counts == ({} if counts else {"cut_in": 1})
+@pytest.mark.parametrize(
+    ("lane_before", "before_m", "x_m", "offends", "counts"),
+    [
+        (2, -0.5, 0, True, {}),
+        (2, -0.5, 9, True, {}),
+        (0, -0.5, 0, False, {"overlap": 1}),
+        (2, -1.5, 0, False, {"overlap": 1}),
+    ],
+    ids=["moves into its side", "does so and misses", "keeps his lane", "moves in behind it"],
+)
+def test_a_cut_in_is_judged_by_the_manoeuvre_and_not_by_a_contact(
+    lane_before, before_m, x_m, offends, counts
+):
+    checkers = Checkers(with_heads(), Settings(policy="uncoordinated"), EPOCH_S)
+    for at_s, driver in ((1, vehicle("h", lane_before, before_m, x_m=9)), (1.1, vehicle("h", 0, 0, x_m=x_m))):
+        waiting = replace(driver, movement=None, inside=False)
+        checkers.step(Scene(at_s, [vehicle("a", 0, 3)], [], [False], [waiting], [Light("red", 9)] * 3), [])
+    assert checkers.counts == counts and checkers.blame.counts == ({"cut_in": 1} if offends else {})

@@ -65,14 +65,14 @@ def test_as_built_is_what_sumo_alone_gives(compared, folder):
 def test_the_report_opens_with_the_two_side_by_side(compared, folder):
     page = (folder / "out/report.html").read_text()
     assert page.index("UICP against the signal as built") < page.index('id="verdict"')
-    assert f"against {compared.as_built.approaches.all.mean_delay_s:.1f} s under" in page
+    assert f"signal as built ({compared.as_built.delay.vehicle.due_mean_s:.1f} s)" in page
     assert page.count("<figure>") == 8 and page.count("<polyline points") == 8
 
 
 def test_max_pressure_serves_the_same_road_users_and_stands_beside_the_two(compared, folder):
     ours, built = compared.max_pressure.approaches.all, compared.as_built.approaches.all
     assert ours.vehicles == built.vehicles and ours.mean_delay_s < built.mean_delay_s / 2
-    words = f"and {ours.mean_delay_s:.1f} s under the max-pressure signal"
+    words = f"the {compared.max_pressure.delay.vehicle.due_mean_s:.1f} s under the max-pressure signal, which"
     assert words in (folder / "out/report.html").read_text() and words in readable(compared.model_dump())
 
 

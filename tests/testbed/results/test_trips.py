@@ -33,8 +33,9 @@ def test_delay_includes_the_wait_to_enter(trips):
 
 
 def test_summary_keeps_unfinished_trips_apart(trips):
-    summary = summarise(trips, 0)
-    assert summary["vehicle"] == {"count": 2, "unfinished": 1, "mean_s": 3.75, "p99_s": 6, "max_s": 6}
+    summary = summarise([trip._replace(waited_s=trip.delay_s - 1) for trip in trips], 0)
+    due = {"due_mean_s": 32.5, "longest_wait_s": 89}
+    assert summary["vehicle"] == {"count": 2, "unfinished": 1, "mean_s": 3.75, "p99_s": 6, "max_s": 6} | due
     assert summary["emergency"]["mean_s"] == 1.5
     assert summary["jain"] == pytest.approx(81 / (2 * 45))
 
