@@ -9,6 +9,7 @@ from collections import Counter
 KINDS = {
     "starts_moved": "trips or routes began inside a junction or at its line, and were started just before it",
     "slowed_on_entry": "vehicles set out too fast to stop for the line, and were started slower",
+    "centred": "vehicles set out to one side of their lane, and were started at its centre",
     "stops_moved": "scheduled stops were in the junction's way, and were made just clear of it",
     "shunted": "vehicles were stuck in a lane with no link for their route, and were moved across",
     "went_round": "vehicles could not get into the lane for their turn, and went another way",

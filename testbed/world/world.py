@@ -175,6 +175,7 @@ class World:
             street.set_scene(now_s)
 
     def _meet(self, id: str) -> None:
+        self._intake.centre(id)
         if not is_road_vehicle(id):
             return
         if self.has_drivers and self._marking.is_driven(id):
