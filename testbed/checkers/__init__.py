@@ -40,7 +40,7 @@ class Checkers:
         self.report = findings.report
         """For what SUMO itself reports."""
         self._bodies = BodyChecker(junction, findings)
-        self.next_door = self._bodies.next_door
+        self.next_door, self.cut_corners = self._bodies.next_door, self._bodies.cut_corners
         self._blocking = BlockingChecker(junction, findings)
         self._lights = LightsChecker(junction, findings)
         self._motion = MotionChecker(findings)

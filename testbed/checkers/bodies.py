@@ -4,8 +4,11 @@ This shares no geometry with the survey that the daemons rely on, so it can catc
 """
 
 from itertools import combinations, product
-from math import cos, hypot, radians, sin
+from math import ceil, cos, hypot, radians, sin
 
+from sumolib.geomhelper import distancePointToPolygon
+
+from common.model.crosswalk_parts import point_at
 from common.model.junction import Junction
 from testbed.checkers.violation import Findings
 from testbed.world.scene import Scene, VehicleView, WalkerView
@@ -19,6 +22,8 @@ SWEPT_M = 110.0
 ROUNDING_M = 0.001
 TOUCH_M = 0.1
 """Half of a person's least width."""
+KERB_M = 0.3
+"""netconvert draws paths and kerbs apart, and a car on its path may reach this far over the kerb."""
 MOVES_MPS = 0.1
 """SUMO's people may walk through a vehicle that stands."""
 
@@ -60,6 +65,9 @@ class Rectangle:
 class BodyChecker:
     def __init__(self, junction: Junction, findings: Findings) -> None:
         self._lanes, self._findings = junction.lanes, findings
+        self._movements = junction.movements
+        self.cut_corners: set[tuple[str, str]] = set()
+        """Each vehicle and person of `_only_cuts_corner`."""
         self.next_door: set[frozenset[str]] = set()
         """The pairs that overlapped on another junction's paths, close to this one."""
 
@@ -87,12 +95,32 @@ class BodyChecker:
 
     def _judge_passing(self, now_s: float, vehicle: VehicleView, walker: WalkerView) -> None:
         gap_m, who = _body(vehicle).distance_m(walker.x_m, walker.y_m), (vehicle.id, walker.id)
-        if gap_m < TOUCH_M:
+        if gap_m < TOUCH_M and not walker.on_crosswalk and self._only_cuts_corner(vehicle, walker):
+            self.cut_corners.add(who)
+        elif gap_m < TOUCH_M:
             self._findings.report("vru_contact", now_s, who, f"touched at {vehicle.speed_mps:.1f} m/s")
         is_cav_passing = vehicle.name and vehicle.position_m >= -APPROACH_M and vehicle.speed_mps > MOVING_MPS
         if gap_m < VRU_CLEARANCE_M and walker.on_crosswalk and is_cav_passing:
             detail = f"{gap_m:.2f} m apart at {vehicle.speed_mps:.1f} m/s"
             self._findings.report("vru_clearance", now_s, who, detail)
+
+    def _only_cuts_corner(self, vehicle: VehicleView, walker: WalkerView) -> bool:
+        """Whether the person is clear of a body that is bent along its path.
+
+        SUMO keeps both ends of a body on the path. So in a turn its middle passes over the kerb, which a real
+        vehicle avoids by swinging wide.
+        """
+        if vehicle.movement is None or not vehicle.inside:
+            return False
+        movement, body = self._movements[vehicle.movement], _body(vehicle)
+        from_m, to_m = (
+            max(vehicle.position_m - vehicle.length_m, 0),
+            min(vehicle.position_m, movement.length_m),
+        )
+        path = [(2 * body.x_m - vehicle.x_m, 2 * body.y_m - vehicle.y_m)]
+        path += (point_at(movement.shape, at_m) for at_m in range(ceil(from_m), ceil(to_m)))
+        path.append((vehicle.x_m, vehicle.y_m))
+        return bool(distancePointToPolygon((walker.x_m, walker.y_m), path) > body.half_width_m - KERB_M)
 
     def _is_next_door(self, one: VehicleView, other: VehicleView) -> bool:
         """Whether it is a turn at a junction before or after this one that holds a body askew."""

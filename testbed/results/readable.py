@@ -4,7 +4,7 @@ from typing import Any
 
 from testbed.realism.named import IDEAL_WORLD
 from testbed.view.alerts import alerts
-from testbed.view.traffic import comparison, counted, place
+from testbed.view.traffic import comparison, counted, due_mean_s, figure, place
 
 SHOWN_CASES = 5
 
@@ -24,7 +24,8 @@ def readable(summary: dict[str, Any]) -> str:
     for label, key in (("vehicles", "vehicle"), ("emergency", "emergency"), ("VRUs", "vru")):
         delay = summary["delay"][key]
         if due := delay["count"] + delay["unfinished"]:
-            figures = f"mean {delay['due_mean_s']:.1f} s, longest wait {delay['longest_wait_s']:.1f} s"
+            mean, longest = (figure(one, "{:.1f} s") for one in (due_mean_s(delay), delay["longest_wait_s"]))
+            figures = f"mean {mean}, longest wait {longest}"
             unfinished = f", {delay['unfinished']} unfinished" * bool(delay["unfinished"])
             lines.append(f"  delay       {label}: {figures} ({counted(due, 'trip')}{unfinished})")
     lines += map(_on_junction, junctions if len(junctions) > 1 else ())
@@ -63,7 +64,7 @@ def _on_drivers(drivers: dict[str, Any] | None) -> list[str]:
     if drivers is None or not drivers["crossed"] + drivers["cavs_by_lights"]:
         return []
     means = [
-        (label, drivers[key]["due_mean_s"]) for label, key in (("drivers", "delay"), ("CAVs", "cav_delay"))
+        (label, due_mean_s(drivers[key])) for label, key in (("drivers", "delay"), ("CAVs", "cav_delay"))
     ]
     delays = ", ".join(f"{label} {mean_s:.1f} s" for label, mean_s in means if mean_s is not None)
     who = f"{counted(drivers['crossed'], 'driver')} and {counted(drivers['cavs_by_lights'], 'CAV')}"

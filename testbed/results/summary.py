@@ -165,6 +165,11 @@ def _notes_on_traffic(run: Run) -> list[str]:
     left = Counter(record.status for record in run.meters.census.records if record.travels)
     if parts := [f"{left[status]} {text}" for status, text in UNFINISHED.items() if left[status]]:
         notes.append(f"Trips that did not end count with their delay so far: {', '.join(parts)}.")
+    if cut := sum(len(station.checkers.cut_corners) for station in run.stations):
+        notes.append(
+            f"{cut} turning vehicles passed over someone at the kerb, because SUMO's bodies cut corners."
+            " That is not counted as a contact."
+        )
     elsewhere = _elsewhere(run)
     if found := [
         f"{count} {name[:-1] if count == 1 else name}" for name, count in sorted(elsewhere.items()) if count

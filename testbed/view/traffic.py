@@ -77,7 +77,7 @@ def comparison(summary: Figures) -> str | None:
         return None
     ours, best, *others = summary, *sorted(rivals, key=lambda run: _due_delay_s(run) or 0)
     if (ours_s := _due_delay_s(ours)) is None or (best_s := _due_delay_s(best)) is None:
-        return "No vehicle was due, so there is no delay to compare."
+        return "There is no delay over whole trips to compare."
     text = f"A vehicle lost {ours_s:.1f} s on average under UICP"
     if best_s:
         percent = round(100 * (ours_s / best_s - 1))
@@ -91,8 +91,13 @@ def comparison(summary: Figures) -> str | None:
 
 
 def _due_delay_s(run: Figures) -> float | None:
-    delay_s: float | None = run["delay"]["vehicle"]["due_mean_s"]
-    return delay_s
+    return due_mean_s(run["delay"]["vehicle"])
+
+
+def due_mean_s(delay: Figures) -> float | None:
+    """A summary from 1.6.0 or before has only the mean of the trips that ended, which serves if all did."""
+    mean_s: float | None = delay["due_mean_s"]
+    return delay["mean_s"] if mean_s is None and not delay["unfinished"] else mean_s
 
 
 def comparison_section(summary: Figures) -> str:

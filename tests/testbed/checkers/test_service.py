@@ -52,5 +52,16 @@ def test_a_standstill_is_dated_from_the_last_crossing_and_ends_with_the_next():
 @pytest.mark.parametrize(("x_m", "speed_mps", "hit"), [(-1.05, 0.5, True), (-1.2, 0.5, False), (0, 0, False)])
 def test_touching_a_person_off_the_crosswalk_is_a_violation(x_m, speed_mps, hit):
     checkers = Checkers(crossroads(), Settings(policy="uncoordinated"), EPOCH_S)
-    checkers.step(scene(1, vehicle("a", 0, 20, speed_mps), walker(x_m=x_m, on_crosswalk=False)), [])
+    checkers.step(
+        scene(1, vehicle("a", 0, 20, speed_mps, inside=False), walker(x_m=x_m, on_crosswalk=False)), []
+    )
     assert checkers.counts == ({"vru_contact": 1} if hit else {})
+
+
+@pytest.mark.parametrize(("x_m", "y_m", "hit"), [(1.2, -6.5, False), (0.5, -8.5, True)])
+def test_a_body_that_only_cuts_a_corner_is_counted_apart(x_m, y_m, hit):
+    """Its front is at (0, -4), and its rectangle lies askew, to the right of its path."""
+    checkers = Checkers(crossroads(), Settings(policy="uncoordinated"), EPOCH_S)
+    bus = vehicle("a", 0, 6, length_m=12, angle_deg=350)
+    checkers.step(scene(1, bus, replace(walker(x_m=x_m, on_crosswalk=False), y_m=y_m)), [])
+    assert (len(checkers.cut_corners), checkers.counts["vru_contact"]) == (not hit, hit)

@@ -27,7 +27,7 @@ def test_it_shows_everything_in_good_time_and_ends_with_the_comparison(tmp_path,
     assert [event["event"] for event in summary["faults"]] == ["began", "ended"]
     assert "did not show" not in said and "so it stops and waits" in said
     assert int(re.search(r"(\d+) CAVs got a claim", said)[1]) >= 3
-    *_, finding, report = " ".join(said.split()).partition("At this junction")
+    *_, finding, report = " ".join(said.split()).partition("A vehicle lost")
     assert finding and "max-pressure" in report and report.endswith(str(tmp_path.resolve() / "report.html"))
 
 

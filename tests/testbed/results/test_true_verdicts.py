@@ -92,15 +92,15 @@ def test_a_contact_inside_another_junction_is_found_where_sumo_does_not_look(run
 
 def test_a_driver_who_hits_a_person_is_on_the_first_lines(run, tmp_path, monkeypatch):
     def step_out(run):
-        if run.world.now_s == 2:
-            libsumo.person.moveTo("p", "xy_0", libsumo.vehicle.getLanePosition("v0") + 1, 0)
+        if run.world.now_s == 3:
+            libsumo.person.moveToXY("p", "", *libsumo.vehicle.getPosition("v0"), keepRoute=2)
 
     after_each_step(monkeypatch, step_out)
-    sketch = Sketch(tmp_path, centre=SIGNAL, width=2)
-    sketch.node("x", 0, 200), sketch.node("y", 90, 200), sketch.edge("xy", "x", "y")
-    driven(sketch.drive("xy", 1))
-    add(add(sketch.users, "person", id="p", depart=0, departPos=40), "walk", edges="xy", arrivalPos=55)
-    status, summary, lines = run(sketch.write())
+    sketch = Sketch(tmp_path, centre=SIGNAL, sidewalkWidth=2)
+    sketch.crossing("w")
+    driven(sketch.drive("w -e", 0, departPos=10))
+    sketch.walk("w", "-w", 0).set("id", "p")
+    status, summary, lines = run(sketch.write({"end": 5}))
     assert (status, summary.contact_counts) == (0, {"driver_hit_person": 1})
     assert "a driver hit a person: p and v0" in lines
 
