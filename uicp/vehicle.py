@@ -6,7 +6,16 @@ from common.errors import Refused
 from common.model.junction_file import load as load_junction
 from common.model.records import Body, DriverSighting, Light
 from common.port.codec import Hello, Leave, decode, encode
-from common.port.records import Ahead, BusyCrosswalk, Drive, Handover, Pedestrian, Sighting, VehicleReading
+from common.port.records import (
+    Ahead,
+    BusyCrosswalk,
+    Drive,
+    Handover,
+    NearPedestrian,
+    Pedestrian,
+    Sighting,
+    VehicleReading,
+)
 
 __all__ = [
     "Ahead",
@@ -19,6 +28,7 @@ __all__ = [
     "Hello",
     "Leave",
     "Light",
+    "NearPedestrian",
     "Pedestrian",
     "Refused",
     "Sighting",

@@ -10,6 +10,7 @@ from common.wire.styles import SESSIONS
 from testbed.checkers.blame import Blame
 from testbed.checkers.blocking import BlockingChecker
 from testbed.checkers.bodies import BodyChecker
+from testbed.checkers.jaywalkers import Jaywalkers
 from testbed.checkers.lights import LightsChecker
 from testbed.checkers.motion import MotionChecker
 from testbed.checkers.permission import PermissionChecker
@@ -32,7 +33,8 @@ class Checkers:
     ) -> None:
         """`cavs` are all in the network."""
         self.blame = Blame(junction, cavs)
-        findings = Findings(self.blame.excuses)
+        self.jaywalkers = Jaywalkers()
+        findings = Findings(lambda *case: self.blame.excuses(*case) or self.jaywalkers.excuses(*case))
         self.violations: list[Violation] = findings.violations
         """The first cases of each kind."""
         self.counts: Counter[str] = findings.counts
@@ -55,6 +57,7 @@ class Checkers:
     def step(self, scene: Scene, sent: list[Sent]) -> None:
         """Call it every world step, with the packets sent since the last call."""
         self.blame.step(scene)
+        self.jaywalkers.step(scene)
         self._bodies.step(scene)
         self._blocking.step(scene, self.blame.offenders())
         self._lights.step(scene)

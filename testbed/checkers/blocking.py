@@ -46,8 +46,8 @@ class BlockingChecker:
                 self._findings.report("exit_room", now_s, (vehicle.id,), detail)
 
     def _held(self, scene: Scene, offenders: Container[str]) -> set[str]:
-        """Those whom a fault has stopped, and all who wait for them or for a slowed walker, at any remove."""
-        slowed = {walker.crosswalk for walker in scene.walkers if walker.slowed and walker.on_crosswalk}
+        """Those whom a fault has stopped, and all who wait for them, a slowed walker or a jaywalker."""
+        slowed = {one.crosswalk for one in scene.walkers if (one.slowed and one.on_crosswalk) or one.jaywalks}
         causes = [one for one in scene.drivers if one.id in offenders]
         free = [one for one in scene.drivers if one.id not in offenders]
         for vehicle in scene.vehicles:

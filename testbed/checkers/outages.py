@@ -28,7 +28,7 @@ class Outages:
     def step(self, scene: Scene, has_quorum: bool, vehicles_wait: bool) -> None:
         now_s = scene.at_s
         is_wanted = vehicles_wait or any(one.waited_s and one.crosswalk is not None for one in scene.walkers)
-        is_used = any(one.on_crosswalk and not one.slowed for one in scene.walkers) or any(
+        is_used = any(one.on_crosswalk and not (one.slowed or one.jaywalks) for one in scene.walkers) or any(
             one.position_m > 0 and one.speed_mps > MOVING_MPS for one in (*scene.vehicles, *scene.drivers)
         )
         if is_used or not is_wanted:

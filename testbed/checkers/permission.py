@@ -97,7 +97,7 @@ class PermissionChecker:
     def _watch_kerbs(self, scene: Scene) -> None:
         before, self._walking = self._walking, set()
         for walker in scene.walkers:
-            if walker.on_crosswalk and walker.crosswalk is not None:
+            if walker.on_crosswalk and walker.crosswalk is not None and not walker.jaywalks:
                 self._walking.add((walker.id, walker.crosswalk))
                 if (walker.id, walker.crosswalk) not in before:
                     heappush(self._events, (scene.at_s, next(self._order), replace(walker)))

@@ -130,6 +130,11 @@ class AsBuilt(_Part):
     stranded_at: tuple[StrandedAt, ...] = ()
 
 
+class Jaywalkers(_Part):
+    crossings: int = 0
+    near_misses: int = 0
+
+
 class Elsewhere(_Part):
     collisions: int
     teleports: int
@@ -244,8 +249,9 @@ class Summary(_Part):
     contact_counts: dict[str, int] = {}
     contacts: tuple[Contact, ...] = ()
     outages: tuple[Outage, ...] = ()
+    jaywalkers: Jaywalkers = Jaywalkers()
     error: str | None = None
-    """These six are empty in a summary from 1.6.0 or before."""
+    """These seven are empty in a summary from 1.6.0 or before."""
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:

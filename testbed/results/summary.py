@@ -58,6 +58,7 @@ def summarise_run(
         "violations": _in_order(stations, (station.checkers.violations for station in stations)),
         "elsewhere": _elsewhere(run),
         "interventions": interventions.totals(),
+        "jaywalkers": _jaywalkers(run),
         "overruns": counts["overruns"],
         "hard_stops": counts["hard_stops"],
         "faults": _in_order(stations, (station.director.log for station in stations)),
@@ -142,6 +143,14 @@ def _drivers(run: Run) -> dict[str, Any]:
     }
 
 
+def _jaywalkers(run: Run) -> dict[str, int]:
+    each = [station.checkers.jaywalkers for station in run.stations]
+    return {
+        "crossings": sum(one.crossings for one in each),
+        "near_misses": sum(len(one.near_misses) for one in each),
+    }
+
+
 def _elsewhere(run: Run) -> dict[str, int]:
     next_door = (station.checkers.next_door for station in run.stations)
     unreported = (pair for pair, one in run.contacts.found.items() if one.kind == "other_junction")
@@ -159,6 +168,11 @@ def _notes_on_traffic(run: Run) -> list[str]:
             f"People drove {drivers} of the {'vehicles' if len(run.stations) == 1 else 'crossings'}."
             " The verdict covers the lights that they were shown"
             " and what the CAVs did, and not what they did themselves."
+        )
+    if (jaywalkers := _jaywalkers(run))["crossings"]:
+        notes.append(
+            f"People made {jaywalkers['crossings']} crossings against the signal,"
+            f" with {jaywalkers['near_misses']} near misses in which a CAV was too near to stop."
         )
     if unused := [one.junction.id for one in run.stations if not any(_served([one]).values())]:
         notes.append(f"Nobody crossed junction {_some(unused)}, so this run shows nothing of its safety.")
