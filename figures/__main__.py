@@ -89,7 +89,9 @@ def _measure(parts: Sequence[Part], docs: Path, sizes: Mapping[str, Size]) -> in
                 print(f"{part.name} failed, and its data is as it was: {error}", file=sys.stderr)
                 status = 1
                 continue
-            record = records.Record(source=source.digest(frozen), machine=host, size=size, jobs=jobs)
+            record = records.Record(
+                source=source.digest(frozen), machine=host, size=size, jobs=jobs, has_lone_samples=False
+            )
             record.save(page.data_file(docs, part))
             print(f"{part.name} took {(time.monotonic() - began_s) / 60:.1f} min.", flush=True)
     return status

@@ -53,6 +53,8 @@ def _campaign_rows(name: str, figures: Sequence[str], folder: Path) -> list[Row]
         runs = list(csv.DictReader(file))
     if failed := [run for run in runs if run["status"] == "failed"]:
         raise InputError(f"{len(failed)} runs failed, the first with: {failed[0]['error']}")
+    for run in runs:  # a delay counts the trips that did not end too
+        run |= {name.replace("_due_", "_"): value for name, value in run.items() if "_due_" in name}
     return [
         {key: run[key] for key in ("controller", "status", "error")}
         | {"seed": int(run["seed"]), "alpha": float(run["alpha"]), "humans": float(run.get("humans") or 0)}
@@ -65,7 +67,7 @@ def single_run(name: str, flags: str) -> Job:
     def read(folder: Path) -> list[Row]:
         summary = Summary.load(folder / name / "summary.json")
         found = {"verdict": summary.verdict, "violations": sum(summary.violation_counts.values())}
-        return [found | {"vehicle_delay_s": summary.delay.vehicle.mean_s}]
+        return [found | {"vehicle_delay_s": summary.delay.vehicle.due_mean_s}]
 
     return Job(name, f"uicp run --transport sim --no-view {flags} --out {name} --overwrite", read)
 
@@ -77,7 +79,10 @@ def chaos(name: str, flags: str) -> Job:
 def chaos_rows(printed: str) -> list[Row]:
     """The totals, and then a row for each seed that failed."""
     totals = re.search(
-        r"^\w+: (\d+) of \1 seeds run.*\n +served +(\d+) vehicles, (\d+) VRUs\n +faults +(.*)", printed, re.M
+        r"^[A-Z ]+: (\d+) of \1 seeds run.*\n(?: +CONTACT.*\n)*"
+        r" +served +(\d+) vehicles, (\d+) VRUs\n +faults +(.*)",
+        printed,
+        re.M,
     )
     if totals is None:
         raise InputError("it printed no totals for all its seeds")

@@ -48,9 +48,18 @@ def _command(part: Part) -> str:
 
 
 def _warning(part: Part, record: Record, source: str) -> str:
-    if record.source == source:
-        return ""
-    return f"**These figures are from other code,** `{record.source}`. `{_command(part)}` renews them.\n\n"
+    text = ""
+    if record.source != source:
+        text = (
+            f"**These figures are from other code,** `{record.source}`. `{_command(part)}` renews them.\n\n"
+        )
+    if record.has_lone_samples and any("queued_jain" in job.columns for job in record.jobs.values()):
+        text += (
+            "**Jain's index among those queued is left out,** and ranks no policy. These runs counted one"
+            " road user queued alone as perfectly fair, which overstates it."
+            f" `{_command(part)}` measures it.\n\n"
+        )
+    return text
 
 
 def _provenance(part: Part, record: Record) -> str:

@@ -9,6 +9,7 @@ from pydantic import BaseModel
 
 from common.files import load_json
 from figures.sizes import Size
+from testbed.campaign.readings import READINGS
 from testbed.campaign.store import write_whole
 
 Row = dict[str, Any]
@@ -36,10 +37,14 @@ class Record(BaseModel):
     machine: dict[str, Any]
     size: Size
     jobs: dict[str, Yield]
+    has_lone_samples: bool = True
+    """Release 1.6.0 gave one road user queued alone a Jain's index of 1, and its data does not say so."""
 
     def rows(self, prefix: str = "") -> list[Row]:
-        """Those of the jobs whose names begin so."""
-        return [row for name, job in self.jobs.items() if name.startswith(prefix) for row in job.named_rows()]
+        """Those of the jobs whose names begin so, without the figures that are known to be wrong."""
+        wrong = {f"{reading}_jain": None for reading in READINGS if self.has_lone_samples}
+        jobs = (job for name, job in self.jobs.items() if name.startswith(prefix))
+        return [row | wrong for job in jobs for row in job.named_rows()]
 
     def save(self, path: Path) -> None:
         document = self.model_dump(mode="json") | {"size": self.size._asdict()}

@@ -67,6 +67,6 @@ def soundness(runs: Runs) -> str:
     )
     return (
         f"Of the {len(runs.rows)} runs, those below had a violation or left someone behind. They are in the"
-        " figures, and delay per trip leaves out whoever never arrived.\n\n"
+        " figures, with the delay so far of whoever never arrived.\n\n"
         + table(("Controller", "α", "Seed", "Status", "Cause"), rows)
     )

@@ -17,7 +17,7 @@ from testbed.campaign.workers import cores
 
 YIELD_FILE = "yield.json"
 _POLL_S = 0.1
-_FINDINGS = (0, 1)
+_FINDINGS = (0, 1, os.EX_SOFTWARE)
 """The exit statuses of a command that ran to its end. A violation is a result like any other."""
 
 

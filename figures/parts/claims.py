@@ -79,7 +79,9 @@ def shares(readings: dict[str, Finder]) -> str:
     rows, unclear = [], []
     for claim in CLAIMS:
         base = usual(claim)
-        if base is None or base.margin is None or (gap := abs(base.mean - claim.published)) <= base.margin:
+        if base is None:
+            continue
+        if base.margin is None or (gap := abs(base.mean - claim.published)) <= base.margin:
             unclear.append(f"“{claim.title}”")
             continue
         rows.append((claim.title, *(_share(claim, find(claim), gap) for _, find in others)))

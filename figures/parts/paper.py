@@ -87,7 +87,7 @@ def _leads(runs: Runs, policy: str, reading: str | None) -> str:
         ratios = (ours.over(runs.where(controller=rival), figure) for rival in RIVALS)
         return all(ratio and (ratio.mean > 1 if measure == "jain" else ratio.mean < 1) for ratio in ratios)
 
-    return listed((TITLES[measure] for measure in MEASURES if leads(measure)), "none of the four")
+    return listed((TITLES[measure] for measure in MEASURES if leads(measure)), "none")
 
 
 def _means(runs: Runs, reading: str | None) -> str:

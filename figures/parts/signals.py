@@ -29,23 +29,23 @@ def write(record: Record) -> Writing:
 
 
 def _at_demand(alpha: float, runs: Runs) -> str:
-    ours, pressure = (runs.where(controller=name) for name in ("pipelined", "max_pressure"))
-    vehicles, people = "vehicle_delay_s", "vru_delay_s"
+    ours = runs.where(controller="pipelined")
+
+    def against_best(figure: str) -> str:
+        ratio, best = ours.over(runs.under_best_signal(figure), figure), label(runs.best_signal(figure))
+        return f"{than(ratio)} under the best signal for them, the {best.lower()}"
+
     finding = (
-        f"**At α = {alpha:g}** a vehicle loses {seconds(bare(ours.mean(vehicles)))} under `pipelined`."
-        f" That is {than(ours.over(pressure, vehicles))} its delay under max-pressure. For people on foot"
-        f" the delay is {than(ours.over(pressure, people))} that under max-pressure."
+        f"**At α = {alpha:g}** vehicles lose {seconds(bare(ours.mean('vehicle_delay_s')))} under `pipelined`."
+        f" That is {against_best('vehicle_delay_s')}. People on foot have a delay that is"
+        f" {against_best('vru_delay_s')}."
     )
     rows = [
         (label(name), *(seconds(runs.where(controller=name).mean(figure)) for figure in FIGURES))
         for name in CONTROLLERS
     ]
-    for title, rival in (
-        ("max-pressure", lambda _: pressure),
-        ("the best signal in that column", runs.under_best_signal),
-    ):
-        ratios = (amount(ours.over(rival(figure), figure), 2) for figure in FIGURES)
-        rows.append((f"`pipelined` over {title}", *ratios))
+    ratios = (amount(ours.over(runs.under_best_signal(figure), figure), 2) for figure in FIGURES)
+    rows.append(("`pipelined` over the best signal in that column", *ratios))
     return f"{finding}\n\n{table((f'Delay at α = {alpha:g}', *FIGURES.values()), rows)}"
 
 
