@@ -42,6 +42,8 @@ class Controls:
         """How far it may go while it lets another vehicle change lanes."""
         self.hemmed_in = False
         """Another vehicle is beside it, on its way into the junction."""
+        self.one_way_lane: str | None = None
+        """The one to keep to, on a road that has a lane for both directions."""
         self.must_leave_lane = False
         """It is on an exit lane that its route cannot go on from."""
         self.is_told_to_move = False
@@ -86,8 +88,10 @@ class Controls:
             and not self.must_leave_lane
             else FREE_LANE
         )
-        if lanes == FREE_LANE and command.to_lane is not None and command.to_lane < len(self._lanes):
-            lanes = INTO_A_GAP if chassis.make_for(self._lanes[command.to_lane].id) else lanes
+        advised = command.to_lane is not None and command.to_lane < len(self._lanes)
+        to_lane = self.one_way_lane or (self._lanes[command.to_lane or 0].id if advised else None)
+        if lanes == FREE_LANE and to_lane is not None and chassis.make_for(to_lane):
+            lanes = INTO_A_GAP
         chassis.actuate(-1.0 if speed is None else speed, speed_mode, lanes)
 
     def _lagging_mps(
