@@ -22,6 +22,7 @@ Socket = zmq.Socket[bytes]
 NOBLOCK = int(zmq.NOBLOCK)
 RECONNECT_MS = 400
 """libzmq waits up to twice this. Its default would have a whole fleet hammer a dead relay."""
+VANISHED_AFTER_S = 20
 
 _BATCH_EVENTS = 16
 _MAY_PASS = (errno.EADDRNOTAVAIL, errno.ENODEV, errno.ENETDOWN)
@@ -83,9 +84,12 @@ def open_socket(context: Context, kind: int, max_frame_bytes: int, queue_length:
     opened.set(zmq.SNDHWM, queue_length)
     opened.set(zmq.RCVHWM, queue_length)
     opened.set(zmq.RECONNECT_IVL, RECONNECT_MS)
-    # So that the kernel forgets a peer that vanished without a word.
+    # So that the kernel forgets a peer that vanished. Keepalive is idle while data is unacknowledged.
     opened.set(zmq.TCP_KEEPALIVE, 1)
-    opened.set(zmq.TCP_KEEPALIVE_IDLE, 30)
+    opened.set(zmq.TCP_KEEPALIVE_IDLE, VANISHED_AFTER_S // 2)
+    opened.set(zmq.TCP_KEEPALIVE_INTVL, max(VANISHED_AFTER_S // 10, 1))
+    opened.set(zmq.TCP_KEEPALIVE_CNT, 5)
+    opened.set(zmq.TCP_MAXRT, VANISHED_AFTER_S * 1000)
     return opened
 
 

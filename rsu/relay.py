@@ -3,6 +3,7 @@
 import threading
 
 import zmq
+from zmq.backend import zmq_poll
 
 from common.runtime.radio import BEAT, MAX_FRAME_BYTES, QUEUE_FRAMES
 from common.sockets import NOBLOCK, Address, Context, bind, cannot_listen, open_socket
@@ -16,7 +17,8 @@ class Relay:
         # A context of its own has an I/O thread of its own, which a flood cannot take from the RSU.
         self._context: Context = zmq.Context()
         self._inlet = open_socket(self._context, zmq.XSUB, MAX_FRAME_BYTES, QUEUE_FRAMES)
-        self._outlet = open_socket(self._context, zmq.XPUB, MAX_FRAME_BYTES, QUEUE_FRAMES)
+        # Unlike an XPUB, it discards whatever its subscribers send but their subscriptions.
+        self._outlet = open_socket(self._context, zmq.PUB, MAX_FRAME_BYTES, QUEUE_FRAMES)
         # A vehicle that has just come need not wait for the next beat.
         self._outlet.set(zmq.XPUB_WELCOME_MSG, BEAT)
         for server, place in ((self._inlet, address), (self._outlet, address.next_port)):
@@ -45,8 +47,16 @@ class Relay:
         self._thread.join()
 
     def _forward(self) -> None:
+        """Limits apply to each frame, so `zmq.proxy` would pass on a multipart message of any size."""
+        inlet, outlet, is_part = self._inlet, self._outlet, False
+        # The outlet is polled so that it takes new subscribers in.
+        sockets = [(inlet, int(zmq.POLLIN)), (outlet, int(zmq.POLLIN))]
         try:
-            zmq.proxy(self._inlet, self._outlet)
+            while zmq_poll(sockets, -1):
+                frame = inlet.recv(NOBLOCK, copy=False)
+                if not (is_part or frame.more):
+                    outlet.send(frame, NOBLOCK)
+                is_part = frame.more
         except zmq.ContextTerminated:
             pass
         finally:
