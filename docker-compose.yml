@@ -9,7 +9,7 @@ x-container: &container
   # Only containers are ever looked up, so a missing name fails at once and no query leaves.
   dns: [127.0.0.1]
   dns_search: ["."]
-  # Each entry point touches this file while it is well. Starting Python to ask would cost far more.
+  # Each entry point touches this file while it lives. Starting Python to ask would cost far more.
   healthcheck:
     test: find /state/well -newermt "-15 seconds" | grep -q .
     interval: 15s

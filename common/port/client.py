@@ -25,6 +25,7 @@ from common.trust.keys import Key
 QUEUE_FRAMES = 1000
 BATCH_FRAMES = 500
 REDIAL_AFTER_S = 5.0
+DOWN_AFTER_S = 3.0
 LAST_WORDS_MS = 200
 
 
@@ -55,7 +56,12 @@ class PortClient:
         self._watch = None if hands_over else ConnectionWatch(self._socket, on_connected)
         self._dialler = Dialler(self._socket, address, self._reader)
         self._dialler.dial()
-        self._heard_s = self._ticked_s = monotonic()
+        self._heard_s = self._ticked_s = self._used_s = monotonic()
+
+    @property
+    def is_down(self) -> bool:
+        """Whether nothing could be sent or heard for some time. An idle daemon says hello every second."""
+        return monotonic() - self._used_s > DOWN_AFTER_S
 
     def send(self, note: Note) -> bool:
         self._reader.check()
@@ -63,6 +69,7 @@ class PortClient:
             self._socket.send(port_codec.encode(note), NOBLOCK)
         except zmq.Again:
             return False
+        self._used_s = monotonic()
         return True
 
     def tick(self) -> None:
@@ -87,7 +94,7 @@ class PortClient:
         self._socket.set(zmq.ROUTING_ID, os.urandom(8).hex().encode())
 
     def _on_frames(self, frames: list[bytes]) -> None:
-        self._heard_s = monotonic()
+        self._heard_s = self._used_s = monotonic()
         due: list[tuple[type[Note], dict[str, Any]]] = []
         for frame in frames:
             try:

@@ -105,6 +105,7 @@ class Daemon:
             only = self._open(self._known(""))
             if setup.role == "rsu" and self._identity is not None:
                 only.want(self._identity)
+        self.sum_up()
         self._ticker: asyncio.Handle = self._loop.call_soon(self._tick)
         self._say_hello()
         self._say_started()
@@ -273,6 +274,7 @@ class Daemon:
         self._supervisor.notify("WATCHDOG=1")
         self.box.tick()
         self.port.tick()
+        self.vitals.lacks_port = self.port.is_down
         self._clock.check()
         self.revocations.check_files()
         if self.setup.role == "cav":

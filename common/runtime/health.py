@@ -4,13 +4,14 @@ import http.client
 import json
 from typing import Any
 
+from common.runtime.vitals import STUCK
 from common.sockets import Address
 
 _LOOPBACK_OF = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
-def ask(address: Address, timeout_s: float) -> tuple[bool, str]:
-    """Whether it is well, and one line that says so or why not."""
+def ask(address: Address, timeout_s: float, only_live: bool = False) -> tuple[bool, str]:
+    """Whether it is well, or only whether its loop runs, and one line that says so or why not."""
     connection = http.client.HTTPConnection(
         _LOOPBACK_OF.get(address.host, address.host), address.port, timeout_s
     )
@@ -18,6 +19,8 @@ def ask(address: Address, timeout_s: float) -> tuple[bool, str]:
         connection.request("GET", "/health")
         answer = json.loads(connection.getresponse().read(65536))
         ailments, clock = answer["ailments"], _clock_words(answer)
+        if only_live and STUCK not in ailments:  # not by `/live`, which released daemons lack
+            return True, f"{answer['node']} lives"
         if ailments:
             return False, f"{answer['node']} is unwell: {'; '.join(ailments)}{clock}"
         return True, f"{answer['node']} is well: {_doing(answer)}{clock}"

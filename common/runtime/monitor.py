@@ -1,4 +1,4 @@
-"""`/metrics` for Prometheus and `/health` for anyone. Imported only when a config asks for them."""
+"""`/metrics` for Prometheus, and `/health` and `/live`. Imported only when a config asks for them."""
 
 import json
 import socket
@@ -50,6 +50,10 @@ class _VitalsCollector(Collector):
         state = GaugeMetricFamily("uicp_state", "The core's state.", labels=["state"])
         state.add_metric([vitals.state], 1)
         yield state
+        ailments = GaugeMetricFamily("uicp_ailment", "1 while this makes it unwell.", labels=["cause"])
+        for cause, found in vitals.ailments_by_cause().items():
+            ailments.add_metric([cause], bool(found))
+        yield ailments
         if (junctions := vitals.junctions) is not None:
             yield from _by_junction(junctions)
         drops = CounterMetricFamily("uicp_drops", "Packets and port frames dropped.", labels=["cause"])
@@ -114,8 +118,12 @@ class Monitor:
                     facts["clock_max_error_s"], facts["clock_synchronised"] = vitals.clock or (None, None)
                     body = json.dumps({"node": log.node, "ailments": ailments, **facts})
                     self._answer(503 if ailments else 200, "application/json", body.encode())
+                elif path == "/live":
+                    lives = not vitals.is_stuck
+                    body = json.dumps({"node": log.node, "live": lives})
+                    self._answer(200 if lives else 503, "application/json", body.encode())
                 else:
-                    self._answer(404, "text/plain", b"try /metrics or /health\n")
+                    self._answer(404, "text/plain", b"try /metrics, /health or /live\n")
 
             def _answer(self, status: int, content_type: str, body: bytes) -> None:
                 self.send_response(status)

@@ -4,10 +4,11 @@ from math import inf
 from time import monotonic
 from typing import Protocol
 
-from common.errors import Refused
+from common.errors import READING_CAUSES, Refused
 from common.model.junction import Junction
 from common.port.client import PortClient
 from common.port.codec import Orders
+from common.port.freshness import ROADSIDE_AGE_S
 from common.port.records import Command, Drive, Reading, VehicleReading
 from common.runtime.config import Setup
 from common.runtime.junction_folder import KnownJunction
@@ -20,6 +21,9 @@ from common.sockets import Context
 from common.trust.keys import Identity
 from common.wire.codec import Codec
 from common.wire.gate import Gate
+from common.wire.outbox import SILENT_AFTER_S as BEACONS_WITHIN_S
+
+UNSOUND = frozenset({*READING_CAUSES, "absurd"})
 
 
 class Home(Protocol):
@@ -61,13 +65,26 @@ class Presence:
         self.read_s, self._opened_s = -inf, monotonic()
         self.ended_s = self._opened_s
         self._grants, self._asked_as = 0, ""
+        self._started_s = self._sound_s = -inf
+        self._is_refused = False
+        self._last: Reading | None = None
 
     @property
     def standing(self) -> AtJunction:
-        is_deaf = not self.relays and monotonic() - self._opened_s > SILENT_AFTER_S
-        return AtJunction(self.state, self.relays, self.majority_reachable, is_deaf)
+        """A vehicle needs readings only while it is here, and a quorum once it has had time to hear one."""
+        now_s, is_rsu, is_here = monotonic(), self._home.setup.role == "rsu", self.shell is not None
+        has_listened = is_rsu or (is_here and now_s - self._started_s > BEACONS_WITHIN_S)
+        return AtJunction(
+            self.state,
+            self.relays,
+            self.majority_reachable,
+            is_deaf=not self.relays and now_s - self._opened_s > SILENT_AFTER_S,
+            lacks_quorum=has_listened and not self.majority_reachable,
+            lacks_readings=(is_rsu or is_here) and now_s - self._sound_s > ROADSIDE_AGE_S,
+        )
 
     def drop(self, refusal: Refused) -> None:
+        self._is_refused |= refusal.cause in UNSOUND
         self._home.drop(refusal, self)
 
     def answer(self, command: Command) -> None:
@@ -86,10 +103,16 @@ class Presence:
 
     def on_reading(self, reading: Reading) -> None:
         self._restart_if_stepped()
+        if is_next_approach(self.junction, self._last, reading):
+            self._end_core()
+            self._start()
         if self.shell is not None:
             self._asked_as = reading.junction if isinstance(reading, VehicleReading) else ""
             self.vitals.readings += 1
+            self._last, self._is_refused = reading, False
             self.shell.on_reading(reading)
+            if not self._is_refused:
+                self._sound_s = monotonic()
             self._take_status()
 
     # A core's life
@@ -123,7 +146,7 @@ class Presence:
         if self.wanted is None or self.vitals.clock_refusal is not None:
             return
         identity, orders = self.wanted
-        self._log.node, self._grants = identity.certificate.name, 0
+        self._log.node, self._grants, self._started_s = identity.certificate.name, 0, monotonic()
         seed, conditions = (None, None) if orders is None else (orders.seed, orders.conditions)
         self.shell = Shell(self, identity, seed, conditions, stepped_s)
 
@@ -133,6 +156,7 @@ class Presence:
         self._take_status()
         self._home.report(self)
         self.abandon()
+        self._last = None
         self.radio.listen(frozenset())
         self.radio.listen_too(frozenset())
         self.say("info", "state", state="idle")
@@ -171,6 +195,23 @@ class Presence:
         if self.shell is not None:
             self.shell.tick()
         self._take_status()
+
+
+def is_next_approach(junction: Junction, last: Reading | None, reading: Reading) -> bool:
+    """Whether a vehicle that was past the line has come round again, and its `leave` was lost.
+
+    One whose position jumps back inside the junction would still have its claim, or be going by the lights.
+    """
+    if not isinstance(last, VehicleReading) or not isinstance(reading, VehicleReading):
+        return False
+    if reading.crossing is not None or reading.jumped_m or not reading.position_m < 0 < last.position_m:
+        return False
+    if last.crossing is not None:
+        return last.position_m > last.body.length_m
+    onward_m = last.speed_mps * abs(reading.at_s - last.at_s)
+    return (
+        last.movement is not None and last.position_m + onward_m > junction.movements[last.movement].length_m
+    )
 
 
 def misfit(junction: Junction, reading: Reading) -> str | None:

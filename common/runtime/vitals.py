@@ -10,6 +10,7 @@ from typing import NamedTuple
 from common.runtime.kernel_clock import ClockState
 
 STUCK_AFTER_S = 3.0
+STUCK = "its loop is stuck"
 
 
 class AtJunction(NamedTuple):
@@ -18,6 +19,8 @@ class AtJunction(NamedTuple):
     majority_reachable: bool
     is_deaf: bool
     """It has had time to hear a relay there, and hears none."""
+    lacks_quorum: bool
+    lacks_readings: bool
 
 
 @dataclass(slots=True)
@@ -43,6 +46,9 @@ class Vitals:
     is_revoked: bool = False
     junctions: dict[str, AtJunction] | None = None
     """Those that it is at, if it knows several. Replaced whole, because the monitor's thread reads it."""
+    lacks_quorum: bool = False
+    lacks_readings: bool = False
+    lacks_port: bool = False
 
     def sum_up(self, junctions: dict[str, AtJunction]) -> None:
         """Its own state is that at the first of them."""
@@ -50,23 +56,36 @@ class Vitals:
         self.state = next((one.state for one in here), "idle")
         self.relays = sum(one.relays for one in here)
         self.majority_reachable = bool(here) and all(one.majority_reachable for one in here)
+        self.lacks_quorum = any(one.lacks_quorum for one in here)
+        self.lacks_readings = any(one.lacks_readings for one in here)
         if self.junctions is not None:
             self.junctions = junctions
 
+    @property
+    def is_stuck(self) -> bool:
+        return monotonic() - self.ticked_s > STUCK_AFTER_S
+
     def ailments(self) -> list[str]:
-        refusal, junctions = (
-            self.clock_refusal,
-            self.junctions,
-        )  # once, because the monitor's thread is asking
-        checks = {
-            "its loop is stuck": monotonic() - self.ticked_s > STUCK_AFTER_S,
-            "it hears no relay": self.relays == 0 and junctions is None,
-            **{f"it hears no relay of junction {id}": one.is_deaf for id, one in (junctions or {}).items()},
-            "its certificate has expired": time() > self.expires_s,
-            "its key is revoked": self.is_revoked,
-            f"it takes no part, because {refusal}": refusal is not None,
+        return [ailment for found in self.ailments_by_cause().values() for ailment in found]
+
+    def ailments_by_cause(self) -> dict[str, list[str]]:
+        """Every cause, with its ailments in words, if any."""
+        refusal, junctions = self.clock_refusal, self.junctions  # once, as the monitor's thread is asking
+        deaf, short = {"": self.relays == 0}, {"": self.lacks_quorum}
+        if junctions is not None:
+            deaf = {f" of junction {id}": one.is_deaf for id, one in junctions.items()}
+            short = {f" of junction {id}": one.lacks_quorum for id, one in junctions.items()}
+        return {
+            "stuck": [STUCK] * self.is_stuck,
+            "relay": [f"it hears no relay{where}" for where in deaf if deaf[where]],
+            "quorum": [f"it hears no quorum of the RSUs{where}" for where in short if short[where]],
+            "port": ["nothing answers at its vehicle port"] * self.lacks_port,
+            "sensors": ["its sensors give no sound reading"] * self.lacks_readings,
+            "abstaining": ["it abstains, and so acknowledges no claim"] * (self.state == "abstaining"),
+            "expired": ["its certificate has expired"] * (time() > self.expires_s),
+            "revoked": ["its key is revoked"] * self.is_revoked,
+            "clock": [f"it takes no part, because {refusal}"] * (refusal is not None),
         }
-        return [ailment for ailment, found in checks.items() if found]
 
 
 class Supervisor:

@@ -16,6 +16,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     target = parser.add_mutually_exclusive_group(required=True)
     target.add_argument("--config", type=Path, metavar="FILE", help="the daemon's config")
     target.add_argument("--address", metavar="HOST:PORT", help="its monitor_listen")
+    parser.add_argument(
+        "--live", action="store_true", help="ask only whether it runs, as a supervisor should"
+    )
 
 
 def execute(args: argparse.Namespace) -> int:
@@ -28,6 +31,6 @@ def execute(args: argparse.Namespace) -> int:
         address = load_config(args.config, os.environ).monitor_listen
     if address is None:
         raise InputError(f"{args.config}: 'monitor_listen' is not set, so the daemon cannot be asked")
-    well, verdict = health.ask(address, TIMEOUT_S)
+    well, verdict = health.ask(address, TIMEOUT_S, args.live)
     print(verdict)
     return 0 if well else 1

@@ -161,7 +161,8 @@ class Box:
     def _is_well(self) -> bool:
         if self._answer is None or self._answer.state != "running":
             return self._is_spare()
-        return health.ask(self._monitor, CHECK_TIMEOUT_S)[0]
+        # Between runs there are no sensors, and a lost quorum is no fault of this container.
+        return health.ask(self._monitor, CHECK_TIMEOUT_S, only_live=True)[0]
 
     def _stop(self) -> None:
         if self._pid is None:

@@ -86,6 +86,10 @@ def test_the_only_junction_may_be_named_or_not(play):
     play(story)
 
 
+def relay_ailments(daemon):
+    return daemon.vitals.ailments_by_cause()["relay"]
+
+
 def test_a_list_from_one_junction_holds_at_the_next_and_health_names_a_silent_one(play, monkeypatch):
     monkeypatch.setattr("common.runtime.presence.SILENT_AFTER_S", 0.1)
 
@@ -101,12 +105,12 @@ def test_a_list_from_one_junction_holds_at_the_next_and_health_names_a_silent_on
         assert "hears 1 relays and no majority" in health.ask(monitor, 20)[1].partition("is well: at J: ")[2]
 
         boxes.about = ["J", "K"]
-        await boxes.until(lambda: car.vitals.ailments() == ["it hears no relay of junction K"])
+        await boxes.until(lambda: relay_ailments(car) == ["it hears no relay of junction K"])
         registry = CollectorRegistry()
         registry.register(_VitalsCollector(car.vitals, car.log))
         metrics = generate_latest(registry).decode()
         assert all(f'uicp_junction_relays_alive{{junction="{one}' in metrics for one in ('J"} 1', 'K"} 0'))
         boxes.start("junction-K/rsu-0")
-        await boxes.until(lambda: car.vitals.drops["revoked"] and not car.vitals.ailments())
+        await boxes.until(lambda: car.vitals.drops["revoked"] and not relay_ailments(car))
 
     play(story, junctions())
