@@ -115,7 +115,7 @@ class Cav:
         self._proposer = Proposer(
             name, junction, policy.style, outbox, now_s, quorum.needed * guards.majority
         )
-        self._journey = journey = Journey(context, priority, now_s, guards)
+        self._journey = journey = Journey(context, priority, now_s, guards, stepped_s)
         self._verdicts = Proof(journey, quorum.needed, outbox) if require_proof else Verdicts(journey)
         self._own_rows = OwnRows(name, priority, now_s + settings.max_message_age_s)
         self._collection = Collection(context)
