@@ -55,7 +55,7 @@ def is_endangered(junction: Junction, reading: RoadsideReading, lane: int) -> bo
 
 
 def blocking_lanes(junction: Junction, reading: RoadsideReading) -> set[int]:
-    """Those in which a driver waits for his green where a long vehicle that is stalled has yet to pass."""
+    """Those in which a driver waits for his green where a vehicle that is stalled has yet to pass."""
     lanes, error_m = set(), reading.position_error_m
     for seen in reading.vehicles if reading.drivers else ():
         if not seen.hazard or seen.speed_mps >= STALLED_MPS:
@@ -65,6 +65,9 @@ def blocking_lanes(junction: Junction, reading: RoadsideReading) -> set[int]:
             if not 0 < driver.position_m + error_m < junction.lanes[driver.lane].setback_m + 2 * error_m:
                 continue
             spans = filter(None, (junction.meets[sweep].get(own) for sweep in sweeps_of(junction, driver)))
-            if any(enter_m < driver.position_m + error_m for enter_m, _ in spans):
+            is_ahead = (
+                driver.lane == junction.movements[seen.movement].lane and driver.position_m > seen.position_m
+            )
+            if is_ahead or any(enter_m < driver.position_m + error_m for enter_m, _ in spans):
                 lanes.add(driver.lane)
     return lanes
