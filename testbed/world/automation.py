@@ -18,6 +18,7 @@ DRIVERS_HABITS = (
     "impatience", "sigmaStep", "speedFactorPremature", "jm", "junctionModel.", "carFollowModel.ignore",
 )  # fmt: skip
 """How the names of such attributes and parameters begin. `jm` is SUMO's model of a driver at a junction."""
+LIMITS = ("Accel", "Decel", "EmergencyDecel", "Tau", "MaxSpeed")
 SIREN = "device.bluelight.reactiondist"
 _NOT_COPIED = (*DRIVERS_HABITS, "refId", "probability", "locomotiveLength", "carriageLength")
 _sumo = libsumo.vehicle
@@ -27,7 +28,7 @@ class Automation:
     def __init__(self, scenario: Scenario, step_s: float) -> None:
         self._scenario, self._step_s = scenario, step_s
         options, types, parameters = scenario.options, scenario.demand.types, scenario.demand.parameters
-        model = options.get("carfollow.model", MODEL)
+        model = options.get("default.carfollowmodel", MODEL)
         self.types = [
             name
             for name in scenario.demand.used_types()
@@ -60,6 +61,9 @@ class Automation:
     def take_over(self, vehicle: str) -> None:
         if (own := _sumo.getTypeID(vehicle)) in self._twinned:
             self._own_types[vehicle] = own
+            for limit in LIMITS:  # a model may have other defaults than the vehicle's class
+                value = getattr(libsumo.vehicletype, f"get{limit}")(own)
+                getattr(libsumo.vehicletype, f"set{limit}")(own + SUFFIX, value)
             _set_type(vehicle, own + SUFFIX)
         if _sumo.getParameter(vehicle, "has.bluelight.device") == "true":
             # SUMO's siren would brake and steer those around it. Here its priority clears the way.
