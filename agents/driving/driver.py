@@ -4,7 +4,7 @@ from collections.abc import Callable
 from math import inf
 
 from agents.driving.watching import watch
-from agents.driving.yielding import give_way, is_in_the_way, tightest
+from agents.driving.yielding import Way, give_way, is_in_the_way, tightest
 from common.model.claims import EARLY_S, Crossing
 from common.model.junction import Junction, Lane
 from common.model.kinematics import (
@@ -36,6 +36,8 @@ SHORT_LANE_M = 30.0
 """On a lane this short there is no room to wait back from the line."""
 SETTLING_M = 0.5
 """How far an imperfect vehicle's pilot may miss the place where it is to stop."""
+DRIVERS_GAP_M = 2.5
+"""What a driver leaves to the vehicle ahead when both stand."""
 
 
 def unsure_m(reading: VehicleReading) -> float:
@@ -192,6 +194,19 @@ def is_hindered(reading: VehicleReading, crossing: Crossing) -> bool:
     return ahead.gap_m + gained_m < reading.body.min_gap_m + 0.5 * (wanted_m - reading.body.min_gap_m)
 
 
+def before_swing_mps(junction: Junction, reading: VehicleReading, crossing: Crossing) -> float:
+    """For a vehicle whose way is blocked: the speed that stops it well before a turn that swings its tail back.
+
+    A driver closes up to one that stands, and is clear of the swing only once both are rolling again.
+    """
+    swing_m = min((gap_m for gap_m, _ in junction.follows[crossing.sweep].values()), default=0.0)
+    room_m = junction.lanes[crossing.lane].setback_m - reading.position_m
+    if swing_m < DRIVERS_GAP_M or reading.speed_mps**2 > 2 * reading.body.decel_mps2 * (room_m + SETTLING_M):
+        return inf
+    gentle_mps = stopping_speed(room_m - swing_m, comfort_decel(reading.body), reading.step_s)
+    return max(gentle_mps, braking_mps(reading))
+
+
 class Driver:
     """Carries out one claim. The daemon uses it, and so does a vehicle whose daemon has gone quiet."""
 
@@ -225,6 +240,8 @@ class Driver:
         way = give_way(self._junction, reading, crossing, goes_before)
         if reading.drivers and careful:
             way = tightest([way, watch(self._junction, reading, crossing)])
+            if way.blocked:
+                way = tightest([way, Way(before_swing_mps(self._junction, reading, crossing), True)])
         spare_s = self.spare_s(reading)
         late = spare_s < 0 or lateness_s(reading, crossing) > spare_s
         wanted = claimed_speed(reading, crossing)
