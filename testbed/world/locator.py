@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from itertools import pairwise
 from math import inf
+from pathlib import Path
 from typing import NamedTuple
 
 import libsumo
@@ -11,7 +12,8 @@ from agents.driving.driver import SHORT_LANE_M
 from common.model.junction import Junction
 from common.model.records import Hindrance
 from testbed.scenario.area import Area
-from testbed.scenario.signs import signs_of
+from testbed.scenario.signs import read_roadworks, signs_of
+from testbed.world.halts import Halts
 from testbed.world.neighbours import Neighbours
 from testbed.world.routes import fit_route
 from testbed.world.steering import Course
@@ -28,6 +30,8 @@ LOOKOUTS = ((15.0, OBEY_ALL), (35.0, IGNORE_THOSE_INSIDE))
 QUEUE_M = 15.0
 QUEUE_MPS = 2.0
 AT_STOP_M = 1.0
+CLOSING_S = 8.0
+"""Roadworks are signed this long before they begin. SUMO stops a vehicle dead at a road that it closes."""
 RED_STATES = "ryuY"
 RIGHT_OF_WAY_STATES = "MGO"
 
@@ -73,6 +77,9 @@ class Locator:
         changers = (libsumo.variablespeedsign, libsumo.calibrator, libsumo.rerouter)
         self.roads_change = any(kind.getIDList() for kind in changers)
         """The scenario can change a speed limit, or close a road, during the run."""
+        files = libsumo.simulation.getOption("additional-files") if libsumo.rerouter.getIDList() else ""
+        self._roadworks = read_roadworks(map(Path, filter(None, files.split(","))))
+        self.halts = Halts(junction)
         self.weaving: set[str] = set()
         """Short exit lanes that a vehicle past stopping is bound for, and indicates that it will leave."""
         self._edge_ends_m = {lane.edge: lane.length_m for lane in junction.lanes}
@@ -126,10 +133,14 @@ class Locator:
         )
 
     def is_closed(self, vehicle: str, movement: int) -> bool:
-        """Whether a lane of the movement, or its exit, is closed to the vehicle for now."""
+        """Whether a lane of the movement, or its exit, is closed to the vehicle or is about to be."""
         way, kind = self._junction.movements[movement], libsumo.vehicle.getVehicleClass(vehicle)
         lanes = (*way.via, self._junction.exits[way.exit].id)
-        return any(kind in libsumo.lane.getDisallowed(lane) for lane in lanes)
+        now_s, places = libsumo.simulation.getTime(), (*lanes, *self._roads[movement][1:])
+        works = (one for place in places for one in self._roadworks.get(place, ()))
+        return any(kind in libsumo.lane.getDisallowed(lane) for lane in lanes) or any(
+            0 <= one.begin_s - now_s < CLOSING_S and one.bars(kind) for one in works
+        )
 
     def ends(self, vehicle: str, lane_id: str) -> bool:
         """Whether it will have to leave that lane, for a stop or because the lane does not go on."""

@@ -9,13 +9,12 @@ from agents.driving.handover import next_speed_cap_mps
 from common.model.junction import Junction
 from common.model.precision import Precision
 from common.model.records import Body, Hindrance
+from testbed.world.halts import FOLLOWERS_M
 from testbed.world.limits import Limits
 from testbed.world.locator import RIGHT_OF_WAY_STATES, Locator
 from testbed.world.scene import VehicleView
 from testbed.world.steering import Course
 
-FOLLOWERS_M = 22.0
-"""Room for those who may be past stopping by the time that the one ahead of them halts."""
 HALTING_MPS = 5.0
 MOST_LOST_S = 2.0
 """A claim is planned for one speed up to the line. A vehicle asks once the lowest limit costs this little."""

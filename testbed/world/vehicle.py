@@ -157,6 +157,9 @@ class Vehicle:
             if view.movement in crowded and self.can_wait():
                 self._take(Hindrance.PEOPLE_IN_THE_WAY)
                 self._settled = False
+            elif self._locator.halts.block(view) and self.can_wait():
+                self._take(Hindrance.JAM_BEYOND)
+                self._settled = False
         position_m = odometer_m - self._line_odometer_m
         if moved or view.speed_mps or position_m != view.position_m:
             speed = _sumo.getSpeed(id)
