@@ -19,6 +19,14 @@ Model = TypeVar("Model", bound=BaseModel)
 
 MAX_TEXT_BYTES = 8 * 2**20
 MAX_CAUSES = 3
+MAX_TOML_DEPTH, MAX_TOML_ITEMS, MAX_TOML_WORD = 16, 100_000, 1000
+_TOML_TOKENS = re.compile(
+    # Strings and comments are passed over. One that is left open runs to the end, and so is read only once.
+    r'"""(?:[^"\\]++|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]++|\\.)*+"?|#[^\n]*+'
+    r"|'''(?:[^']++|'(?!''))*+'{0,5}|'[^'\n]*+'?"
+    rf"|(?P<mark>[.,=\[\]{{}}])|(?<![\w-])(?P<word>[\w-]{{{MAX_TOML_WORD + 1}}})",
+    re.DOTALL,
+)
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -91,15 +99,38 @@ def write_text(path: Path, text: str, force: bool) -> None:
 
 def load_toml(path: Path, model: type[Model]) -> Model:
     text = read_text(path)
+    _check_toml_cost(text, path)
     try:
         data = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         found = re.search(r"at line (\d+)", str(error))
         line = f": {text.split(chr(10))[int(found[1]) - 1].strip()[:80]!r}" if found else ""
         raise InputError(f"{path}: not valid TOML: {error}{line}") from None
-    except (RecursionError, ValueError):
-        raise InputError(f"{path}: not valid TOML: a value is too long or nested too deeply") from None
+    except ValueError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
     return validate(data, model, str(path))
+
+
+def _check_toml_cost(text: str, path: Path) -> None:
+    """`tomllib` takes memory by the square of a key's parts, and up to 1 KB for each table or digit."""
+    parts = depth = items = 0
+    for token in _TOML_TOKENS.finditer(text):
+        if (mark := token["mark"]) is None and token["word"] is None:
+            continue
+        parts = parts + 1 if mark == "." else 0
+        depth += (mark in ("[", "{")) - (mark in ("]", "}"))
+        items += mark not in ("]", "}")
+        if mark is None:
+            cause = f"a key or a number has over {MAX_TOML_WORD} characters"
+        elif parts >= MAX_TOML_DEPTH:
+            cause = f"a dotted key has over {MAX_TOML_DEPTH} parts"
+        elif depth > MAX_TOML_DEPTH:
+            cause = f"values are nested over {MAX_TOML_DEPTH} deep"
+        elif items > MAX_TOML_ITEMS:
+            cause = f"the file has over {MAX_TOML_ITEMS:,} keys and values"
+        else:
+            continue
+        raise InputError(f"{path}: line {text.count(chr(10), 0, token.start()) + 1}: {cause}")
 
 
 def load_json(path: Path, model: type[Model], remedy: str = "") -> Model:
@@ -113,7 +144,7 @@ def load_json(path: Path, model: type[Model], remedy: str = "") -> Model:
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """`; did you mean 'x'?` for the closest choice, or nothing."""
     folded = {choice.casefold(): choice for choice in choices}
-    close = difflib.get_close_matches(word.strip().casefold().replace("-", "_"), folded, n=1)
+    close = difflib.get_close_matches(word.strip()[:200].casefold().replace("-", "_"), folded, n=1)
     return f"; did you mean {folded[close[0]]!r}?" if close else ""
 
 
@@ -134,7 +165,7 @@ def validate(data: object, model: type[Model], where: str) -> Model:
 def _explain(error: ErrorDetails, data: object, model: type[BaseModel]) -> str:
     kind, steps, given, context = error["type"], error["loc"], error["input"], error.get("ctx", {})
     if kind == "extra_forbidden":
-        key, known = str(steps[-1]), _known_keys(model, steps[:-1])
+        key, known = str(steps[-1])[:80], _known_keys(model, steps[:-1])
         hint = suggestion(key, known) or (f"; the keys are {', '.join(known)}" if known else "")
         steps, cause = steps[:-1], f"unknown key {key!r}{hint}"
     elif kind == "missing":
