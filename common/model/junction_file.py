@@ -6,6 +6,7 @@ from pathlib import Path
 from common.errors import InputError
 from common.files import read_text, validate
 from common.model.junction import MIN_RSUS, Junction
+from common.model.junction_shapes import disagreement
 
 MAX_FILE_BYTES = 64 * 2**20
 REMEDY = "make it with `uicp junction export`"
@@ -28,4 +29,6 @@ def load(path: Path) -> Junction:
     junction = validate(data, Junction, str(path))
     if len(junction.rsus) < MIN_RSUS:
         raise InputError(f"{path}: rsus: a majority needs at least {MIN_RSUS} to outlive a failure")
+    if (found := disagreement(junction)) is not None:
+        raise InputError(f"{path}: its conflicts disagree with its shapes. {found}; {REMEDY}")
     return junction
