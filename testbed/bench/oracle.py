@@ -10,6 +10,7 @@ import highspy
 import networkx
 
 from agents.policies.paper.selection import Candidate, fitness, selector_for
+from agents.policies.rivals.program import solver_with
 from common.model.junction import Junction
 from testbed.scenario.paper_junction import KINDS, LANE_LENGTH_M, SAFETY_GAP_M
 
@@ -47,10 +48,7 @@ def optimum(junction: Junction, problem: Problem) -> list[Candidate]:
     vehicles = [vehicle for queue in problem.queues for vehicle in queue]
     if not vehicles:
         return []
-    solver = highspy.Highs()
-    solver.silent()
-    solver.setOptionValue("mip_rel_gap", 0.0)
-    solver.setOptionValue("mip_abs_gap", 0.0)
+    solver = solver_with({"output_flag": False, "mip_rel_gap": 0.0, "mip_abs_gap": 0.0})
     goes = {
         vehicle: solver.addIntegral(lb=0, ub=0 if vehicle.movement in problem.closed else 1)
         for vehicle in vehicles

@@ -6,7 +6,7 @@ from random import Random
 
 from agents.policies.interface import Policy, WalkTime
 from agents.policies.picture import Picture
-from agents.policies.rivals.program import highs
+from agents.policies.rivals.program import OPTIONS, solver_with
 from agents.policies.rivals.sequencing import Asker, line_of, sequence
 from agents.policies.timetable import Timetable
 from common.model.claims import Hold, Rules
@@ -28,7 +28,7 @@ class OptAim(Policy):
 
     @classmethod
     def preload(cls) -> None:
-        highs()
+        solver_with(OPTIONS)
 
     def schedule(self, picture: Picture) -> list[AnyClaim]:
         as_if_empty = [ExitRoom(exit.room_m, None) for exit in self.junction.exits]

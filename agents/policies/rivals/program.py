@@ -55,6 +55,23 @@ def highs() -> ModuleType:
         ) from error
 
 
+def solver_with(options: Mapping[str, object]) -> Any:
+    solver = highs().Highs()
+    for name, value in options.items():
+        if solver.setOptionValue(name, value) != highs().HighsStatus.kOk:
+            raise InputError(
+                f"HiGHS {solver.version()} refuses the option {name} = {value};"
+                " in the checkout, run: pip install '.[rivals]'"
+            )
+    return solver
+
+
+def _check(status: object, task: str) -> None:
+    """A warning is no fault: HiGHS gives one when it stops at its limit of nodes."""
+    if status == highs().HighsStatus.kError:
+        raise RuntimeError(f"HiGHS failed to {task}")
+
+
 class Program:
     def __init__(self, jobs: Sequence[Job], apart_s: Mapping[tuple[int, int], float]) -> None:
         """`apart_s[i, j]` is how long after i's start j may start, if i goes first. Both ways are listed."""
@@ -174,14 +191,12 @@ class _Model:
     def solve(self, nodes: int, offset: float) -> list[float]:
         """Each column's value. Empty if the solver has none."""
         highspy = highs()
-        solver = highspy.Highs()
-        for name, value in (OPTIONS | {"mip_max_nodes": nodes}).items():
-            solver.setOptionValue(name, value)
-        solver.passModel(self._lp(highspy, offset))
+        solver = solver_with(OPTIONS | {"mip_max_nodes": nodes})
+        _check(solver.passModel(self._lp(highspy, offset)), "take the program")
         first = highspy.HighsSolution()
         first.col_value = self._values
-        solver.setSolution(first)
-        solver.run()
+        _check(solver.setSolution(first), "take the first plan")
+        _check(solver.run(), "solve the program")
         is_feasible = solver.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
         return list(solver.getSolution().col_value) if is_feasible else []
 

@@ -12,7 +12,7 @@ from itertools import takewhile
 from agents.policies.interface import Policy, WalkTime
 from agents.policies.lanes import better_lanes
 from agents.policies.picture import Picture
-from agents.policies.rivals.program import highs
+from agents.policies.rivals.program import OPTIONS, solver_with
 from agents.policies.rivals.sequencing import line_of, sequence
 from agents.policies.timetable import Timetable
 from common.model.records import AnyClaim, Entry
@@ -32,7 +32,7 @@ class Roadrunner(Policy):
 
     @classmethod
     def preload(cls) -> None:
-        highs()
+        solver_with(OPTIONS)
 
     def schedule(self, picture: Picture) -> list[AnyClaim]:
         timetable = Timetable(picture)

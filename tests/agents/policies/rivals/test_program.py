@@ -5,7 +5,8 @@ from random import Random
 
 import pytest
 
-from agents.policies.rivals.program import OPTIONS, Job, Program
+from agents.policies.rivals.program import OPTIONS, Job, Program, _Model, solver_with
+from common.errors import InputError
 
 
 def problem(seed, count):
@@ -50,3 +51,17 @@ def test_it_finds_the_best_of_all_orders_where_first_come_does_not():
 def test_a_search_that_is_cut_off_ends_in_the_same_place_each_time():
     program = Program(*problem(1, 16))
     assert program.solve(300) == program.solve(300) != program.solve(0)
+
+
+def test_an_option_that_the_solver_refuses_is_an_error():
+    assert solver_with(OPTIONS).getOptionValue("threads")[1] == 1
+    with pytest.raises(InputError, match=r"HiGHS [\d.]+ refuses the option mip_unheard_of"):
+        solver_with({"mip_unheard_of": True})
+
+
+def test_a_program_that_the_solver_refuses_is_an_error():
+    model = _Model()
+    model.add_start(0, 1, 1, 0)
+    model.after(0, 7, 1.0)
+    with pytest.raises(RuntimeError, match="HiGHS failed to take the program"):
+        model.solve(10, 0.0)
