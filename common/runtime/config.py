@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -22,6 +22,7 @@ from common.sockets import Address
 from common.trust import keyfiles, revocation_file
 from common.trust.binding import mark_of
 from common.trust.keyfiles import BoxKey
+from common.trust.keys import Certificate
 
 PREFIX = "UICP_"
 SETTINGS_PREFIX = "UICP_SETTINGS_"
@@ -58,6 +59,11 @@ class Config(BaseModel):
     testbed: bool = False
     """Obeys the vehicle port's orders, injected faults included, and mirrors its packets there."""
     settings: Settings = Field(default_factory=Settings)
+
+    @property
+    def predates_binding(self) -> bool:
+        """Whether it may be from release 1.0.0. Every later `uicp site` writes `require_bound_rsus`."""
+        return "require_bound_rsus" not in self.model_fields_set
 
     @field_validator("vehicle_port_key")
     @classmethod
@@ -139,9 +145,18 @@ def load(path: Path, role: Role, environ: Mapping[str, str], known: Sequence[Kno
         keyfiles.read_box_key(folder / config.key),
         tuple(keyfiles.read_authority_public(folder / name) for name in config.authorities),
     )
+    if (certificate := setup.box.certificate) is not None:
+        certificate = as_meant(certificate, config, setup.junction)
+        setup = replace(setup, box=setup.box._replace(certificate=certificate))
     if (flaw := _certificate_flaw(setup)) is not None:
         raise InputError(f"{folder / config.key}: certificate: {flaw}")
     return setup
+
+
+def as_meant(certificate: Certificate, config: Config, junction: Junction) -> Certificate:
+    """An RSU's key from 1.0.0 with priority 87 has the bytes of one that is bound to another junction."""
+    is_old = config.predates_binding and certificate.junction_mark != mark_of(junction)
+    return certificate.as_first_release() if is_old else certificate
 
 
 def _read_junctions(path: Path, role: Role, config: Config) -> list[KnownJunction]:

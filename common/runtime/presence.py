@@ -52,7 +52,13 @@ class Presence:
         self._home, self._log, self.junction = home, home.log, known.junction
         self.box, self.port, self.vitals = home.box, home.port, home.vitals
         self.revocations, self.testbed, self.settings = home.revocations, config.testbed, config.settings
-        self.codec = Codec(self.junction, config.settings, setup.authorities, config.require_bound_rsus)
+        self.codec = Codec(
+            self.junction,
+            config.settings,
+            setup.authorities,
+            config.require_bound_rsus,
+            config.predates_binding,
+        )
         home.revocations.enforce(self.codec)
         self.gate = Gate(self.junction, config.settings)
         self.radio = Radio(home.context, self.junction.id, known.relays, self.on_frame)

@@ -88,6 +88,10 @@ class Certificate(NamedTuple):
     def junction_mark(self) -> bytes | None:
         return binding.mark_in(self.public_key, self.expires_s) if self.is_bound else None
 
+    def as_first_release(self) -> Self:
+        """As release 1.0.0 meant it, in which the priority that says `bound` was one like any other."""
+        return self._replace(priority=_BOUND, is_bound=False) if self.is_bound else self
+
     def misplacement(self, mark: bytes, require_bound: bool) -> str | None:
         """Why it is no good at the junction with this mark."""
         if (own := self.junction_mark) is None:

@@ -51,7 +51,7 @@ class _Vouched(NamedTuple):
 
 
 class Codec:
-    """Reads one junction's packets. What it returns depends on neither the reader nor the time.
+    """Reads one junction's packets. What it returns does not depend on the time.
 
     `authorities` are the trusted public keys. With None it is unsigned: for virtual time only.
     """
@@ -62,7 +62,13 @@ class Codec:
         settings: Settings,
         authorities: Sequence[bytes] | None,
         require_bound_rsus: bool = False,
+        predates_binding: bool = False,
     ) -> None:
+        """With `predates_binding`, a key that seems bound elsewhere may be one of 1.0.0 with priority 87.
+
+        It is taken for that until a key with no such doubt has been heard in the same name.
+        """
+        self._doubtful = set(junction.witnesses if predates_binding else ())
         self.site = site_digest(junction, settings)
         self._mark, self._require_bound = mark_of(junction), require_bound_rsus
         self._authorities = authorities
@@ -109,7 +115,9 @@ class Codec:
         # A revoked box may still fetch the list, which is public, or it would never learn why it is ignored.
         if certificate.public_key in self._revoked.get(issuer, ()) and kind != RevocationReq.kind:
             raise Refused("revoked", f"the key {certificate.public_key.hex()} of {sender} is revoked")
-        if misplacement is not None:
+        if misplacement is None:
+            self._doubtful.discard(sender)
+        elif sender not in self._doubtful:
             raise Refused("junction", f"the certificate of {sender} {misplacement}")
         self._last_keys[sender] = certificate.public_key
         return _envelope(fields, certificate)

@@ -6,16 +6,18 @@ import os
 import re
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
 from common.errors import InputError
 from common.model import junction_file
+from common.runtime.config import as_meant, load_config
 from common.trust import keyfiles, renewal, revocation, revocation_file
 from common.trust.binding import mark_of
 from common.trust.keyfiles import BoxKey
-from common.trust.keys import Authority
+from common.trust.keys import Authority, Certificate
+from rsu.provision import CONFIG
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -107,11 +109,22 @@ def _renew(args: argparse.Namespace) -> None:
             f"{args.file}: {args.old_authority or args.authority} did not issue it;"
             " name the authority.pub that did with --old-authority"
         )
+    old = _as_meant(args.file, old)
     mark, expires_s = (
         _mark(args.junction, old.name, old.role) or old.junction_mark,
         keyfiles.expiry_s(args.days),
     )
     _write(args.out, renewal.new_key(authority, old.name, old.role, old.priority, mark, expires_s))
+
+
+def _as_meant(path: Path, certificate: Certificate) -> Certificate:
+    """As the daemon reads it whose config lies beside it, if there is one."""
+    if certificate.is_bound:
+        with suppress(InputError):
+            config = load_config(path.with_name(CONFIG), {})
+            if path.parent / config.key == path:
+                return as_meant(certificate, config, junction_file.load(path.parent / config.junction))
+    return certificate
 
 
 def _mark(path: Path | None, name: str, role: str) -> bytes | None:
@@ -186,7 +199,8 @@ def _locked(folder: Path) -> Iterator[None]:
 
 def _show(args: argparse.Namespace) -> None:
     if keyfiles.kind_of(args.file) != revocation_file.KIND:
-        _show_key(keyfiles.read_box_key(args.file))
+        key, certificate = keyfiles.read_box_key(args.file)
+        _show_key(BoxKey(key, certificate and _as_meant(args.file, certificate)))
         return
     revoked = revocation_file.read(args.file)
     print(f"authority: {revoked.head.authority.hex()}\nnumber: {revoked.head.number}")
