@@ -195,7 +195,7 @@ def is_hindered(reading: VehicleReading, crossing: Crossing) -> bool:
 
 
 def before_swing_mps(junction: Junction, reading: VehicleReading, crossing: Crossing) -> float:
-    """For a vehicle whose way is blocked: the speed that stops it well before a turn that swings its tail back.
+    """The speed that stops a blocked vehicle well before a turn that swings its tail back.
 
     A driver closes up to one that stands, and is clear of the swing only once both are rolling again.
     """

@@ -90,7 +90,7 @@ class Outlook:
         hindrance = None
         if view.lane is not None:
             lane = junction.lanes[view.lane]
-            lanes = [lane.id] if is_led else [lane_id, lane.id]
+            lanes: Sequence[str] = [lane.id] if is_led else [lane_id, lane.id]
             if course is not None:
                 lanes = self._own_lanes(course.lanes[: course.lanes.index(lane.id) + 1], is_led)
             to_line_m = 0.0 if course is None or is_led else self._to_line_m
