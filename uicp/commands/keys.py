@@ -199,8 +199,8 @@ def _locked(folder: Path) -> Iterator[None]:
 
 def _show(args: argparse.Namespace) -> None:
     if keyfiles.kind_of(args.file) != revocation_file.KIND:
-        key, certificate = keyfiles.read_box_key(args.file)
-        _show_key(BoxKey(key, certificate and _as_meant(args.file, certificate)))
+        pair, certificate = keyfiles.read_box_key(args.file)
+        _show_key(BoxKey(pair, certificate and _as_meant(args.file, certificate)))
         return
     revoked = revocation_file.read(args.file)
     print(f"authority: {revoked.head.authority.hex()}\nnumber: {revoked.head.number}")
