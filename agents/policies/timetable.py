@@ -122,7 +122,7 @@ def tailgating_s(rules: Rules, first: Crossing, second: Crossing) -> float:
             launch_s = first.start_s - first.claim.speed_mps / first.accel
             times += (launch_s, launch_s + 1)
         if same_exit:
-            times += (second.start_s, second.at(second.path_m)[0], second.end_s)
+            times += (second.start_s, first.at(first.path_m)[0], second.at(second.path_m)[0], second.end_s)
     elif same_exit:
         offset_m, merged_s = second.path_m - first.path_m, first.at(first.path_m)[0]
         times = [merged_s, max(second.at(second.path_m)[0], merged_s), max(second.end_s, merged_s)]
