@@ -24,6 +24,7 @@ class Heads:
         self._steps: list[dict[tuple[str, Green], tuple[float, float]]] = [{} for _ in junction.heads]
         self._colours: list[Colour] = ["red"] * len(junction.heads)
         self._since_s = [-inf] * len(junction.heads)
+        self._shown_s = -inf
 
     def hear(self, rsu: str, greens: Iterable[Green], ahead_s: float = 0.0) -> None:
         """`ahead_s` is how far that RSU's clock is ahead of the one by which the heads are shown."""
@@ -34,7 +35,9 @@ class Heads:
 
     def show(self, now_s: float, step_s: float) -> tuple[Light, ...]:
         """Each lane's light, from now until the next step."""
-        lights = []
+        if now_s < self._shown_s:
+            self._follow_step_back(now_s - self._shown_s)
+        lights, self._shown_s = [], now_s
         for lane, before in enumerate(self._colours):
             if before != "red" or self._steps[lane]:
                 self._colours[lane] = colour = self._next(lane, now_s, step_s)
@@ -42,6 +45,14 @@ class Heads:
                     self._since_s[lane] = now_s
             lights.append(Light(self._colours[lane], min(now_s - self._since_s[lane], LONGEST_SHOWN_S)))
         return tuple(lights)
+
+    def _follow_step_back(self, by_s: float) -> None:
+        """Every light keeps the time that it had left, or a green would last until the clock caught up."""
+        self._since_s = [since_s + by_s for since_s in self._since_s]
+        self._steps = [
+            {key: (start_s + by_s, until_s + by_s) for key, (start_s, until_s) in steps.items()}
+            for steps in self._steps
+        ]
 
     def _next(self, lane: int, now_s: float, step_s: float) -> Colour:
         colour, shown_s = self._colours[lane], now_s - self._since_s[lane] + ROUNDING_S
