@@ -9,6 +9,7 @@ from pathlib import Path
 from random import Random
 from types import ModuleType
 
+from agents.policies import time_limit
 from agents.policies.interface import Policy, WalkTime
 from agents.policies.paper.policy import Paper
 from agents.policies.pipelined.policy import Pipelined
@@ -81,10 +82,10 @@ def describe(error: BaseException) -> str:
 
 def _attempt(policy: str, step: Callable[[], object]) -> object:
     try:
-        return step()
+        return time_limit.within(time_limit.START_LIMIT_S, step)
     except InputError as error:
         raise InputError(f"policy {policy}: cannot start: {error}") from error
-    except (Exception, SystemExit) as error:
+    except (Exception, SystemExit, time_limit.Hung) as error:
         raise InputError(f"policy {policy}: cannot start: {describe(error)}") from error
 
 
