@@ -26,6 +26,8 @@ from testbed.scenario.network import (
 MAX_SIDESTEPS = 2
 MAX_TRIED = 5000
 """Ways from one lane. An area with more is far beyond what a junction file holds."""
+SORTING_M = 40.0
+"""An approach this long leaves room to get into the right lane."""
 SIDESTEP_MPS, SIDESTEP_MPS2 = (2.0, 8.0), 3.0
 """It must be able to stop within the road on which it changes lanes, or SUMO would brake it."""
 
@@ -132,7 +134,8 @@ class Area:
 
     @cached_property
     def ways(self) -> list[Thoroughfare]:
-        return [way for lane in self.approach_lanes for way in self._ways_from(lane)]
+        ways = [way for lane in self.approach_lanes for way in self._ways_from(lane)]
+        return [way for way in ways if not _is_avoidable(way, ways)]
 
     def _ways_from(self, lane: SumoLane) -> list[Thoroughfare]:
         """To each exit, those by the fewest roads and lane changes. Others only for classes with none."""
@@ -173,6 +176,17 @@ class Area:
                         state = onward, sidesteps + (onward is not link.getToLane()), classes
                         if classes & onward.getPermissions() and fewest.setdefault(state, roads) == roads:
                             begun.append((longer, onward))
+
+
+def _is_avoidable(way: Thoroughfare, ways: list[Thoroughfare]) -> bool:
+    """Whether its change of lane inside can be made before the line, as drivers make it."""
+    if not (changes := len(way.sidesteps)) or way.lane.getLength() < SORTING_M:
+        return False
+    ends = way.lane.getEdge(), way.exit.getEdge()
+    alike = (other for other in ways if (other.lane.getEdge(), other.exit.getEdge()) == ends)
+    return way.classes <= {
+        name for other in alike if len(other.sidesteps) < changes for name in other.classes
+    }
 
 
 def _rank(way: Thoroughfare) -> tuple[int, int, tuple[str, ...]]:

@@ -130,6 +130,16 @@ def junction_links(net: Net, node: Node) -> list[Link]:
     return [link for lane in incoming_lanes(node) for link in road_links(net, lane)]
 
 
+def oncoming_lane(lane: SumoLane) -> SumoLane | None:
+    """The lane of the other direction that lies on the same ground, such as a single track in a street."""
+    back = lane.getEdge().getBidi()
+    ends = lane.getShape()[0], lane.getShape()[-1]
+    for other in () if back is None else back.getLanes():
+        if max(map(math.dist, ends, other.getShape()[:: 1 - len(other.getShape())])) < lane.getWidth() / 2:
+            return other
+    return None
+
+
 def has_signal(node: Node) -> bool:
     return bool(node.getType().startswith("traffic_light"))
 

@@ -22,7 +22,8 @@ CLEAR_M = 1.0
 RING_SPARE_M = 8.5
 """A U-turn makes a ring of a two-way link, which locks if each way holds only one vehicle.
 
-A link that comes back to its own junction is both halves of such a ring.
+A link that comes back to its own junction is both halves of such a ring. A queue on a short one between
+two of a junction's nodes would stand in both.
 """
 
 
@@ -41,7 +42,8 @@ def cramped_roads(area: Area, bodies: Sequence[Body]) -> list[str]:
         (chain,) = approach_chains(net, [lane.getID()], area.controlled)
         link = [edge for id, _ in chain if not (edge := net.getLane(id).getEdge()).isSpecial()]
         start, needed_m = link[-1].getFromNode(), sweeps.longest_m + CLEAR_M
-        if any(way.lane is lane and way.turn in U_TURNS for way in area.ways):
+        is_chord = start in area.nodes and start is not lane.getEdge().getToNode()
+        if is_chord or any(way.lane is lane and way.turn in U_TURNS for way in area.ways):
             needed_m = (sweeps.longest_m + RING_SPARE_M) * (2 if start in area.nodes else 1)
         if start in area.controlled and chain[-1][1] - setback_m < needed_m:
             roads += link

@@ -7,7 +7,7 @@ from itertools import combinations, permutations
 from common.model.junction import Junction
 from common.model.signal_plan import LEAST_AMBER_S, Head, Signal
 from testbed.scenario.area import Area, Thoroughfare
-from testbed.scenario.network import Link, approach_chains, programs_of
+from testbed.scenario.network import Link, approach_chains, has_signal, programs_of
 
 AMBER_REACTION_S, AMBER_BRAKING_MPS2 = 1.0, 3.5
 LONGEST_AMBER_S = 8.0
@@ -17,15 +17,12 @@ STRAIGHT = "s"
 
 def survey_signal(area: Area, junction: Junction) -> Signal:
     ways, links = area.ways, [way.links[0] for way in area.ways]
-    plan = _OwnPlan(area) if all(link.getTLSID() for link in links) else None
-    plan = plan if plan is not None and plan.phases else None
     foes, gives_way = set(), []
     for one, other in combinations(range(len(links)), 2):
         lanes = (junction.movements[one].lane, junction.movements[other].lane)
         if lanes[0] == lanes[1]:
             continue
-        a, b = links[one], links[other]
-        together = plan.together(a, b) if plan else _are_in_line(a, b)
+        together = _go_together(area, ways[one], ways[other])
         yielding = [pair for pair in ((one, other), (other, one)) if _yields(*(ways[i] for i in pair))]
         meet = junction.usual_sweeps[other] in junction.meets[junction.usual_sweeps[one]]
         must_yield = meet or any(_are_foes(*pair) for pair in _at_one_node(ways[one], ways[other]))
@@ -46,7 +43,7 @@ def survey_signal(area: Area, junction: Junction) -> Signal:
         gives_way=tuple(
             pair for pair in sorted(gives_way) if tuple(sorted(lane_of[index] for index in pair)) not in foes
         ),
-        gives_way_to_people=tuple(_shared_crosswalks(junction, area, plan)),
+        gives_way_to_people=tuple(_shared_crosswalks(junction, area)),
         beside=tuple(
             sorted(
                 {
@@ -64,17 +61,30 @@ def _are_beside(one: Link, other: Link) -> bool:
     return bool(same_roads and other.getFromLane().getIndex() == one.getFromLane().getIndex() + 1)
 
 
-class _OwnPlan:
-    def __init__(self, area: Area) -> None:
-        signals = {link.getTLSID() for node in area.nodes for link in node.getConnections()} - {""}
-        self.phases = programs_of(area.net, signals.pop()).states if len(signals) == 1 else ()
+def _go_together(area: Area, one: Thoroughfare, other: Thoroughfare) -> bool:
+    """Whether the street as built lets both go at once, wherever they cross or merge."""
+    is_signalled = any(map(has_signal, area.nodes))
+    for a, b in _where_they_cross(one, other) or [(one.links[0], other.links[0])]:
+        if (planned := _are_green_together(area, _last_head(one, a), _last_head(other, b))) is None:
+            by_right_of_way = is_signalled and not (a.getTLSID() or b.getTLSID())
+            planned = by_right_of_way or _are_in_line(one.links[0], other.links[0])
+        if not planned:
+            return False
+    return True
 
-    def together(self, one: Link, other: Link) -> bool:
-        indices = (one.getTLLinkIndex(), other.getTLLinkIndex())
-        return any(
-            all(0 <= index < len(state) and state[index] in "Gg" for index in indices)
-            for state in self.phases
-        )
+
+def _last_head(way: Thoroughfare, link: Link) -> Link:
+    """The last link with a signal, up to this one. With none, this one."""
+    return next((one for one in way.links[way.links.index(link) :: -1] if one.getTLSID()), link)
+
+
+def _are_green_together(area: Area, one: Link, other: Link) -> bool | None:
+    """None unless both are under one signal that has a plan."""
+    states = programs_of(area.net, one.getTLSID()).states if one.getTLSID() == other.getTLSID() else ()
+    if not states:
+        return None
+    indices = (one.getTLLinkIndex(), other.getTLLinkIndex())
+    return any(all(0 <= index < len(state) and state[index] in "Gg" for index in indices) for state in states)
 
 
 def _amber_s(speed_mps: float) -> float:
@@ -94,10 +104,15 @@ def _are_foes(one: Link, other: Link) -> bool:
     return bool(node.hasFoes() and min(indices) >= 0 and node.areFoes(*indices))
 
 
+def _where_they_cross(one: Thoroughfare, other: Thoroughfare) -> list[tuple[Link, Link]]:
+    """Their links that are foes, or else all that share a node."""
+    pairs = _at_one_node(one, other)
+    return [pair for pair in pairs if _are_foes(*pair)] or pairs
+
+
 def _yields(one: Thoroughfare, other: Thoroughfare) -> bool:
     """Whether SUMO's drivers on the first do give way to the second, wherever the two cross or merge."""
-    pairs = _at_one_node(one, other)
-    pairs = [pair for pair in pairs if _are_foes(*pair)] or pairs
+    pairs = _where_they_cross(one, other)
     return bool(pairs) and all(a.getJunction().hasFoes() and a.getJunction().forbids(b, a) for a, b in pairs)
 
 
@@ -121,7 +136,7 @@ def _are_in_line(one: Link, other: Link) -> bool:
     return one.getFrom() is other.getFrom() or apart_rad > OPPOSITE_RAD
 
 
-def _shared_crosswalks(junction: Junction, area: Area, plan: _OwnPlan | None) -> Iterator[tuple[int, int]]:
+def _shared_crosswalks(junction: Junction, area: Area) -> Iterator[tuple[int, int]]:
     """As a rule, those that a driver turns into. Where nodes are merged, none."""
     for index, crossing in enumerate(() if area.inner else area.crossings):
         onto = [link for ways in crossing.getIncoming().values() for link in ways if link.getTLSID()]
@@ -129,5 +144,6 @@ def _shared_crosswalks(junction: Junction, area: Area, plan: _OwnPlan | None) ->
         for movement in sorted(junction.movements_across(index)):
             link = area.ways[movement].links[0]
             turns_into = link.getDirection() != STRAIGHT and link.getFrom() not in crossed
-            if turns_into and (plan is None or any(plan.together(link, walk) for walk in onto)):
+            is_planned = bool(programs_of(area.net, link.getTLSID()).states)
+            if turns_into and (not is_planned or any(_are_green_together(area, link, walk) for walk in onto)):
                 yield movement, index

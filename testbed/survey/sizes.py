@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from common.model.junction import Size
-from testbed.scenario.bodies import Body
+from testbed.scenario.bodies import PEDALLED, Body
 
 MAX_SIZES = 6
 MAX_LENGTHS = 3
@@ -19,7 +19,6 @@ DEFAULT_SIZES = (
     Size(13.0, 2.6),
     Size(18.75, 2.6),
 )
-PEDALLED = frozenset({"bicycle", "scooter", "wheelchair"})
 
 
 def classify(bodies: Sequence[Body]) -> tuple[tuple[Size, ...], list[list[Body]]]:

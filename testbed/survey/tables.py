@@ -8,7 +8,7 @@ import numpy as np
 
 from common.model.junction import Crosswalk, Following, Meeting, Passage, Point
 from testbed.scenario.bodies import Body
-from testbed.scenario.network import SumoLane
+from testbed.scenario.network import SumoLane, oncoming_lane
 from testbed.survey.boxes import Cloud, Contact, Floats, Track
 from testbed.survey.paths import MARGIN_M, STEP_M, Way
 from testbed.survey.sizes import may_use, stand_ins
@@ -137,7 +137,7 @@ class Sweeps:
         depths_m = Contact(waiting, self._areas, 0.0).highest(-waiting.front_m) + STEP_M
         needed_m = float(depths_m[depths_m < CROSSWALK_SETBACK_M].max(initial=0.0))
         for way, cloud in zip(self._ways, self._clouds, strict=True):
-            if way.lane is lane:
+            if way.lane is lane or oncoming_lane(way.exit) is lane:  # kept apart by the room on that exit
                 continue
             depths_m = Contact(waiting, cloud, 0.0).highest(-waiting.front_m) + STEP_M
             # No setback escapes a body that touches the lane all along, or a neighbour's tail where
@@ -158,7 +158,7 @@ class Sweeps:
         reaches_m = [
             float(Contact(leaving, cloud, 0.0).highest(leaving.tail_m).max()) - way.inside_m + STEP_M
             for other, cloud in zip(self._ways, self._clouds, strict=True)
-            if other.exit is not exit
+            if other.exit is not exit and oncoming_lane(exit) is not other.lane
         ]
         return _up(max([0.0, *reaches_m]))
 

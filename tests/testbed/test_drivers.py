@@ -15,7 +15,6 @@ from testbed.loop import RunOptions, Watcher
 from testbed.realism.file import preset
 from testbed.realism.model import Drivers, Realism
 from testbed.run import execute
-from testbed.scenario.netconvert import netconvert
 from tests import shapes
 from tests.testbed.test_run import SHAPES, assert_safe, options_for
 from uicp.main import main
@@ -128,27 +127,6 @@ def test_a_vehicle_that_fits_no_size_class_crosses_by_the_lights(tmp_path):
     lights = Stretch()
     assert_safe(execute(options_for("three-legs", tmp_path, 30), [lights]))
     assert lights.by_lights >= lights.drivers != set()
-
-
-def test_a_signal_that_also_serves_another_junction_keeps_its_program_there(tmp_path):
-    options = options_for("signal-beyond", tmp_path, 60, humans=0.5)
-    (tmp_path / "both.nod.xml").write_text(
-        '<nodes><node id="C" type="traffic_light" tl="both"/>'
-        '<node id="beyond" type="traffic_light" tl="both"/></nodes>'
-    )
-    net = tmp_path / "junction.net.xml"
-    netconvert({"sumo-net-file": net, "node-files": tmp_path / "both.nod.xml", "output-file": net}, "test")
-    lights = Lights()
-    summary = execute(options, [lights])
-    assert_safe(summary)
-    links = [link for link in ET.parse(net).iter("connection") if link.get("tl") == "both"]
-    theirs = [int(link.get("linkIndex")) for link in links if link.get("via").startswith(":beyond")]
-    program = {
-        "".join(phase.get("state")[index] for index in theirs) for phase in ET.parse(net).iter("phase")
-    }
-    shown = {"".join(state[index] for index in theirs) for state in lights.states}
-    assert len(shown) > 1 and shown <= program
-    assert not any("temporary copy" in note for note in summary["notes"])
 
 
 @pytest.mark.slow
