@@ -17,6 +17,7 @@ Point = tuple[float, float]
 
 MIN_RSUS = 3
 MAX_BODY_M = 100.0
+TURN_M = 25.0
 MAX_REMEMBERED_BODIES = 512
 MAX_PARTS = {"sizes": 16, "lanes": 64, "exits": 40, "movements": 256, "rsus": 64}
 """What the messages have room for."""
@@ -65,6 +66,11 @@ class Movement(Part):
     speed_mps: float
     """The lowest limit between the lane's end and the exit."""
     shape: tuple[Point, ...]
+
+    @property
+    def has_roads(self) -> bool:
+        """Whether it runs through several nodes, and along the roads between them."""
+        return any(not lane.startswith(":") for lane in self.via)
 
 
 class Crosswalk(Part):
@@ -234,6 +240,26 @@ class Junction(Part):
             [index for index, movement in enumerate(self.movements) if movement.lane == lane]
             for lane in range(len(self.lanes))
         ]
+
+    @cached_property
+    def fastest_mps(self) -> list[float]:
+        """For each lane, the highest limit that its drivers can meet before their exits."""
+        roads_mps = max(road.speed_mps for road in (*self.lanes, *self.exits))
+        inside_mps = [roads_mps if one.has_roads else one.speed_mps for one in self.movements]
+        return [
+            max([lane.speed_mps, *(inside_mps[movement] for movement in movements)])
+            for lane, movements in zip(self.lanes, self.lane_movements, strict=True)
+        ]
+
+    @cached_property
+    def mean_mps(self) -> list[float]:
+        """For each movement, about its mean limit. Through several nodes, only one turn is at the lowest."""
+        means = []
+        for one in self.movements:
+            road_mps = max(self.lanes[one.lane].speed_mps, self.exits[one.exit].speed_mps, one.speed_mps)
+            road_m = max(one.length_m - TURN_M, 0.0) * one.has_roads
+            means.append(one.length_m / ((one.length_m - road_m) / one.speed_mps + road_m / road_mps))
+        return means
 
     @cached_property
     def witnesses(self) -> tuple[str, ...]:

@@ -22,12 +22,14 @@ GENTLE_MPS2, USUAL_BRAKING_MPS2, HARDEST_MPS2 = 2.5, 4.5, 5.5
 FLYING_MPS = 7.0
 """The speed at a light's turning green that gets a driver soonest across."""
 CAR_MPS2, LORRY_MPS2, LONG_M = 1.9, 0.95, 9.0
+CYCLE_M, CYCLING_MPS = 2.05, 4.8
 DAWDLING = 0.93
 STARTING_S, FOLLOWING_S, LEAST_HEADWAY_S, QUEUE_GAP_M = 0.2, 1.1, 0.8, 2.5
 WAITING_SHARE, LAST_WAITING_SHARE = 0.45, 0.62
 """About this far along his path, and at most that far, a driver waits to give way."""
 TURNING_QUEUE, TURNING_QUEUE_M = 4, 60.0
 SEEN_PAST_S = 2.0
+STUCK_MPS = 0.3
 CUTTING_IN_S = 0.4
 """Left behind a vehicle that passes first, so that no driver has to brake for it."""
 _way_of = attrgetter("lane", "movement")
@@ -60,6 +62,11 @@ def usual_accel_mps2(length_m: float) -> float:
     return LORRY_MPS2 if length_m > LONG_M else CAR_MPS2
 
 
+def usual_mps(driver: DriverSighting, limit_mps: float) -> float:
+    is_cyclist = driver.length_m < CYCLE_M
+    return min(DAWDLING * limit_mps, max(CYCLING_MPS, driver.speed_mps) if is_cyclist else inf)
+
+
 def fit_junction(junction: Junction, drivers: Iterable[DriverSighting]) -> bool:
     return junction.headed_ways.issuperset(map(_way_of, drivers))
 
@@ -86,7 +93,7 @@ def is_turning_queue(junction: Junction, lane: int, drivers: Iterable[DriverSigh
 
 
 def top_mps(junction: Junction, driver: DriverSighting) -> float:
-    return max(junction.lanes[driver.lane].speed_mps * SPEEDING, driver.speed_mps + 0.7)
+    return max(junction.fastest_mps[driver.lane] * SPEEDING, driver.speed_mps + 0.7)
 
 
 def is_committed(junction: Junction, driver: DriverSighting, error_m: float = 0.0) -> bool:
@@ -99,7 +106,7 @@ class Passing:
     """One driver's way across."""
 
     __slots__ = (
-        "_accel", "_cruise_mps", "_junction", "_late", "_top_mps", "driver", "earliest", "held_s",
+        "_accel", "_junction", "_late", "_top_mps", "driver", "earliest", "held_s",
         "is_past_stopping", "is_seen_to_pass", "is_sure", "lane", "likely", "parks_m", "sweeps", "yields",
     )  # fmt: skip
 
@@ -116,7 +123,6 @@ class Passing:
         self.sweeps = sweeps_of(junction, driver)
         self.earliest, self.likely, self._late = earliest, likely, late
         self._top_mps, self._accel = top_mps(junction, driver), usual_accel_mps2(driver.length_m)
-        self._cruise_mps = DAWDLING * junction.lanes[driver.lane].speed_mps
         self.is_sure = True
         """He is expected to go, where another merely could."""
         self.is_seen_to_pass = True
@@ -140,11 +146,10 @@ class Passing:
         if self.parks_m is not None:
             return inf
         at_s, from_m, speed = self.likely
-        turning_mps = DAWDLING * self._junction.movements[sweep // len(self._junction.sizes)].speed_mps
-        top = min(max(self._cruise_mps, speed), turning_mps)
+        movement = sweep // len(self._junction.sizes)
+        top = usual_mps(self.driver, self._junction.mean_mps[movement])
         way_m = leave_m + self.driver.length_m - from_m
         took_s = soonest(way_m, min(speed, top), self._accel, 1.0, top, inf)[0]
-        movement = sweep // len(self._junction.sizes)
         wait_m = WAITING_SHARE * self._junction.movements[movement].length_m
         if (
             self.held_s > at_s
@@ -275,6 +280,8 @@ class Reach:
             if driver is not unseen and is_committed(junction, driver, self._error_m):
                 passing = Passing(junction, driver, (start,), self._under_way(driver), late)
                 passing.is_past_stopping = True
+                # He may be waiting for someone who has a red. Other drivers see him, as at any signal.
+                passing.is_sure = bool(lits) or driver.speed_mps > STUCK_MPS
             elif (usable := self._first_usable(driver, start, ahead_s, greens)) is not None:
                 (from_s, until_s), ahead_s = usable
                 likely = likely_at_head(junction, driver, now_s, from_s, ahead)
@@ -349,7 +356,10 @@ def likely_at_head(
 ) -> Motion:
     """When an ordinary driver passes his head. `ahead` is the same, and the length, of the one in front."""
     lane, accel, brakes = junction.lanes[driver.lane], usual_accel_mps2(driver.length_m), USUAL_BRAKING_MPS2
-    way_m, cruise_mps = lane.setback_m - driver.position_m, max(DAWDLING * lane.speed_mps, driver.speed_mps)
+    way_m, cruise_mps = (
+        lane.setback_m - driver.position_m,
+        max(usual_mps(driver, lane.speed_mps), driver.speed_mps),
+    )
     took_s, speed = soonest(way_m, driver.speed_mps, accel, brakes, cruise_mps, inf)
     at_s = now_s + took_s + STARTING_S * (driver.speed_mps < 0.5)
     if (braked_s := green_s - max(at_s - speed / (2 * brakes), now_s)) > 0:
