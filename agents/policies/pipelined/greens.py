@@ -34,6 +34,8 @@ SHARING_S = 8.0
 SIREN_WEIGHT, UNBLOCKING_WEIGHT = 4.0, 200.0
 KEEP_GOING = 3.0
 """At saturation, a green that ends with its queue uncleared costs far more than the search can see."""
+RETRY_WEIGHT = 1.0
+"""A lane whose exits seem full is tried all the same once it is so overdue, in case a sensor is wrong."""
 WAIT_SHARE = 0.5
 """A driver's wait counts for this share of a CAV's, since ending a green early for him costs so much more."""
 
@@ -53,16 +55,25 @@ class Greens:
         self._planned: dict[int, list[tuple[Turn, float]]] = {}
 
     def add_wishes(
-        self, lanes: dict[int, list[Wish]], weigh: Callable[[float], float], ageing: float
+        self,
+        lanes: dict[int, list[Wish]],
+        weigh: Callable[[float], float],
+        overdue: Callable[[float], float],
+        ageing: float,
     ) -> None:
-        """After each lane's CAVs. Those whom the search leaves out add their weight to the last in it."""
+        """After each lane's CAVs. Those whom the search leaves out add their weight to the last in it.
+
+        `overdue` is the further weight of a lane that has had no turn for so long.
+        """
         picture, forecast = self._picture, self._forecast
         holds = [hold for hold in picture.ledger.holds.values() if isinstance(hold, Crossing)]
         queues, last_s = {}, {}
         for lane, green in self._lanes.items():
             starts_s = [h.start_s for h in holds if h.lane == lane and h.start_s > picture.sensed_s - 1]
             cavs, last_s[lane] = len(starts_s) + len(lanes.get(lane, ())), max(starts_s, default=-inf)
-            queues[lane] = green.turns(forecast.reach.queues[lane], forecast.lanes[lane], cavs)
+            drivers = forecast.reach.queues[lane]
+            is_held = green.is_jammed(drivers) and not green.blocks and overdue(green.red_s) < RETRY_WEIGHT
+            queues[lane] = [] if is_held else green.turns(drivers, forecast.lanes[lane], cavs)
         beyond = max(sum(map(len, queues.values())) - FEW_DRIVERS, 0)
         most = min(1 + beyond // DRIVERS_PER_MEMBER, LONGEST_PLATOON)
         queues = {lane: in_platoons(queue, most) for lane, queue in queues.items()}
@@ -82,6 +93,15 @@ class Greens:
             if lanes.get(lane):
                 held = [weigh(one.waited_s * WAIT_SHARE) for one in self._lanes[lane].held]
                 lanes[lane][-1].job.weight += sum(weights[depth:]) + sum(held)
+        assert picture.drivers is not None
+        served = {hold.lane for hold in holds}
+        for lane, wishes in lanes.items():
+            light = picture.drivers.lanes[lane].light
+            if wishes and lane not in served and light.colour == "red":
+                who = wishes[0].who
+                assert not isinstance(who, WalkRequest)
+                waited_s = (who.driver if isinstance(who, Turn) else who).waited_s
+                wishes[0].job.weight += overdue(min(waited_s, light.for_s))
 
     def _wish(self, turn: Turn, ahead: Wish | None, last_s: float, weight: float, ageing: float) -> Wish:
         lane, span_s = turn.driver.lane, round(turn.span_s / HEADWAY_S) * HEADWAY_S

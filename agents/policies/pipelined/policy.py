@@ -27,6 +27,7 @@ EARLIEST_GRANT_S = 20.0
 SAME_DRIVER_M = 20.0
 DRIVERS_EFFORT = 6
 """A green that is begun or ended in error costs far more than a claim that is a little late."""
+OVERDUE_SHARE = 0.43
 IMPATIENCE = 2.0
 """People on foot mind a long wait more than passengers do."""
 USED_SHARE, FITTED_SHARE = 0.3, 0.7
@@ -166,6 +167,10 @@ class Pipelined(Policy):
         overdue = min(waited_s / (settings.max_wait_s / 3), 10.0)
         return weight * (1 + waited_s / settings.ageing_s + overdue**6)
 
+    def _overdue(self, unserved_s: float) -> float:
+        """Next to nothing at first, and more than any queue weighs well before `wait_limit_s`."""
+        return min(unserved_s / (OVERDUE_SHARE * self.settings.wait_limit_s), 3.0) ** 12
+
     def _wishes(self, picture: Picture, forecast: Forecast | None, greens: Greens | None) -> list[Wish]:
         junction, settings = self.junction, self.settings
         room, ageing = Room(picture, forecast), TICK_S / (2 * settings.ageing_s)
@@ -208,13 +213,13 @@ class Pipelined(Policy):
                 wishes[-1].job.weight += sum(self._weight(e.priority, e.waited_s) for e in queue[depth:])
         if greens is not None:
             lanes = {queue[0].lane: wishes for queue, wishes in zip(queues, seen, strict=True)}
-            greens.add_wishes(lanes, lambda waited_s: self._weight(1, waited_s), ageing)
+            greens.add_wishes(lanes, lambda waited_s: self._weight(1, waited_s), self._overdue, ageing)
             seen = list(lanes.values())
         for request in picture.requests:
             release = max(round((request.ready_ms / 1000 - picture.usable_s) / TICK_S), 0)
             weight = (
                 settings.vru_weight * request.walkers * self._weight(1, request.longest_wait_s * IMPATIENCE)
-            )
+            ) + self._overdue(request.longest_wait_s)
             walk_s = self._likely_walk_s(request)
             nominal = self._spacing.nominal(
                 request._replace(holder="", ticket=0).window(0, round(walk_s * 2 + 0.5) * 500)

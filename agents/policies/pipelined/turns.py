@@ -43,6 +43,7 @@ BALKED_S, GIVEN_UP_S, RETRY_S = 4.0, 10.0, 12.0
 BUSY_DRIVERS, QUEUED_MPS = 16, 3.0
 """With so many queued there is no gap to turn through, and one who awaits it holds up oncoming CAVs."""
 LONG_BODY = (12.5, 2.5)
+U_TURNS = ("t", "T")
 
 
 class Turn(NamedTuple):
@@ -106,6 +107,9 @@ class Typical:
         self.passing = Passing(
             junction, driver, (Motion(-0.4, head_m, speed),), Motion(0.3 + span_s, head_m, speed)
         )
+        sizes = len(junction.sizes)
+        onward = [one for one in self.passing.sweeps if junction.movements[one // sizes].turn not in U_TURNS]
+        self.passing.sweeps = onward or self.passing.sweeps  # few turn back, and they take long
         # One who is sure to turn would wait inside for the people, and be in everyone's way.
         self.passing.yields = not protected and not junction.plan.yielding.issuperset(
             junction.lane_movements[lane]
@@ -155,6 +159,23 @@ class LaneGreen:
         self._needs_protection = queued or has_no_gaps or self._balked_s > BALKED_S
         self._from_s, self.until_s = self._live_span()
         """`until_s` is where a green that can still be extended ends, or else infinitely long ago."""
+        self.red_s = self._light.for_s * (self._light.colour == "red")
+
+    def is_jammed(self, queue: Sequence[DriverSighting]) -> bool:
+        """Whether a driver at or past the head has slowed, and has no room on any exit that he may take."""
+        junction, exits = self._junction, self._picture.exits
+        for driver in queue:
+            ways = junction.lane_movements[self._lane] if driver.movement is None else (driver.movement,)
+            if driver.speed_mps < QUEUED_MPS and all(
+                driver.position_m - driver.length_m < way.length_m
+                and exits[way.exit].queue_m is not None
+                and exits[way.exit].room_m < min(driver.length_m, junction.exits[way.exit].room_m / 2)
+                for way in (junction.movements[index] for index in ways)
+            ):
+                return True
+            if driver.position_m < junction.lanes[self._lane].setback_m:
+                break
+        return False
 
     def _live_span(self) -> tuple[float, float]:
         """Or, with none, when the next could begin. A green that was granted may never have been lit."""
