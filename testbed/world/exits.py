@@ -11,7 +11,7 @@ from common.model.claims import exit_need_m
 from common.model.junction import Junction
 from common.model.records import Body, ExitRoom
 from testbed.scenario.area import Area
-from testbed.scenario.network import MAX_EXIT_ROOM_M, Net, exit_chain, road_links, via_lanes
+from testbed.scenario.network import MAX_EXIT_ROOM_M, Net, exit_chain, oncoming_lane, road_links, via_lanes
 from testbed.world.chassis import LaneModes
 from testbed.world.exit_lanes import ExitLanes
 from testbed.world.locator import RED_STATES, RIGHT_OF_WAY_STATES
@@ -120,6 +120,11 @@ class Exits:
             [_stretches(net, one) for one in _with_added_lanes(area, chain)] for chain in chains
         ]
         self._across = [_crossing_lanes(branches[0]) for branches in self._branches]
+        self._oncoming = [
+            [back.getID() for id in chain if (back := oncoming_lane(net.getLane(id))) is not None]
+            for chain in chains
+        ]
+        """The other direction of each exit's two-way lanes."""
         exit_of = {
             lane: index for index, chain in enumerate(chains) for lane in chain if not lane.startswith(":")
         }
@@ -211,6 +216,8 @@ class Exits:
     ) -> tuple[float, bool, Hindmost | None]:
         exit, sumo = self._junction.exits[index], libsumo.vehicle
         taken_m, hindmost = 0.0, None
+        if any(map(libsumo.lane.getLastStepVehicleIDs, self._oncoming[index])):
+            return 0.0, True, None
         for lane, offset_m, lost_m, fork_m in stretches:
             for id in libsumo.lane.getLastStepVehicleIDs(lane):  # hindmost first
                 body = known.get(id) or _body_of(id)

@@ -31,7 +31,7 @@ from testbed.world.shunting import unlock_exits
 from testbed.world.simulator import Changes
 from testbed.world.vehicle import Vehicle
 from testbed.world.walkers import Walkers
-from testbed.world.weaving import give_up_turns, make_way
+from testbed.world.weaving import give_up_turns, keep_off_two_way_lanes, make_way, one_way_lanes
 
 aliases.serve(__name__)
 
@@ -92,6 +92,7 @@ class Street:
             shared.settings,
             self._step_s,
         )
+        self._one_way = one_way_lanes(area.net)
         self._walk_until_s: dict[str, float] = {}
         self._walk = [False] * len(junction.crosswalks)
         self._clock_s: dict[str, float] = {}
@@ -170,6 +171,7 @@ class Street:
             elif isinstance(command, Drive) and name in self.vehicles:
                 self.vehicles[name].controls.duties.hear(command)
         if self.vehicles:
+            keep_off_two_way_lanes(self.vehicles.values(), self._one_way)
             make_way(junction, self.vehicles.values(), self.traffic.views.values())
         if self._shared.has_drivers:
             self._standoffs.step(self.traffic.views, self.vehicles.values(), humans)
@@ -199,11 +201,10 @@ class Street:
 
     def _protocols_business(self) -> list[str]:
         """Those whom only claims may keep a vehicle from: others inside, and people at the crosswalks."""
-        movements = self.junction.movements
         ids = [id for id, person in self._walkers.people.items() if person.view.crosswalk is not None]
-        for view in (vehicle.view for vehicle in self.vehicles.values() if vehicle.has_entered):
-            if view.movement is not None and view.position_m < movements[view.movement].length_m:
-                ids.append(view.id)
+        for one in self.vehicles.values():  # SUMO heeds a tail too, and one that enters in this step
+            if one.seems_committed and one.view.position_m > -one.view.speed_mps and not one.view.beyond:
+                ids.append(one.id)
         return ids + [view.id for view in self.traffic.views.values() if view.inside and not view.beyond]
 
     # Street faults

@@ -5,7 +5,7 @@ which stops at a line before it, and some drivers never ask. This is their own l
 line, and has no bearing on any claim.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import permutations
 from math import inf
 
@@ -13,6 +13,7 @@ import libsumo
 
 from common.model.junction import Junction
 from common.model.records import Hindrance
+from testbed.scenario.network import Net, oncoming_lane
 from testbed.world.routes import go_round
 from testbed.world.scene import VehicleView
 from testbed.world.shunting import SHUNT_S, has_room, next_lane, shunt, trade_places
@@ -45,6 +46,22 @@ def make_way(junction: Junction, vehicles: Iterable[Vehicle], drivers: Iterable[
     if not lost:
         return 0
     return _untangle(lost) or sum(_merge(junction, one, everyone) for one in lost)
+
+
+def one_way_lanes(net: Net) -> dict[str, str]:
+    """For each lane of a road that has a two-way lane, the nearest that is not."""
+    found = {}
+    for road in (road for road in net.getEdges(withInternal=False) if road.getBidi()):
+        if own := [lane for lane in road.getLanes() if oncoming_lane(lane) is None]:
+            for lane in road.getLanes():
+                found[lane.getID()] = min(own, key=lambda one: abs(one.getIndex() - lane.getIndex())).getID()
+    return found
+
+
+def keep_off_two_way_lanes(vehicles: Iterable[Vehicle], one_way: Mapping[str, str]) -> None:
+    """No claim covers those who come the other way there, so it is used only where the route needs it."""
+    for one in vehicles if one_way else ():
+        one.controls.one_way_lane = one_way.get(libsumo.vehicle.getLaneID(one.id))
 
 
 def give_up_turns(vehicles: Iterable[Vehicle]) -> None:

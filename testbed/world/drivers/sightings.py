@@ -50,8 +50,10 @@ def driver_ahead(view: VehicleView, drivers: Mapping[int | None, Sequence[Vehicl
     found = None
     for other in drivers.get(view.lane, ()) if view.lane is not None else ():
         tail_m = other.position_m - other.length_m
-        in_front = other.position_m > view.position_m and (
-            other.movement in (None, view.movement) or tail_m < 0
+        in_front = (
+            other.position_m > view.position_m
+            and not other.is_aside
+            and (other.movement in (None, view.movement) or tail_m < 0)
         )
         if in_front and tail_m - view.position_m < (inf if found is None else found.gap_m):
             found = Ahead("", tail_m - view.position_m, other.speed_mps, other.movement is None, True)

@@ -1,6 +1,6 @@
-"""The human-driven vehicles in sight of the junction. Nothing here asks SUMO for a route."""
+"""The human-driven vehicles in sight of the junction. Of a route, only what an indicator shows is known."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from math import dist
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ import libsumo
 from common.model.crosswalk_parts import point_at
 from common.model.junction import Junction
 from testbed.scenario.area import Area
-from testbed.scenario.network import approach_chains
+from testbed.scenario.network import approach_chains, via_lanes
 from testbed.world.neighbours import CARED_FOR_M
 from testbed.world.scene import VehicleView
 from testbed.world.vehicle import STANDING_MPS, priority_of
@@ -17,6 +17,8 @@ from testbed.world.vehicle import STANDING_MPS, priority_of
 PARTED_M = 1.0
 """Two paths can be told apart once they are this far from each other."""
 SAMPLE_M = 0.5
+SIDE_STREET_M, INDICATES_M = 40.0, 25.0
+"""On a street that joins this near the head, the first driver is seen by his indicator, from this far."""
 _sumo = libsumo.vehicle
 
 
@@ -38,6 +40,7 @@ class _Stretch(NamedTuple):
     lane: int
     movement: int | None
     start_m: float
+    is_aside: bool = False
 
 
 def _likeliest(stretches: list[_Stretch], view: VehicleView) -> _Stretch:
@@ -55,6 +58,10 @@ class Traffic:
         for index, chain in enumerate(chains):
             for id, back_m in chain:
                 self._watched[id] = [_Stretch(index, None, junction.lanes[index].setback_m - back_m)]
+        self._side_streets: dict[str, dict[str, _Stretch]] = {}
+        """The lanes that feed a short approach from the side, each with its ways in."""
+        for index, chain in enumerate(chains):
+            self._watch_side_streets(area, index, chain)
         beside: dict[str, list[_Stretch]] = {}
         for index, (movement, way) in enumerate(zip(junction.movements, area.ways, strict=True)):
             start_m = junction.lanes[movement.lane].setback_m
@@ -74,13 +81,46 @@ class Traffic:
         self.crossed = 0
         self._line_odometer_m: dict[str, float] = {}
 
+    def _watch_side_streets(self, area: Area, lane: int, chain: list[tuple[str, float]]) -> None:
+        """So near the head, a driver does not turn in against a red, and would never be seen."""
+        setback_m = self._junction.lanes[lane].setback_m
+        for id, back_m in chain:
+            road = area.net.getLane(id)
+            if back_m > SIDE_STREET_M or road.getEdge().isSpecial():
+                continue
+            for link in (
+                road.getIncomingConnections() if road.getEdge().getFromNode() not in area.controlled else ()
+            ):
+                if link.getFrom().isSpecial() or link.getViaLaneID() in ("", *self._watched):
+                    continue
+                start_m = setback_m - back_m
+                for via in reversed(via_lanes(area.net, link)):
+                    start_m -= via.getLength()
+                    self._watched[via.getID()] = [_Stretch(lane, None, start_m, is_aside=True)]
+                feeder = link.getFromLane()
+                mouth = _Stretch(lane, None, start_m - feeder.getLength(), is_aside=True)
+                self._side_streets.setdefault(feeder.getID(), {})[link.getViaLaneID()] = mouth
+
+    def _in_sight(self) -> Iterator[tuple[tuple[str, ...], list[_Stretch]]]:
+        for lane_id, stretches in self._watched.items():
+            if ids := libsumo.lane.getLastStepVehicleIDs(lane_id):
+                yield ids, stretches
+        for lane_id, ways_in in self._side_streets.items():
+            for id in libsumo.lane.getLastStepVehicleIDs(lane_id)[-1:]:
+                if (
+                    id not in self.views
+                    and libsumo.lane.getLength(lane_id) - _sumo.getLanePosition(id) < INDICATES_M
+                ):
+                    ahead = _sumo.getNextLinks(id)[:1]
+                    yield from (((id,), [ways_in[link[4]]]) for link in ahead if link[4] in ways_in)
+
     def sense(self, step_s: float) -> None:
         before, self.views = self.views, {}
-        for lane_id, stretches in self._watched.items() if self._humans else ():
-            for id in libsumo.lane.getLastStepVehicleIDs(lane_id):
+        for ids, stretches in self._in_sight() if self._humans else ():
+            for id in ids:
                 if id in self._humans:
                     view = before.pop(id, None) or _view_of(id)
-                    lane, movement, start_m = (
+                    lane, movement, start_m, is_aside = (
                         stretches[0] if len(stretches) == 1 else _likeliest(stretches, view)
                     )
                     if movement is not None and view.movement != movement:
@@ -89,6 +129,7 @@ class Traffic:
                         del self._line_odometer_m[id]
                     view.lane, view.movement = lane, movement
                     self._move(view, start_m + _sumo.getLanePosition(id), step_s)
+                    view.is_aside = is_aside
         for id, view in before.items():
             if not (id in self._humans and self._follow_out(view, step_s)):
                 self._line_odometer_m.pop(id, None)
