@@ -56,7 +56,7 @@ class Merging:
         for start in list(anchors):
             anchors |= dict.fromkeys(self.area_of(start).nodes)
         self._own.update(anchors)
-        for edge in sorted(inside, key=_id):
+        for edge in sorted(filter(_is_led_to, inside), key=_id):
             self._merge([edge], least_approaches=2)  # or a small loop of streets would be swallowed whole
             anchors |= dict.fromkeys(self.area_of(edge.getToNode()).nodes)
         pending = list(anchors)
@@ -183,6 +183,11 @@ def excess(area: Area) -> str | None:
     }
     over = (name for name, count in counts.items() if count > MAX_PARTS[name])
     return next((f"{counts[name]} {name}, and the limit is {MAX_PARTS[name]}" for name in over), None)
+
+
+def _is_led_to(edge: Edge) -> bool:
+    """Inside a junction, a road that only starts trips would have no line at which to wait."""
+    return any(not road.isSpecial() for road in edge.getIncoming())
 
 
 def _ring_bound(roads: "networkx.DiGraph[Node]") -> int:
