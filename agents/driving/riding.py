@@ -6,12 +6,12 @@ only on a green that leaves it nobody to give way to.
 
 from math import inf
 
-from agents.driving.driver import LAGGING_MPS, can_stop, waiting_speed
+from agents.driving.driver import LAGGING_MPS, braking_mps, can_stop, waiting_speed
 from agents.driving.watching import watch
 from agents.driving.yielding import CLEAR, give_way, tightest
 from common.model.claims import EXIT_GAP_M, Crossing
 from common.model.junction import Junction
-from common.model.kinematics import LINE_MARGIN_M, soonest
+from common.model.kinematics import LINE_MARGIN_M, soonest, stopping_speed
 from common.model.records import Claim
 from common.port.records import Drive, VehicleReading
 
@@ -56,10 +56,22 @@ def ride(junction: Junction, reading: VehicleReading) -> Drive:
     wanted = fastest
     if may_wait and not (may_go and not way.blocked and _has_room(junction, reading, movement)):
         wanted = waiting_speed(reading, min(line_m - LINE_MARGIN_M, inf if line_m else rest_m), line_m)
+    wanted = min(wanted, _behind_swing_mps(junction, reading, lane, movement))
     wanted = max(min(wanted, way.speed_mps), speed - body.hard_decel_mps2 * reading.step_s)
     hazard = not may_wait and (reading.broken or (way.blocked and way.speed_mps < LAGGING_MPS))
     keep_lane = -reading.position_m < KEEP_LANE_S * speed and (may_go or not may_wait)
     return Drive(at_s, None if wanted >= fastest else wanted, None, keep_lane, hazard, by_lights=True)
+
+
+def _behind_swing_mps(junction: Junction, reading: VehicleReading, lane: int, movement: int) -> float:
+    """While it is on its lane, it keeps clear of any tail that the vehicle ahead may swing back in a turn."""
+    ahead, body = reading.ahead, reading.body
+    if ahead is None or ahead.before_line or reading.position_m >= junction.lanes[lane].setback_m:
+        return inf
+    own = junction.sweep_of(movement, body.length_m, reading.width_m)
+    swing_m = max((gaps[own][0] for gaps in junction.follows if own in gaps), default=0.0)
+    room_m = ahead.gap_m - swing_m + ahead.speed_mps**2 / (2 * body.decel_mps2)
+    return max(stopping_speed(room_m, body.decel_mps2, reading.step_s), braking_mps(reading))
 
 
 def _has_room(junction: Junction, reading: VehicleReading, movement: int) -> bool:

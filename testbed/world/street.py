@@ -120,6 +120,7 @@ class Street:
         self._walkers.sense(self._step_s)
         seen_before = self.traffic.views
         self.traffic.sense(self._step_s)
+        self.locator.halts.look(self.traffic.views, self._shared.humans)
         drivers = {*seen_before, *self.traffic.views}
         self.mishaps = self.lookout.look(changes, self.vehicles, self._walkers.people, drivers)
 

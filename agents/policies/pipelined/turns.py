@@ -38,6 +38,8 @@ EXTEND_AHEAD_S, STEP_S, START_AHEAD_S = 1.3, 2.3, 1.0
 EARLY_START_S = 1.0
 HOLD_AHEAD_S = 7.0
 AT_LINE_M = 3.0
+HANGS_BACK_M, HUNG_BACK_S = 40.0, 10.0
+"""A first driver who has stood this near the line for this long is waiting for a green."""
 BALKED_S, GIVEN_UP_S, RETRY_S = 4.0, 10.0, 12.0
 """A driver who stands at a green gets one on which he need not give way, and later only a rare try."""
 BUSY_DRIVERS, QUEUED_MPS = 16, 3.0
@@ -224,7 +226,9 @@ class LaneGreen:
             if not is_lit:
                 soonest_s = max(soonest_s, self._from_s + LEAD_S)
                 # At a line far before the head he sets off only on green, so his turn would never come near.
-                is_waiting = driver.position_m > -AT_LINE_M and driver.speed_mps < 1
+                hangs_back = not (place or driver.cavs_ahead) and driver.waited_s > HUNG_BACK_S
+                near_m = HANGS_BACK_M if hangs_back else AT_LINE_M
+                is_waiting = driver.position_m > -near_m and driver.speed_mps < 1
                 if is_waiting and soonest_s > self._from_s + LEAD_S + EARLY_START_S + START_AHEAD_S:
                     soonest_s = self._from_s + LEAD_S + EARLY_START_S
             is_free = driver.cavs_ahead <= cavs
