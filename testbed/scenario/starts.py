@@ -35,25 +35,31 @@ def start_outside(
         leading_to = _by_roads_inside(area) | leading_to
     short = dict(pair for both in zip(areas, junctions, strict=True) for pair in _short_approaches(*both))
     leading_to = short | {road: (*short.get(edges[0], ()), *edges) for road, edges in leading_to.items()}
-    if not leading_to:
+    stubs_m = dict(pair for both in zip(areas, junctions, strict=True) for pair in _stubs(*both))
+    if not (leading_to or stubs_m):
         return Starts(route_files, 0)
     files, moved = [], 0
     for number, path in enumerate(route_files):
         root, before = parse(path, MAX_DEMAND_BYTES), moved
         for row in root.iter():
             first = row.get("edges", "").partition(" ")[0] if row.tag == "route" else row.get("from", "")
-            if row.tag not in ("trip", "flow", "route") or not (edges := leading_to.get(first)):
+            edges = leading_to.get(first, ())
+            if row.tag not in ("trip", "flow", "route") or not (edges or first in stubs_m):
                 continue
             owners = (row, *(one for one in root if row.tag == "route" and _follows(one, row)))
-            if first in short and any(owner.get("departPos", "base") != "base" for owner in owners):
+            is_placed = any(owner.get("departPos", "base") != "base" for owner in owners)
+            if is_placed and (first in short or not edges):
                 continue
-            if row.tag == "route":
+            if edges and row.tag == "route":
                 row.set("edges", " ".join((*edges, row.attrib["edges"])))
-            else:
+            elif edges:
                 row.attrib |= {"from": edges[0], "via": " ".join([first, *row.get("via", "").split()])}
             moved += 1
             for owner in owners:
-                owner.attrib = {key: value for key, value in owner.attrib.items() if key not in PLACING}
+                if edges:
+                    owner.attrib = {key: value for key, value in owner.attrib.items() if key not in PLACING}
+                if owner.tag != "route" and (start := (*edges, first)[0]) in stubs_m:
+                    owner.set("departPos", f"{stubs_m[start]:.2f}")
         files.append(path if moved == before else folder / f"starts-{number}.rou.xml")
         if moved > before:
             for include in root.iter("include"):
@@ -86,6 +92,16 @@ def _short_approaches(area: Area, junction: Junction) -> Iterator[tuple[str, tup
         if all(_leads_on(net, *pair) for pair in pairwise(edges)):
             ids = tuple(edge.getID() for edge in edges)
             yield from ((ids[place], ids[:place]) for place in range(1, len(ids)))
+
+
+def _stubs(area: Area, junction: Junction) -> Iterator[tuple[str, float]]:
+    """Each approach that no road leads to and that is too short for a body, and a place before its line."""
+    longest_m = max(size.length_m for size in junction.sizes)
+    for lane in junction.lanes:
+        if lane.length_m < longest_m and all(
+            one.isSpecial() for one in area.net.getEdge(lane.edge).getIncoming()
+        ):
+            yield lane.edge, max(lane.length_m - CLEAR_M, lane.length_m / 2)
 
 
 def _leads_on(net: Net, before: Edge, road: Edge) -> bool:
