@@ -40,7 +40,8 @@ def _disagreements(junction: Junction) -> Iterator[str]:
     for sweep, rows in enumerate(zip(junction.meets, junction.follows, junction.passes, strict=True)):
         if any(rows):
             sweeps[sweep // len(junction.sizes)].append(sweep)
-    lines = [_segments(line, one.shape) for line, one in enumerate((*movements, *junction.crosswalks))]
+    shapes = [one.shape for one in movements] + [one.shape for one in junction.crosswalks]
+    lines = [_segments(line, shape) for line, shape in enumerate(shapes)]
     # Between merged nodes a path may change lanes, and its shape then cuts across them.
     rough = {index for index, one in enumerate(movements) if not all(id.startswith(":") for id in one.via)}
     # SUMO may give a lane another length than its shape has.
