@@ -59,9 +59,15 @@ def one_way_lanes(net: Net) -> dict[str, str]:
 
 
 def keep_off_two_way_lanes(vehicles: Iterable[Vehicle], one_way: Mapping[str, str]) -> None:
-    """No claim covers those who come the other way there, so it is used only where the route needs it."""
+    """No claim covers those who come the other way there. It is for turning, and to pass a parked van."""
+    sumo = libsumo.vehicle
     for one in vehicles if one_way else ():
-        one.controls.one_way_lane = one_way.get(libsumo.vehicle.getLaneID(one.id))
+        lane_id = one_way.get(sumo.getLaneID(one.id))
+        must_pass = lane_id is not None and any(
+            sumo.isStopped(id) and sumo.getLanePosition(id) > sumo.getLanePosition(one.id)
+            for id in libsumo.lane.getLastStepVehicleIDs(lane_id)
+        )
+        one.controls.one_way_lane = None if must_pass else lane_id
 
 
 def give_up_turns(vehicles: Iterable[Vehicle]) -> None:
