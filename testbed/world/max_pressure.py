@@ -28,6 +28,7 @@ HOLDING = 1.5
 """A change wastes an amber, so another stage must have this many times the pressure."""
 SERVICE = {"G": 1.0, "g": 0.5, "s": 0.5}
 """By SUMO's letter for a light: the share of a full green's flow. The lesser greens give way."""
+CAR_M = 7.5
 BLOCKED = 0.1
 """What is left of the pressure towards a full exit, so that it still beats an empty road."""
 
@@ -81,6 +82,14 @@ class _Link(NamedTuple):
     @property
     def is_crosswalk(self) -> bool:
         return self.exit.startswith(":")
+
+    def pressure(self, weight: float) -> float:
+        """An exit between two nodes of one signal may be full with a single car, which waits for it too."""
+        if halting := libsumo.lane.getLastStepHaltingNumber(self.exit):
+            last, sumo = libsumo.lane.getLastStepVehicleIDs(self.exit)[0], libsumo.vehicle
+            if sumo.getWaitingTime(last) and sumo.getLanePosition(last) - sumo.getLength(last) < CAR_M:
+                return BLOCKED
+        return float(max(weight - halting, BLOCKED))
 
     def is_clear(self) -> bool:
         if self.is_crosswalk:
@@ -170,9 +179,7 @@ class _Signal:
                 break
             going[call.link] += call.weight
         return sum(
-            SERVICE[stage[link]]
-            * max(weight - libsumo.lane.getLastStepHaltingNumber(self._links[link].exit), BLOCKED)
-            for link, weight in going.items()
+            SERVICE[stage[link]] * self._links[link].pressure(weight) for link, weight in going.items()
         )
 
     def _change(self, stage: str, now_s: float) -> None:
