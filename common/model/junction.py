@@ -244,7 +244,7 @@ class Junction(Part):
     @cached_property
     def fastest_mps(self) -> list[float]:
         """For each lane, the highest limit that its drivers can meet before their exits."""
-        roads_mps = max(road.speed_mps for road in (*self.lanes, *self.exits))
+        roads_mps = max([lane.speed_mps for lane in self.lanes] + [exit.speed_mps for exit in self.exits])
         inside_mps = [roads_mps if one.has_roads else one.speed_mps for one in self.movements]
         return [
             max([lane.speed_mps, *(inside_mps[movement] for movement in movements)])
