@@ -111,7 +111,8 @@ class Way:
         for path, start_m in self._around_sidesteps(body):
             near = (front_m > start_m - STEP_M) & (front_m < start_m + body.length_m + SIDESTEP_M)
             tracks += path.tracks(body, half_width_m, front_m[near])
-        for _, taken in self._sidesteps:  # SUMO may also lay the tail on no lane at all
+        starts = [taken for _, taken in self._sidesteps] + [self.lane] * (not self._feeders(self.lane))
+        for taken in starts:  # SUMO may also lay the tail on no lane at all
             start_m = self.path.joints_m[self._lanes.index(taken)]
             near = (front_m > start_m) & (front_m < start_m + body.length_m)
             tracks += self.path.tracks(body, half_width_m, front_m[near], start_m)

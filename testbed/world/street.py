@@ -32,6 +32,7 @@ from testbed.world.simulator import Changes
 from testbed.world.vehicle import Vehicle
 from testbed.world.walkers import Walkers
 from testbed.world.weaving import give_up_turns, keep_off_two_way_lanes, make_way, one_way_lanes
+from testbed.world.wide_turns import WideTurns
 
 aliases.serve(__name__)
 
@@ -93,6 +94,7 @@ class Street:
             self._step_s,
         )
         self._one_way = one_way_lanes(area.net)
+        self._wide_turns = WideTurns(area, junction)
         self._walk_until_s: dict[str, float] = {}
         self._walk = [False] * len(junction.crosswalks)
         self._clock_s: dict[str, float] = {}
@@ -174,6 +176,7 @@ class Street:
         if self.vehicles:
             keep_off_two_way_lanes(self.vehicles.values(), self._one_way)
             make_way(junction, self.vehicles.values(), self.traffic.views.values())
+            self._wide_turns.give_way(self.vehicles.values(), self.traffic.views.values())
         if self._shared.has_drivers:
             self._standoffs.step(self.traffic.views, self.vehicles.values(), humans)
         if steps % UNLOCK_EVERY_STEPS == 0:
