@@ -138,7 +138,7 @@ class Street:
         return done
 
     def sees(self, vehicle: Vehicle) -> bool:
-        return vehicle.sense(self._step_s, self._walkers.shared_space.crowded)
+        return vehicle.sense(self._step_s, self._walkers.crowded_for(vehicle))
 
     def drop(self, vehicle: Vehicle) -> None:
         del self.vehicles[vehicle.name]
