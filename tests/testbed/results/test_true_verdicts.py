@@ -1,13 +1,16 @@
 """What a run's first lines, verdict and exit status say of contacts, outages, long waits and errors."""
 
 import signal
+from collections import Counter
 
 import libsumo
 import pytest
 
+from figures.jobs import chaos_rows
 from testbed.campaign.plan import Sweep
 from testbed.campaign.staging import describe_site
 from testbed.campaign.trial import measure
+from testbed.chaos.search import Outcome
 from testbed.loop import Run
 from testbed.scenario.sumo_xml import add
 from testbed.view.traffic import comparison
@@ -224,3 +227,21 @@ def test_a_signal_that_shortens_an_approach_counts_each_vehicle_once(tmp_path):
     assert [one.approaches.all.vehicles for one in (summary, summary.as_built, summary.max_pressure)] == [
         3
     ] * 3
+
+
+@pytest.mark.parametrize(
+    ("outcome", "status", "first_lines"),
+    [
+        (
+            Outcome(7, [], contacts=Counter(offence=1)),
+            0,
+            "NO VIOLATION: 1 of 1 seeds run, 0 failed\n  CONTACT",
+        ),
+        (Outcome(7, ["Traceback"], crashed=True), 70, "FAILED: 1 of 1"),
+    ],
+)
+def test_chaos_tells_a_contact_and_a_crash_from_a_pass(outcome, status, first_lines, monkeypatch, capsys):
+    monkeypatch.setattr("testbed.chaos.search.search", lambda *_: [outcome])
+    assert main(["chaos", "--seeds", "1"]) == status
+    said = capsys.readouterr().out
+    assert first_lines in said and chaos_rows(said)[0]["seeds"] == 1

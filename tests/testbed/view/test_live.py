@@ -41,6 +41,7 @@ def test_every_control_reaches_the_run(page, tmp_path):
         page.select_option("#kill_rsu-which", "majority")
         page.click("#kill_rsu")
         expect(page.locator("#health")).to_contain_text("3 of 8 RSUs work")
+        expect(page.locator("#alerts")).to_contain_text("OUTAGE: junction C had no quorum")
         page.click("#cut")
         expect(page.locator(".banner")).to_contain_text("blackout for everyone")
         page.select_option("#lie-which", "rsu")

@@ -8,6 +8,7 @@ import testbed
 CALLS = {
     "moveTo", "moveToXY", "setRoute", "setRouteID", "changeTarget", "setVia", "rerouteTraveltime",
     "replaceStop", "insertStop", "setStop", "resume", "setPreviousSpeed", "replaceStage", "removeStage",
+    "setLateralLanePosition",
 }  # fmt: skip
 
 
