@@ -66,14 +66,6 @@ def _gets_past(reading: VehicleReading, one: NearPedestrian) -> bool:
     return took_s + reading.lag_s + SPARE_S < (one.side_m - NEAR_M) / one.closing_mps
 
 
-def stands_in_the_way(reading: VehicleReading, people: Iterable[NearPedestrian], until_m: float) -> bool:
-    """Whether someone in its path, before that position, is not walking across it."""
-    return any(
-        one.side_m <= 0 and abs(one.closing_mps) < STANDING_MPS and reading.position_m + one.ahead_m < until_m
-        for one in people
-    )
-
-
 def on_entered_crosswalks(
     junction: Junction, reading: VehicleReading, sweep: int
 ) -> Iterator[NearPedestrian]:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from math import inf
 from typing import NamedTuple
 
-from agents.driving.pedestrians import on_entered_crosswalks, safe_mps, stands_in_the_way
+from agents.driving.pedestrians import on_entered_crosswalks, safe_mps
 from common.model.claims import Crossing
 from common.model.crosswalk_parts import passes_in_s, stretch_under
 from common.model.junction import Junction
@@ -52,7 +52,7 @@ def give_way(
     if (people := reading.pedestrians) is None:
         people = tuple(on_entered_crosswalks(junction, reading, crossing.sweep))
     if people:
-        ways.append(Way(safe_mps(reading, people), stands_in_the_way(reading, people, crossing.path_m)))
+        ways.append(Way(safe_mps(reading, people), False))
     return tightest(ways)
 
 

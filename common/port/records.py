@@ -64,7 +64,7 @@ class NearPedestrian:
     """Someone on foot, relative to the ground that this vehicle's body has yet to cover."""
 
     ahead_m: Position
-    """How far it can go before its body is level with them."""
+    """How far it can go before its body is level with them, or meets their next few steps."""
     past_m: Position
     """How far it must go to leave them behind."""
     side_m: Position

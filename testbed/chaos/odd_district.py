@@ -7,7 +7,7 @@ from random import Random
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
-from testbed.chaos.odd_scenario import draw_types, without_riders, write_config
+from testbed.chaos.odd_scenario import draw_jaywalkers, draw_types, without_riders, write_config
 from testbed.scenario.netconvert import build_network
 from testbed.scenario.network import Net, read_net
 from testbed.scenario.sumo_xml import add, save
@@ -43,6 +43,7 @@ def write(seed: int, folder: Path, demand_s: float, serves_drivers: bool = True)
     streets = _Streets(rng)
     build_network((streets.nodes, streets.edges), streets.options, folder / "odd.net.xml")
     routes, traits = _demand(rng, streets, read_net(folder / "odd.net.xml"), demand_s)
+    traits += draw_jaywalkers(seed, routes)
     save(routes if serves_drivers else without_riders(routes), folder / "odd.rou.xml")
     traits += write_config(rng, folder / "odd.sumocfg", seed, demand_s)
     return OddDistrict(folder / "odd.sumocfg", streets.taken_over, streets.traits + traits)

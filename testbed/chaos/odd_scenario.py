@@ -11,6 +11,7 @@ from testbed.scenario.paper_junction import NOTHING_HIDDEN
 from testbed.scenario.sumo_xml import add, save, save_config
 
 DRAIN_S = 600
+JAYWALKING_SEEDS = 0.3
 CLASSES = {
     "delivery": 2,
     "motorcycle": 2,
@@ -43,7 +44,9 @@ def write(seed: int, folder: Path, demand_s: float, serves_drivers: bool = True)
     folder.mkdir(parents=True, exist_ok=True)
     network = write_network(rng, folder / "odd.net.xml")
     demand = _Demand(rng, network, demand_s)
-    save(demand.routes() if serves_drivers else without_riders(demand.routes()), folder / "odd.rou.xml")
+    routes = demand.routes()
+    demand.traits += draw_jaywalkers(seed, routes)
+    save(routes if serves_drivers else without_riders(routes), folder / "odd.rou.xml")
     traits = network.traits + demand.traits + write_config(rng, folder / "odd.sumocfg", seed, demand_s)
     rsus = max(2 * sum(leg.has_crosswalk for leg in network.legs) or len(network.legs), MIN_RSUS)
     return OddScenario(folder / "odd.sumocfg", [leg.near_in for leg in network.legs], traits, rsus)
@@ -76,6 +79,18 @@ def draw_types(rng: Random, routes: Element) -> tuple[dict[str, float], str]:
     for name in weights:
         add(routes, "vType", id=name, vClass=name, **DRIVERS[driver])
     return weights, f"{driver} drivers of {', '.join(weights)}"
+
+
+def draw_jaywalkers(seed: int, routes: Element) -> list[str]:
+    """From a stream of its own, so that the seed picks all else as it does without them."""
+    rng, people = Random(f"odd/people/{seed}"), routes.findall("person")
+    if not people or rng.random() >= JAYWALKING_SEEDS:
+        return []
+    habits = {"jmDriveAfterRedTime": rng.choice(("5", "1000", "1000")), "jmTimegapMinor": "3"}
+    routes.insert(0, Element("vType", habits, id="jaywalker", vClass="pedestrian"))
+    for person in rng.sample(people, (len(people) + 1) // 2):
+        person.set("type", "jaywalker")
+    return ["jaywalkers"]
 
 
 def without_riders(routes: Element) -> Element:

@@ -47,6 +47,9 @@ class People(_Part):
     """From the walk signal's lighting to stepping off."""
     slow_share: Share = 0
     slow_mps: Number = Field(default=0.8, ge=0.05, le=5)
+    jaywalk_share: Share = 0
+    jaywalk_gap_s: Number = Field(default=3, le=30)
+    """They cross against the signal unless a vehicle would reach the crosswalk within this time."""
 
     @model_validator(mode="after")
     def _start_is_a_range(self) -> Self:

@@ -77,9 +77,9 @@ def _sources(scenario: Scenario, where: object) -> list[tuple[str, float, float]
         * max((scale_of(demand.types[member]) for member in demand.members(name)), default=1.0)
         for name in {*demand.singles, *(flow.attributes["type"] for flow in demand.flows)}
     }
-    for name, count in demand.singles.items():
+    for name, singles in demand.singles.items():
         scale = scales[name]
-        sources.append((f"{where}: a scale of {scale:g}", count * scale, count * queued(scale, 0)))
+        sources.append((f"{where}: a scale of {scale:g}", singles * scale, singles * queued(scale, 0)))
     for flow in demand.flows:
         count, span_s = flow.due(scenario.begin_s, scenario.end_s)
         scale = scales[flow.attributes["type"]]

@@ -55,6 +55,8 @@ class Demand:
         self.walked: set[tuple[str, str]] = set()
         """Pairs of edges that some walk names one after the other."""
         self.warnings: list[str] = []
+        self.driven_classes = PEDALLED
+        """Those of which no vehicle is a CAV."""
         self.flows: list[Flow] = []
         self.singles: Counter[str] = Counter()
         """How many road users of each type, or distribution, are not in a flow."""
@@ -101,8 +103,9 @@ class Demand:
         marks = (self.parameters.get(name, {}).get(DRIVER_KEY, "") for name in used)
         if self._marks_vehicles or any(map(is_human, marks)):
             return "some"
-        ridden = ((name, vclass) for name in used if (vclass := body_of(self.types[name]).vclass) in PEDALLED)
-        return next((f"the {vclass} type {name!r}, which a person rides" for name, vclass in ridden), "")
+        classes = ((name, body_of(self.types[name]).vclass) for name in used)
+        driven = (both for both in classes if both[1] in self.driven_classes)
+        return next((f"the {vclass} type {name!r}, which is never a CAV" for name, vclass in driven), "")
 
     def members(self, name: str) -> list[str]:
         """The types that a type or a distribution stands for. Empty if it is not defined."""

@@ -93,7 +93,7 @@ class Sensing:
         lights = (
             tuple(scene.lights) if any(light.colour != "red" for light in scene.lights) or unmarked else ()
         )
-        busy = self._walkers.busy
+        busy, on_foot = self._walkers.busy, self._walkers.near(vehicles.values(), self._step_s)
         ahead = self._those_ahead(lanes.values(), now_s)
         self._add_drivers_ahead(ahead, scene)
         holds = find_holds(self._junction, vehicles.values())
@@ -122,9 +122,9 @@ class Sensing:
                 vehicle.controls.duties.jumped_m,
             )
             truth.handover, truth.takes_lane_advice = vehicle.handover, self._takes_lane_advice
-            truth.held = (
-                view.speed_mps < HELD_MPS and view.position_m > 0 and vehicle.controls.is_told_to_move
-            )
+            truth.pedestrians = on_foot.get(name) or (() if busy else None)
+            is_kept = vehicle.controls.is_told_to_move or bool(truth.pedestrians)
+            truth.held = view.speed_mps < HELD_MPS and view.position_m > 0 and is_kept
             if ((unmarked or lights) and view.position_m > -SEES_FROM_M) or view.by_lights:
                 truth.drivers = (
                     tuple(one for other, one in near if other is not view) if view.by_lights else all_near

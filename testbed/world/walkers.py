@@ -1,4 +1,4 @@
-"""People at the crosswalks: what the RSUs see of them, and their obeying the walk signal."""
+"""People at the crosswalks: what the RSUs see of them, and when they step off."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -8,13 +8,16 @@ from random import Random
 import libsumo
 import networkx
 
-from common.model.junction import Junction
-from common.port.records import BusyCrosswalk, Walker
+from common.model.junction import Junction, Point
+from common.port.records import BusyCrosswalk, NearPedestrian, Walker
 from testbed.realism.model import People
 from testbed.scenario.area import Area
+from testbed.world import interventions
+from testbed.world.jaywalking import Jaywalker, as_jaywalker, could_stand_at_m, make_jaywalker
 from testbed.world.scene import WalkerView
 from testbed.world.sensors.roadside import OnCrosswalk, busy_crosswalks
 from testbed.world.shared_space import SharedSpace
+from testbed.world.sidestepping import Sidestepping, Walking
 from testbed.world.vehicle import Vehicle
 
 SEEN_WITHIN_M = 80.0
@@ -45,12 +48,24 @@ class Person:
     """How long the signal must have been lit for it to step off."""
     dawdling_mps: float | None = None
     """Its pace on a crosswalk, if it is one of those who slow down."""
+    jaywalker: Jaywalker | None = None
+    is_urged: bool = False
+    velocity_mps: Point = (0.0, 0.0)
+    standing_s: float = 0.0
+
+    @property
+    def walking(self) -> Walking:
+        return Walking(self.view, self.road, self.velocity_mps, self.standing_s)
 
 
 class Walkers:
     def __init__(self, area: Area, junction: Junction, habits: People, seed: int) -> None:
         self._junction, self._habits, self._seed = junction, habits, seed
         self._lit_s = [0.0] * len(junction.crosswalks)
+        self._dark_s = [0.0] * len(junction.crosswalks)
+        self._sidestepping = Sidestepping(area, junction)
+        self._stepped_off: list[WalkerView] = []
+        """Against the signal, in this step."""
         self._crosswalks = {crosswalk.id: index for index, crosswalk in enumerate(junction.crosswalks)}
         self._paths: networkx.Graph[str] = networkx.Graph()
         net, self._nodes = area.net, [edge.getToNode() for edge in area.crossings]
@@ -71,7 +86,7 @@ class Walkers:
         self.waiting: dict[int, tuple[Walker, ...]] = {}
 
     def sense(self, step_s: float) -> None:
-        before, self.people = self.people, {}
+        before, self.people, self._stepped_off = self.people, {}, []
         if self._roads and _sumo.getIDCount():
             for road in self._roads:
                 for id in libsumo.edge.getLastStepPersonIDs(road):
@@ -101,6 +116,18 @@ class Walkers:
         self.busy = busy_crosswalks(self._junction, self.on_crosswalks)
         self.waiting = {index: tuple(walkers) for index, walkers in waiting.items()}
 
+    def near(self, vehicles: Collection[Vehicle], step_s: float) -> dict[str, tuple[NearPedestrian, ...]]:
+        """Whom each vehicle sees near its path, once the vehicles' own places are known."""
+        for view in self._stepped_off:
+            view.could_stand_at_m = could_stand_at_m(vehicles, step_s)
+        people = [person.walking for person in self.people.values()]
+        return self._sidestepping.sense(vehicles, people, self.shared_space.share_lanes)
+
+    def crowded_for(self, vehicle: Vehicle) -> Collection[int]:
+        """The movements on which it is to wait before its line."""
+        is_hindered = vehicle.id in self._sidestepping.hindered
+        return range(len(self._junction.movements)) if is_hindered else self.shared_space.crowded
+
     def _meet(self, id: str) -> Person | None:
         if _sumo.getVehicle(id):
             return None
@@ -112,17 +139,26 @@ class Walkers:
         person.start_s = rng.uniform(habits.least_start_s, habits.most_start_s)
         if rng.random() < habits.slow_share:
             person.dawdling_mps = min(habits.slow_mps, person.pace_mps)
+        person.jaywalker = as_jaywalker(id, habits, rng)
         return person
 
     def _see(self, person: Person, road: str, step_s: float) -> None:
         view, id = person.view, person.view.id
-        view.x_m, view.y_m = _sumo.getPosition(id)
+        x_m, y_m = _sumo.getPosition(id)
+        if person.road:
+            person.velocity_mps = (x_m - view.x_m) / step_s, (y_m - view.y_m) / step_s
+        person.standing_s = (person.standing_s + step_s) * (dist(person.velocity_mps, (0, 0)) < 0.1)
+        view.x_m, view.y_m = x_m, y_m
         if road != person.road:
             self.crossed += view.on_crosswalk
             view.waited_s = 0.0 if view.on_crosswalk else view.waited_s
             person.came_from = person.road
             person.road, view.on_crosswalk = road, road in self._crosswalks
             view.crosswalk = self._crosswalks[road] if view.on_crosswalk else self._wanted(id, road)
+            view.could_stand_at_m = None
+            if view.on_crosswalk and person.jaywalker and not self._lit_s[self._crosswalks[road]]:
+                view.could_stand_at_m = {}
+                self._stepped_off.append(view)
             # Positions run either way along a crosswalk or across a corner; it has just stepped onto one end.
             person.forward = (
                 _sumo.getLanePosition(id) <= max(person.pace_mps, _sumo.getSpeed(id)) * step_s + 0.01
@@ -177,23 +213,43 @@ class Walkers:
 
     def obey(self, walk: list[bool], step_s: float, vehicles: Collection[Vehicle]) -> None:
         self._lit_s = [(lit_s + step_s) * lit for lit_s, lit in zip(self._lit_s, walk, strict=True)]
+        self._dark_s = [
+            0.0 if lit else dark_s + step_s for dark_s, lit in zip(self._dark_s, walk, strict=True)
+        ]
         for person in self.people.values():
             view = person.view
             goes = view.crosswalk is not None and self._lit_s[view.crosswalk] > person.start_s
             trusting = goes and not view.on_crosswalk
-            if trusting or person.trusting:
+            waved_on_by = self._sidestepping.waved_on_by(person.walking, person.trusting)
+            if waved_on_by and not (view.on_crosswalk or goes or person.is_urged):
+                # Held in the path of a vehicle that is inside, they would never get their signal.
+                person.jaywalker, person.is_urged = make_jaywalker(view.id, self._habits), True
+                interventions.count("waved_on")
+            if trusting or person.trusting or waved_on_by:
                 # On the walk signal they step out, where SUMO would have them wait for a gap.
-                ignored = " ".join(vehicle.id for vehicle in vehicles) if trusting else ""
+                ignored = " ".join(vehicle.id for vehicle in vehicles) if trusting else " ".join(waved_on_by)
                 _sumo.setParameter(view.id, "junctionModel.ignoreIDs", ignored)
-            person.trusting = trusting
+            person.trusting = trusting or bool(waved_on_by)
             held = (
                 view.crosswalk is not None
                 and not view.on_crosswalk
-                and (not goes or view.id in self.shared_space.giving_way)
                 and person.kerb_m <= WAIT_BACK_M + 1.2 * max(person.pace_mps, person.fastest_mps) * step_s
+                and (
+                    view.id in self.shared_space.giving_way
+                    or not (goes or self._defies(person, vehicles, waved_on_by))
+                )
             ) or self.shared_space.must_wait(view.id, vehicles)
+            held |= self._sidestepping.must_wait(view)
             pace_mps = person.slowed_mps or (person.dawdling_mps if view.on_crosswalk else None)
             self._set_speed(person, HELD_MPS if held else pace_mps)
+
+    def _defies(self, person: Person, vehicles: Collection[Vehicle], waved_on_by: list[str]) -> bool:
+        habit, crosswalk = person.jaywalker, person.view.crosswalk
+        if habit is None or crosswalk is None or self._dark_s[crosswalk] >= habit.within_s:
+            return False
+        return habit.sees_gap(
+            self._junction, crosswalk, (one for one in vehicles if one.id not in waved_on_by)
+        )
 
     def slow(self, id: str, speed_mps: float | None) -> None:
         if (person := self.people.get(id)) is not None:

@@ -18,9 +18,11 @@ class Marking(NamedTuple):
     share: float = 0.0
     """Of those that the scenario does not mark itself."""
     seed: int = 1
+    classes: frozenset[str] = PEDALLED
+    """Those of which every vehicle has a driver."""
 
     def is_driven(self, vehicle: str) -> bool:
-        if libsumo.vehicle.getVehicleClass(vehicle) in PEDALLED:
+        if libsumo.vehicle.getVehicleClass(vehicle) in self.classes:
             return True
         own = libsumo.vehicle.getParameter(vehicle, DRIVER_KEY)
         if is_human(own or libsumo.vehicletype.getParameter(libsumo.vehicle.getTypeID(vehicle), DRIVER_KEY)):

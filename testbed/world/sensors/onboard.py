@@ -38,6 +38,7 @@ class Onboard:
             return reading
         if flaws.blind:
             reading.ahead, reading.hazards, reading.crosswalks, reading.drivers = None, (), (), ()
+            reading.pedestrians = None
         self._pipeline = self._pipeline or Pipeline(self._step_s)
         reading = copy(self._pipeline.pass_on(reading, flaws))
         # These come from no sensor.

@@ -38,7 +38,7 @@ class Tap(Watcher):
     def step(self, scene, sent):
         self.lit.append(list(scene.walk_signals))
         for walker in scene.walkers:
-            if walker.on_crosswalk and walker.id not in self.kerbs:
+            if walker.on_crosswalk and not walker.jaywalks and walker.id not in self.kerbs:
                 self.kerbs[walker.id] = (len(self.lit), walker.crosswalk)
 
 
