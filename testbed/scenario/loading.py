@@ -11,6 +11,7 @@ from testbed.scenario.bodies import Body
 from testbed.scenario.demand import MAX_DEMAND_BYTES, Demand
 from testbed.scenario.network import (
     Net,
+    oncoming_lane,
     read_net,
 )
 from testbed.scenario.sumo_config import Config
@@ -84,13 +85,16 @@ def load(sumocfg: Path, scratch: Path) -> Scenario:
         demand.read(path, must_be_sorted=config.time_s("route-steps", 200) > 0)
     for path in (path for name in OTHER_INPUTS for path in config.inputs(name)):
         scan(path, MAX_DEMAND_BYTES, lambda *_: None)
-    bodies = demand.bodies()
+    bodies, net = demand.bodies(), read_net(nets[0], additionals)
+    if any(body.vclass == "tram" for body in bodies) and _has_single_track(net):
+        demand.driven_classes |= {"tram"}
+        warnings.append(f"{nets[0]}: trams keep their drivers, because both directions share a track")
     for warning in (warnings := warnings + [*dict.fromkeys(demand.warnings)][:MAX_WARNINGS]):
         log.warning("uicp: warning: %s", warning)
     return Scenario(
         config=config.for_sumo(scratch),
         net_file=nets[0],
-        net=read_net(nets[0], additionals),
+        net=net,
         route_files=routes,
         additional_files=additionals,
         begin_s=begin_s,
@@ -102,6 +106,12 @@ def load(sumocfg: Path, scratch: Path) -> Scenario:
         is_random=config.flag("random"),
         warnings=tuple(warnings),
     )
+
+
+def _has_single_track(net: Net) -> bool:
+    """A tram on one meets oncoming traffic inside a junction, and no claim covers that."""
+    two_way = (lane for edge in net.getEdges(False) if edge.getBidi() for lane in edge.getLanes())
+    return any(lane.allows("tram") and oncoming_lane(lane) for lane in two_way)
 
 
 def load_network(path: Path) -> tuple[Net, tuple[Body, ...]]:

@@ -19,7 +19,7 @@ from testbed.world.vehicle import ONLOOKERS_S, Vehicle
 
 KEEP_M = 0.4
 """From the ground that a vehicle is about to cover."""
-STOPPED_FOR_M = 3.0
+STOPPED_FOR_M, STOPPED_MPS = 3.0, 0.5
 STANDOFF_S, LONGEST_WAIT_S = 1.5, 15.0
 
 
@@ -37,6 +37,7 @@ class Sidestepping:
         """By person."""
         self._passed: set[tuple[str, str]] = set()
         """Each vehicle that is taken to swing wide of a person."""
+        self._keeping_still: set[str] = set()
         self.hindered: set[str] = set()
         """The vehicles that would cut over someone inside the junction."""
 
@@ -45,7 +46,7 @@ class Sidestepping:
     ) -> dict[str, tuple[NearPedestrian, ...]]:
         """What each vehicle sees: those on a crosswalk that it passes, and anyone else who is in its path."""
         passed, seen = self._passed, {}
-        self._near, self._passed, self.hindered = {}, set(), set()
+        self._near, self._passed, self._keeping_still, self.hindered = {}, set(), set(), set()
         for vehicle in vehicles if people else ():
             if (path := self._sweeps.ahead_of(vehicle, share_lanes)) is None:
                 continue
@@ -53,9 +54,11 @@ class Sidestepping:
             for person, bearing in self._bearings(path, people):
                 pair, is_in_path = (vehicle.id, person.view.id), bearing.seen.side_m <= 0
                 if is_in_path and not person.view.on_crosswalk:
-                    if _swings_wide(vehicle, path, person, bearing, pair in passed):
+                    if _swings_wide(vehicle, path, person, bearing.seen, pair in passed):
                         interventions.count("swung_wide", pair not in passed)
                         self._passed.add(pair)
+                        if vehicle.standing_s < LONGEST_WAIT_S:
+                            self._keeping_still.add(person.view.id)
                         continue
                     if path.from_m + bearing.seen.past_m > 0 and vehicle.held_by_people_s < PATIENCE_S:
                         self.hindered.add(vehicle.id)
@@ -77,7 +80,7 @@ class Sidestepping:
                 is_coming = vehicle.seems_committed and not person.on_crosswalk
                 if is_coming or (is_beside and (vehicle.view.inside or vehicle.view.speed_mps > 0)):
                     return True
-        return False
+        return person.id in self._keeping_still
 
     def waved_on_by(self, person: Walking, was_waved_on: bool) -> list[str]:
         """The vehicles that have stopped past their lines for someone who stands in their path."""
@@ -87,14 +90,13 @@ class Sidestepping:
         return [one.id for one in near if one.standing_s > STANDOFF_S and one.view.position_m > 0]
 
 
-def _swings_wide(vehicle: Vehicle, path: PathAhead, person: Walking, bearing: Bearing, already: bool) -> bool:
+def _swings_wide(
+    vehicle: Vehicle, path: PathAhead, person: Walking, seen: NearPedestrian, already: bool
+) -> bool:
     """Whether a vehicle that is under way is taken to steer round someone whom its front clears."""
     view, speed = vehicle.view, vehicle.view.speed_mps
     if not (view.position_m > 0 or vehicle.seems_committed):
         return False
-    has_stopped = vehicle.standing_s > STANDOFF_S
-    if bearing.is_beside and (already or (has_stopped and person.standing_s > STANDOFF_S)):
-        return True
     stopping_m = speed * (ONLOOKERS_S + speed / (2 * vehicle.body.decel_mps2)) + STOPPED_FOR_M
-    is_due = already or has_stopped or (bearing.seen.ahead_m < stopping_m and person.standing_s > 0)
+    is_due = already or (seen.ahead_m < stopping_m and (person.standing_s > 0 or speed < STOPPED_MPS))
     return is_due and path.sweep.from_front_m((person.view.x_m, person.view.y_m)) > view.width_m / 2

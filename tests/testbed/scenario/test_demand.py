@@ -126,3 +126,15 @@ def test_a_bicycle_is_never_a_cav(vclass, tmp_path):
     assert (summary.drivers.delay.count, summary.drivers.cav_delay.count) == (1, 2)
     with pytest.raises(InputError, match="policy paper cannot serve human drivers"):
         simulate(config, policy="paper")
+
+
+@pytest.mark.parametrize("is_single", [True, False])
+def test_a_tram_keeps_its_driver_where_both_directions_share_a_track(is_single, tmp_path):
+    sketch = Sketch(tmp_path)
+    sketch.node("A", -200, 300), sketch.node("B", 200, 300)
+    for id, ends in (("up", "AB"), ("down", "BA")):
+        sketch.edge(id, *ends, allow="tram", spreadType="center" if is_single else "right")
+    sketch.type("tram", vClass="tram")
+    sketch.drive("up", 0, type="tram")
+    scenario = load(sketch.write(), tmp_path)
+    assert scenario.demand.has_drivers is is_single is bool(scenario.warnings)

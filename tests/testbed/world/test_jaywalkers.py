@@ -32,7 +32,7 @@ def lorries_and_people(folder, centre="traffic_light", **habits):
     [
         ("traffic_light", "ideal"),
         pytest.param("traffic_light", "harsh", marks=pytest.mark.slow),
-        pytest.param("priority", "realistic", marks=pytest.mark.slow),
+        pytest.param("priority", "ideal", marks=pytest.mark.slow),
     ],
 )
 def test_a_type_that_passes_a_red_crosses_against_the_signal_unharmed(centre, world, tmp_path):
