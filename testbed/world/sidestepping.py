@@ -11,7 +11,6 @@ from typing import NamedTuple
 from common.model.junction import Junction, Point
 from common.port.records import NearPedestrian
 from testbed.scenario.area import Area
-from testbed.world import interventions
 from testbed.world.scene import WalkerView
 from testbed.world.shared_space import PATIENCE_S
 from testbed.world.swept import Bearing, PathAhead, Sweeps
@@ -55,7 +54,6 @@ class Sidestepping:
                 pair, is_in_path = (vehicle.id, person.view.id), bearing.seen.side_m <= 0
                 if is_in_path and not person.view.on_crosswalk:
                     if _swings_wide(vehicle, path, person, bearing.seen, pair in passed):
-                        interventions.count("swung_wide", pair not in passed)
                         self._passed.add(pair)
                         if vehicle.standing_s < LONGEST_WAIT_S:
                             self._keeping_still.add(person.view.id)
