@@ -18,6 +18,8 @@ KINDS = {
     "put_back": "vehicles were taken off their claimed path by SUMO, and were moved back onto it",
     "route_restored": "vehicles were rerouted by SUMO when past stopping, and got their claimed exit back",
     "stepped_aside": "people waited in the road, and were moved to its side",
+    "swung_wide": "people stood where a CAV's body cuts a corner, and it was taken to swing wide of them",
+    "waved_on": "people waited in the path of a CAV that had stopped inside, and were let cross",
     "standoffs": "drivers waited inside for a CAV that had stopped short for them, and were told so",
 }
 """Each with its note in the summary, which follows the count."""

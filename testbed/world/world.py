@@ -83,7 +83,7 @@ class World:
     ) -> None:
         self.step_s: float = libsumo.simulation.getDeltaT()
         self.steps = 0
-        self._marking = Marking(flavour.humans, flavour.seed)
+        self._marking = Marking(flavour.humans, flavour.seed, self._scenario.demand.driven_classes)
         self.driven: set[str] = set()
         """Every vehicle that a person has driven."""
         self.automated: set[str] = set()
