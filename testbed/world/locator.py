@@ -291,7 +291,8 @@ class Locator:
         planned = {(row[0], row[4]) for row in libsumo.vehicle.getNextLinks(vehicle)} if links else set()
         return next((link for link in links if link[:2] in planned), None), not links
 
-    def next_stop_m(self, vehicle: str) -> float | None:
+    @staticmethod
+    def next_stop_m(vehicle: str) -> float | None:
         """The distance to its next scheduled stop, a bus stop say."""
         sumo = libsumo.vehicle
         for stop in sumo.getStops(vehicle, 1):

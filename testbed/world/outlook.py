@@ -49,11 +49,13 @@ class Outlook:
         if view.movement is None:
             return None
         if stop_m is not None:
-            beyond_m = stop_m - to_line_m - self._junction.movements[view.movement].length_m
+            movement = self._junction.movements[view.movement]
+            beyond_m = stop_m - to_line_m - movement.length_m
             if beyond_m <= 0:
                 return Hindrance.STOP_TO_SERVE
             self.may_halt = beyond_m < view.length_m + FOLLOWERS_M
-            self._cap_mps = max(sqrt(self._body.decel_mps2 * max(beyond_m - view.length_m, 0)), 2.0)
+            braking_m = beyond_m - view.length_m - self._junction.swept_exit_m[movement.exit]
+            self._cap_mps = max(sqrt(self._body.decel_mps2 * max(braking_m, 0)), 2.0)
         return Hindrance.JAM_BEYOND if self._is_jammed_beyond(view.movement, can_wait) else None
 
     def _is_jammed_beyond(self, movement: int, can_wait: bool) -> bool:

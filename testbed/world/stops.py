@@ -24,8 +24,10 @@ def move_stops_clear(vehicle: str, junction: Junction, precision: Precision) -> 
         for lane in junction.lanes:
             if lane.id == stop.lane:
                 end_m = min(end_m, max(lane.length_m - sure_reach_m(precision) - CLEAR_M, 0.2))
-        if any(one.id == lane_id for one in junction.exits):
-            end_m = max(end_m, min(_sumo.getLength(vehicle) + CLEAR_M, libsumo.lane.getLength(lane_id)))
+        for one, swept_m in zip(junction.exits, junction.swept_exit_m, strict=True):
+            if one.id == lane_id:
+                clear_m = swept_m + _sumo.getLength(vehicle) + CLEAR_M
+                end_m = max(end_m, min(clear_m, libsumo.lane.getLength(lane_id)))
         if (lane_id, end_m) == (stop.lane, stop.endPos):
             continue
         edge, _, lane_index = lane_id.rpartition("_")
