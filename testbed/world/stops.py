@@ -11,6 +11,8 @@ from common.model.precision import Precision
 from testbed.world import interventions
 
 CLEAR_M = 0.5
+BRAKING_M = 1.5
+"""It brakes for a stop only once its claim has ended."""
 _sumo = libsumo.vehicle
 
 
@@ -26,7 +28,7 @@ def move_stops_clear(vehicle: str, junction: Junction, precision: Precision) -> 
                 end_m = min(end_m, max(lane.length_m - sure_reach_m(precision) - CLEAR_M, 0.2))
         for one, swept_m in zip(junction.exits, junction.swept_exit_m, strict=True):
             if one.id == lane_id:
-                clear_m = swept_m + _sumo.getLength(vehicle) + CLEAR_M
+                clear_m = swept_m + _sumo.getLength(vehicle) + CLEAR_M + BRAKING_M
                 end_m = max(end_m, min(clear_m, libsumo.lane.getLength(lane_id)))
         if (lane_id, end_m) == (stop.lane, stop.endPos):
             continue

@@ -134,7 +134,7 @@ def test_trips_from_a_dead_end_that_is_shorter_than_a_lorry_are_controlled(human
     assert_all_through(simulate(sketch.write({"end": 90}), junction="C", humans=humans))
 
 
-@pytest.mark.parametrize("after_s", [0, *(pytest.param(s, marks=sweep) for s in (1, 2, 3, 4))])
+@pytest.mark.parametrize("after_s", [4, *(pytest.param(s, marks=sweep) for s in (0, 1, 2, 3))])
 def test_a_coach_that_turns_in_from_a_side_street_misses_those_who_leave(after_s, tmp_path):
     sketch = Sketch(tmp_path, legs="nsw", width=3)
     for name, x, y in (("X", 36, 0), ("e", 116, 0), ("side", 21, -50)):
