@@ -15,6 +15,7 @@ from agents.policies.pipelined.wishes import UNRELATED, Wish, at_zero, depth_wit
 from agents.policies.timetable import SLACK_S, Approach, Room, Timetable, forecast_of, related, too_soon_s
 from common.model.claims import Closure, Crossing, Hold, Rules
 from common.model.forecast import Forecast
+from common.model.greens import Lit
 from common.model.kinematics import coast
 from common.model.precision import EXACT
 from common.model.reach import Passing
@@ -292,6 +293,14 @@ class Pipelined(Policy):
         kind, lane = kinds[nominal], None if isinstance(nominal, Closure) else nominal.lane
         fixed: list[Passing | Hold] = [one for one in forecast if one.lane != lane and one.parks_m is None]
         if isinstance(nominal, Typical):
+            if any(isinstance(hold, Lit) and hold.lane == lane and hold.until_s > origin_s for hold in holds):
+                # A green that is lit is not ended for those who give way to it.
+                yields_to = self.junction.plan.yields_to
+                fixed = [
+                    one
+                    for one in fixed
+                    if not (isinstance(one, Passing) and one.yields and lane in yields_to[one.lane])
+                ]
             fixed += holds
             for other, other_kind in kinds.items():
                 if not isinstance(other, Closure) and other.lane == lane:
