@@ -66,7 +66,12 @@ def ride(junction: Junction, reading: VehicleReading) -> Drive:
 def _behind_swing_mps(junction: Junction, reading: VehicleReading, lane: int, movement: int) -> float:
     """While it is on its lane, it keeps clear of any tail that the vehicle ahead may swing back in a turn."""
     ahead, body = reading.ahead, reading.body
-    if ahead is None or ahead.before_line or reading.position_m >= junction.lanes[lane].setback_m:
+    if ahead is None or reading.position_m >= (setback_m := junction.lanes[lane].setback_m):
+        return inf
+    # A driver waits at the head, so his front may be past the line.
+    if ahead.before_line and not (
+        setback_m and reading.position_m + ahead.gap_m > -junction.sizes[-1].length_m
+    ):
         return inf
     own = junction.sweep_of(movement, body.length_m, reading.width_m)
     swing_m = max((gaps[own][0] for gaps in junction.follows if own in gaps), default=0.0)

@@ -13,6 +13,7 @@ from common.model.junction import Junction
 from common.model.kinematics import soonest
 from common.model.reach import (
     BRISK_MPS2,
+    CYCLE_M,
     GENTLE_MPS2,
     is_committed,
     may_wait_on,
@@ -87,6 +88,7 @@ def _stop_for(
         if not _is_first(junction, reading, crossing, driver, sweep):
             return None
     is_protected = bool(reading.lights) and reading.lights[driver.lane].colour == "green"
+    is_protected &= driver.length_m >= CYCLE_M  # a cyclist may turn in two stages, on any green
     may_stand = not is_protected and may_wait_on(junction, driver, sweep, theirs[0])
     # A long body sweeps over the place where he would wait for a green.
     may_stand |= theirs[0] < junction.lanes[driver.lane].setback_m and not _is_let_by(

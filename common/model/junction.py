@@ -262,6 +262,14 @@ class Junction(Part):
         return means
 
     @cached_property
+    def last_give_way_m(self) -> list[float]:
+        """For each movement, where it meets the last of those that it gives way to."""
+        found, usual = [0.0] * len(self.movements), self.usual_sweeps
+        for one, other in self.plan.gives_way:
+            found[one] = max(found[one], self.meets[usual[one]].get(usual[other], (0.0,))[0])
+        return found
+
+    @cached_property
     def witnesses(self) -> tuple[str, ...]:
         return tuple(rsu.id for rsu in self.rsus)
 

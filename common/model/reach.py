@@ -80,7 +80,9 @@ def sweeps_of(junction: Junction, driver: DriverSighting) -> list[int]:
 def may_wait_on(junction: Junction, driver: DriverSighting, sweep: int, enter_m: float) -> bool:
     """Whether a driver who gives way could yet come to a stand on a place that begins here."""
     movement = sweep // len(junction.sizes)
-    last_m = LAST_WAITING_SHARE * junction.movements[movement].length_m
+    last_m = max(
+        LAST_WAITING_SHARE * junction.movements[movement].length_m, junction.last_give_way_m[movement]
+    )
     return movement in junction.plan.yielding and max(driver.position_m, enter_m) < last_m
 
 

@@ -96,6 +96,8 @@ class Sweeps:
             straight = _is_straight(leader) and _is_straight(follower)
             for i, j in np.argwhere(np.isfinite(gaps_m)).tolist():
                 gap_m = 0.0 if straight and gaps_m[i, j] < 0.05 else max(float(gaps_m[i, j]) + STEP_M, 0.0)
+                longest_m = max(body.length_m for body in self._bodies[one][i])
+                gap_m = max(gap_m, longest_m * _stretch(self._ways[one].lane))
                 until_m = self._span(one, 0.0, math.inf if one == other else untils_m[i, j] + STEP_M)[1]
                 yield Following(one, i, other, j, _up(gap_m), until_m)
 
@@ -171,6 +173,13 @@ class Sweeps:
 def _room_m(lane: SumoLane) -> float:
     """How far back its line can lie."""
     return float(max(lane.getLength() / 2, lane.getLength() - LEAST_LANE_M))
+
+
+def _stretch(lane: SumoLane) -> float:
+    """By what share a lane is longer than it is drawn. A body then reaches that much further back on it."""
+    drawn_m = sum(map(math.dist, lane.getShape(), lane.getShape()[1:]))
+    share = lane.getLength() / max(drawn_m, 1.0) - 1
+    return min(float(share) + 0.01, 1.0) if share > 0.05 else 0.0
 
 
 def _up(value_m: float) -> float:

@@ -114,3 +114,15 @@ def test_a_side_street_and_left_turners_are_served_across_a_road_that_is_never_q
     with (tmp_path / "out/trips.csv").open() as file:
         states = {row[0]: row[3] for row in csv.reader(file)}
     assert not summary.violations and states["side"] == states["left"] == "arrived"
+
+
+def test_followers_keep_further_back_on_a_lane_that_is_longer_than_it_is_drawn(tmp_path):
+    town = corridor()
+    town.edges.find("edge[@id='W-A']").set("length", "125")
+    _, (junction,) = surveyed(town, tmp_path, bodies=[CAR, Body(16, 2.5, "truck")])
+    gaps_m = {
+        junction.lanes[junction.movements[row.movement].lane].edge: row.gap_m
+        for row in junction.followings
+        if junction.movements[row.movement].turn == "s" and row.size == 1
+    }
+    assert gaps_m["W-A"] > 16 * 0.25 > gaps_m["E-A"]
