@@ -11,6 +11,7 @@ from typing import NamedTuple
 from common.model.junction import Junction, Point
 from common.port.records import NearPedestrian
 from testbed.scenario.area import Area
+from testbed.world import interventions
 from testbed.world.scene import WalkerView
 from testbed.world.shared_space import PATIENCE_S
 from testbed.world.swept import Bearing, PathAhead, Sweeps
@@ -54,11 +55,13 @@ class Sidestepping:
                 pair, is_in_path = (vehicle.id, person.view.id), bearing.seen.side_m <= 0
                 if is_in_path and not person.view.on_crosswalk:
                     if _swings_wide(vehicle, path, person, bearing.seen, pair in passed):
+                        interventions.count("swung_wide", pair not in passed)
                         self._passed.add(pair)
                         if vehicle.standing_s < LONGEST_WAIT_S:
                             self._keeping_still.add(person.view.id)
                         continue
-                    if path.from_m + bearing.seen.past_m > 0 and vehicle.held_by_people_s < PATIENCE_S:
+                    may_wait = vehicle.held_by_people_s < PATIENCE_S or not _is_cut(vehicle, path, person)
+                    if may_wait and path.from_m + bearing.seen.past_m > 0:
                         self.hindered.add(vehicle.id)
                 self._near.setdefault(person.view.id, []).append((vehicle, bearing))
                 own += [bearing.seen] * (is_in_path or person.view.on_crosswalk)
@@ -97,4 +100,9 @@ def _swings_wide(
         return False
     stopping_m = speed * (ONLOOKERS_S + speed / (2 * vehicle.body.decel_mps2)) + STOPPED_FOR_M
     is_due = already or (seen.ahead_m < stopping_m and (person.standing_s > 0 or speed < STOPPED_MPS))
-    return is_due and path.sweep.from_front_m((person.view.x_m, person.view.y_m)) > view.width_m / 2
+    return is_due and _is_cut(vehicle, path, person)
+
+
+def _is_cut(vehicle: Vehicle, path: PathAhead, person: Walking) -> bool:
+    """Whether the vehicle's front clears them, so that only its side would reach them."""
+    return path.sweep.from_front_m((person.view.x_m, person.view.y_m)) > vehicle.view.width_m / 2

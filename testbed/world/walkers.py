@@ -12,6 +12,7 @@ from common.model.junction import Junction, Point
 from common.port.records import BusyCrosswalk, NearPedestrian, Walker
 from testbed.realism.model import People
 from testbed.scenario.area import Area
+from testbed.world import interventions
 from testbed.world.jaywalking import Jaywalker, as_jaywalker, could_stand_at_m, make_jaywalker
 from testbed.world.scene import WalkerView
 from testbed.world.sensors.roadside import OnCrosswalk, busy_crosswalks
@@ -223,6 +224,7 @@ class Walkers:
             if waved_on_by and not (view.on_crosswalk or goes or person.is_urged):
                 # Held in the path of a vehicle that is inside, they would never get their signal.
                 person.jaywalker, person.is_urged = make_jaywalker(view.id, self._habits), True
+                interventions.count("waved_on")
             if trusting or person.trusting or waved_on_by:
                 # On the walk signal they step out, where SUMO would have them wait for a gap.
                 ignored = " ".join(vehicle.id for vehicle in vehicles) if trusting else " ".join(waved_on_by)
