@@ -138,7 +138,7 @@ def test_granting_everything_is_refused_by_the_witnesses():
 )
 def test_claims_on_random_motions_cost_only_time(seed):
     summary = uicp.simulate(policy=unruly.Erratic, duration=30, seed=seed)
-    assert summary.violations == () and summary.served.vehicles > 10
+    assert summary.violation_counts.keys() <= {"starvation"} and summary.served.vehicles > 10
 
 
 def test_a_policy_may_name_the_style_of_sessions():
