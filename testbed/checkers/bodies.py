@@ -108,19 +108,15 @@ class BodyChecker:
         """Whether the person is clear of a body that is bent along its path.
 
         SUMO keeps both ends of a body on the path. So in a turn its middle passes over the kerb, which a real
-        vehicle avoids by swinging wide.
+        vehicle avoids by swinging wide. An articulated one's rectangle turns with its cab.
         """
         if vehicle.movement is None or not vehicle.inside:
             return False
-        movement, body = self._movements[vehicle.movement], _body(vehicle)
-        from_m, to_m = (
-            max(vehicle.position_m - vehicle.length_m, 0),
-            min(vehicle.position_m, movement.length_m),
-        )
-        path = [(2 * body.x_m - vehicle.x_m, 2 * body.y_m - vehicle.y_m)]
-        path += (point_at(movement.shape, at_m) for at_m in range(ceil(from_m), ceil(to_m)))
+        movement = self._movements[vehicle.movement]
+        from_m, to_m = vehicle.position_m - vehicle.length_m, min(vehicle.position_m, movement.length_m)
+        path = [point_at(movement.shape, at_m) for at_m in (from_m, *range(ceil(from_m), ceil(to_m)))]
         path.append((vehicle.x_m, vehicle.y_m))
-        return bool(distancePointToPolygon((walker.x_m, walker.y_m), path) > body.half_width_m - KERB_M)
+        return bool(distancePointToPolygon((walker.x_m, walker.y_m), path) > vehicle.width_m / 2 - KERB_M)
 
     def _is_next_door(self, one: VehicleView, other: VehicleView) -> bool:
         """Whether it is a turn at a junction before or after this one that holds a body askew."""

@@ -152,7 +152,7 @@ class Sensing:
         if view.movement is None or not view.by_lights:
             return None
         room = self._exits.rooms[self._junction.movements[view.movement].exit]
-        return None if room.queue_m is None else room.room_m
+        return None if room.queue_m is None and room.room_m > 0 else room.room_m
 
     @staticmethod
     def _add_drivers_ahead(ahead: dict[str, Ahead | None], scene: Scene) -> None:

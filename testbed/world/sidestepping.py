@@ -75,8 +75,10 @@ class Sidestepping:
                 if bearing := path.sweep.bearing(path.from_m, path.to_m, at, one.velocity_mps):
                     yield one, bearing
 
-    def must_wait(self, person: WalkerView) -> bool:
+    def must_wait(self, person: WalkerView, waved_on_by: Collection[str]) -> bool:
         for vehicle, (seen, is_beside) in self._near.get(person.id, ()):
+            if vehicle.id in waved_on_by:
+                continue
             if 0 < seen.side_m < KEEP_M and seen.closing_mps >= 0 and vehicle.standing_s < LONGEST_WAIT_S:
                 is_coming = vehicle.seems_committed and not person.on_crosswalk
                 if is_coming or (is_beside and (vehicle.view.inside or vehicle.view.speed_mps > 0)):

@@ -216,13 +216,19 @@ class Walkers:
         self._dark_s = [
             0.0 if lit else dark_s + step_s for dark_s, lit in zip(self._dark_s, walk, strict=True)
         ]
+        # Those in front of someone who is waved on go too, or they would be in the way.
+        waved: dict[tuple[str, int | None], list[str]] = {}
+        for person in self.people.values():
+            if stopped := self._sidestepping.waved_on_by(person.walking, person.trusting):
+                waved.setdefault((person.road, person.view.crosswalk), stopped)
         for person in self.people.values():
             view = person.view
             goes = view.crosswalk is not None and self._lit_s[view.crosswalk] > person.start_s
             trusting = goes and not view.on_crosswalk
-            waved_on_by = self._sidestepping.waved_on_by(person.walking, person.trusting)
+            waved_on_by = waved.get((person.road, view.crosswalk), [])
             if waved_on_by and not (view.on_crosswalk or goes or person.is_urged):
                 # Held in the path of a vehicle that is inside, they would never get their signal.
+                self._set_speed(person, None)  # or their new type would keep the speed of one who is held
                 person.jaywalker, person.is_urged = make_jaywalker(view.id, self._habits), True
                 interventions.count("waved_on")
             if trusting or person.trusting or waved_on_by:
@@ -239,7 +245,7 @@ class Walkers:
                     or not (goes or self._defies(person, vehicles, waved_on_by))
                 )
             ) or self.shared_space.must_wait(view.id, vehicles)
-            held |= self._sidestepping.must_wait(view)
+            held |= self._sidestepping.must_wait(view, waved_on_by)
             pace_mps = person.slowed_mps or (person.dawdling_mps if view.on_crosswalk else None)
             self._set_speed(person, HELD_MPS if held else pace_mps)
 

@@ -147,7 +147,7 @@ def test_an_odd_failure_keeps_its_scenario_and_names_those_whom_sumo_alone_gets_
 ):
     monkeypatch.setattr(chaos, "DEMAND_S", 6)
     outcome = chaos.try_seed(chaos.OddPlan(1, chaos.Trial(f"{unruly.__file__}:GrantsNothing")), tmp_path)
-    assert outcome.problems[0].startswith("not across") and outcome.scenario.is_file()
+    assert outcome.problems[-1].startswith("not across") and outcome.scenario.is_file()
 
 
 def test_a_world_changes_nothing_else_that_a_seed_picks():
