@@ -279,6 +279,8 @@ class Reach:
             if driver.cavs_ahead and cavs and ahead is None:
                 last = max(cavs, key=lambda hold: hold.start_s)
                 ahead = Motion(last.start_s, head_m, last.claim.speed_mps), last.length_m
+            # He gets no further than a CAV with no claim, which may be waiting for whom he keeps out.
+            is_held_back = driver.cavs_ahead and not cavs and driver.speed_mps < STUCK_MPS
             if driver is not unseen and is_committed(junction, driver, self._error_m):
                 passing = Passing(junction, driver, (start,), self._under_way(driver), late)
                 passing.is_past_stopping = True
@@ -294,7 +296,7 @@ class Reach:
                 in_time = likely.commits_s <= until_s
                 passing.is_seen_to_pass = driver is not unseen
                 passing.is_sure = in_time and passing.is_seen_to_pass
-            elif parked_m < head_m and driver is not unseen:
+            elif parked_m < head_m and driver is not unseen and not is_held_back:
                 parked_m += driver.length_m + QUEUE_GAP_M / 2
                 passing, ahead_s = Passing(junction, driver, (start,), start), inf
                 passing.parks_m, passing.is_sure, passing.is_seen_to_pass = head_m, False, False

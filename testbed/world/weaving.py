@@ -40,12 +40,20 @@ def make_way(junction: Junction, vehicles: Iterable[Vehicle], drivers: Iterable[
         one.controls.hemmed_in = any(
             other.edge == one.view.edge
             and other.lane != one.view.lane
-            and other.position_m - other.length_m < one.view.position_m + 1
+            and other.position_m - other.length_m - _swing_m(junction, other) < one.view.position_m + 1
             for other in leaving
         )
     if not lost:
         return 0
     return _untangle(lost) or sum(_merge(junction, one, everyone) for one in lost)
+
+
+def _swing_m(junction: Junction, view: VehicleView) -> float:
+    """How far behind its tail a turning body can reach."""
+    if view.movement is None:
+        return 0.0
+    gaps = junction.follows[junction.sweep_of(view.movement, view.length_m, view.width_m)]
+    return max((gap_m for gap_m, _ in gaps.values()), default=0.0)
 
 
 def one_way_lanes(net: Net) -> dict[str, str]:

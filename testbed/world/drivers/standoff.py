@@ -13,7 +13,7 @@ from testbed.world import interventions
 from testbed.world.scene import VehicleView
 from testbed.world.vehicle import STANDING_MPS, Vehicle
 
-STOOD_S = 1.5
+STOOD_S, CREEPING_MPS = 1.5, 2.0
 KEY = "junctionModel.ignoreIDs"
 
 
@@ -25,8 +25,15 @@ class Standoffs:
     def step(
         self, drivers: Mapping[str, VehicleView], vehicles: Collection[Vehicle], humans: Container[str]
     ) -> None:
-        standing = [one.view for one in vehicles if one.view.inside and one.standing_s > STOOD_S]
         before, self._told = self._told, {}
+        # One that closes up behind a driver who has set off is still waiting for him.
+        waiting = {id for ids in before.values() for id in ids.split()}
+        standing = [
+            one.view
+            for one in vehicles
+            if one.view.inside
+            and (one.standing_s > STOOD_S or (one.id in waiting and one.view.speed_mps < CREEPING_MPS))
+        ]
         for driver in drivers.values() if standing else ():
             if driver.inside and (driver.speed_mps < STANDING_MPS or driver.id in before):
                 short = [cav.id for cav in standing if self._stands_short(cav, driver)]
@@ -40,6 +47,8 @@ class Standoffs:
         junction = self._junction
         if cav.movement is None or driver.movement is None:
             return False
+        if cav.lane == driver.lane:
+            return cav.position_m < driver.position_m - driver.length_m
         own, other = (
             junction.sweep_of(one.movement or 0, one.length_m, one.width_m) for one in (cav, driver)
         )

@@ -141,6 +141,21 @@ def test_an_odd_junction_with(seed, tmp_path):
     assert outcome.problems == [] and outcome.served["vehicles"] > 5
 
 
+ONCE_FAILED_WITH_DRIVERS = {
+    5000074: "a trailer that turns past someone on the pavement",
+    5000109: "a CAV by the lights behind a bus that stops just beyond",
+    5000126: "a bus that waits for a driver, who waits behind a CAV in the wrong lane",
+    5000143: "a CAV that closes up behind a driver inside",
+}
+
+
+@pytest.mark.sweep
+@pytest.mark.parametrize("seed", ONCE_FAILED_WITH_DRIVERS, ids=ONCE_FAILED_WITH_DRIVERS.get)
+def test_an_odd_junction_with_drivers_and(seed, tmp_path):
+    flags = ["--odd", "--humans", "mixed", "--world", "mixed", "--jobs", "1", "--out", str(tmp_path)]
+    assert main(["chaos", *flags, "--seeds", "1", "--first-seed", str(seed)]) == 0
+
+
 @pytest.mark.slow
 def test_an_odd_failure_keeps_its_scenario_and_names_those_whom_sumo_alone_gets_through(
     tmp_path, monkeypatch
