@@ -12,6 +12,7 @@ from agents.driving.yielding import CLEAR, give_way, tightest
 from common.model.claims import EXIT_GAP_M, Crossing
 from common.model.junction import Junction
 from common.model.kinematics import LINE_MARGIN_M, soonest, stopping_speed
+from common.model.reach import GENTLE_MPS2
 from common.model.records import Claim
 from common.port.records import Drive, VehicleReading
 
@@ -20,6 +21,7 @@ NOTICE_S = 3.0
 OTHERS_ROOM_M = 16.0
 """On an exit with a queue, for a driver who gets there first."""
 KEEP_LANE_S = 4.0
+AMBER_SPARE_S = 1.0
 ACCEL_SHARE = 0.8
 
 
@@ -46,6 +48,7 @@ def ride(junction: Junction, reading: VehicleReading) -> Drive:
     is_before = reading.position_m - 2 * reading.position_error_m <= head_m
     is_red = not reading.lights or reading.lights[lane].colour == "red"
     may_wait = can_stop(reading, line_m) or (is_before and (is_red or not speed))
+    may_wait &= not (line_m and _clears_on_amber(junction, reading, lane))
     may_go = has_green(junction, reading) and reading.unmarked_s >= NOTICE_S and not reading.broken
     way = CLEAR
     if may_go or not may_wait:
@@ -61,6 +64,15 @@ def ride(junction: Junction, reading: VehicleReading) -> Drive:
     hazard = not may_wait and (reading.broken or (way.blocked and way.speed_mps < LAGGING_MPS))
     keep_lane = -reading.position_m < KEEP_LANE_S * speed and (may_go or not may_wait)
     return Drive(at_s, None if wanted >= fastest else wanted, None, keep_lane, hazard, by_lights=True)
+
+
+def _clears_on_amber(junction: Junction, reading: VehicleReading, lane: int) -> bool:
+    """Whether it goes on as a driver would. At the head it could stand where a long vehicle sweeps."""
+    if not reading.lights or (light := reading.lights[lane]).colour != "amber":
+        return False
+    way_m, speed = junction.lanes[lane].setback_m - reading.position_m, reading.speed_mps
+    left_s = junction.heads[lane].amber_s - light.for_s - AMBER_SPARE_S
+    return speed * speed > 2 * GENTLE_MPS2 * (way_m + 2 * reading.position_error_m) and speed * left_s > way_m
 
 
 def _behind_swing_mps(junction: Junction, reading: VehicleReading, lane: int, movement: int) -> float:

@@ -152,6 +152,8 @@ class Area:
                     kept.append(way)
                     classes.update(way.classes if changes else ())
             classes.update(*(way.classes for way in ways))
+        for way in sorted(found, key=_rank):  # a driver may take any link, and it needs a light
+            kept += [way] * all(way.links[0] is not other.links[0] for other in kept)
         return kept
 
     def _search_from(self, start: SumoLane) -> Iterator[Thoroughfare]:
@@ -181,6 +183,8 @@ class Area:
 def _is_avoidable(way: Thoroughfare, ways: list[Thoroughfare]) -> bool:
     """Whether its change of lane inside can be made before the line, as drivers make it."""
     if not (changes := len(way.sidesteps)) or way.lane.getLength() < SORTING_M:
+        return False
+    if not any(other.links[0] is way.links[0] and not other.sidesteps for other in ways):
         return False
     ends = way.lane.getEdge(), way.exit.getEdge()
     alike = (other for other in ways if (other.lane.getEdge(), other.exit.getEdge()) == ends)

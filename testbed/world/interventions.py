@@ -14,7 +14,7 @@ KINDS = {
     "shunted": "vehicles were stuck in a lane with no link for their route, and were moved across",
     "went_round": "vehicles could not get into the lane for their turn, and went another way",
     "rerouted": "routes had no movement through the junction, and were changed",
-    "trimmed": "routes ended inside a junction, and were cut short",
+    "trimmed": "routes ended inside a junction, or could not be followed through it, and were cut short",
     "put_back": "vehicles were taken off their claimed path by SUMO, and were moved back onto it",
     "route_restored": "vehicles were rerouted by SUMO when past stopping, and got their claimed exit back",
     "stepped_aside": "people waited in the road, and were moved to its side",

@@ -42,6 +42,17 @@ def go_round(vehicle: str) -> bool:
     return best is not None
 
 
+def end_trip_beyond(vehicle: str) -> None:
+    """For one that has no way to its goal: it ends on a road that its own lane has a link for."""
+    lane, kind = libsumo.lane, _sumo.getVehicleClass(vehicle)
+    onto = [
+        link[0] for link in lane.getLinks(_sumo.getLaneID(vehicle)) if kind not in lane.getDisallowed(link[0])
+    ]
+    if roads := [road for road in map(lane.getEdgeID, onto) if not road.startswith(":")]:
+        _sumo.setRoute(vehicle, [_sumo.getRoadID(vehicle), roads[0]])
+        interventions.count("trimmed")
+
+
 def _fitted(
     vehicle: str, route: Roads, ways: Sequence[Roads], all_ways: Sequence[Roads], inside: Container[str]
 ) -> Roads | None:

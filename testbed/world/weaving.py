@@ -14,7 +14,7 @@ import libsumo
 from common.model.junction import Junction
 from common.model.records import Hindrance
 from testbed.scenario.network import Net, oncoming_lane
-from testbed.world.routes import go_round
+from testbed.world.routes import end_trip_beyond, go_round
 from testbed.world.scene import VehicleView
 from testbed.world.shunting import SHUNT_S, has_room, next_lane, shunt, trade_places
 from testbed.world.vehicle import Vehicle
@@ -23,7 +23,7 @@ WITHIN_M = 70.0
 LEVEL_M = 2.0
 INDICATE_S = 2.0
 DEADLOCKED_S = 8.0
-GIVES_UP_S = 30.0
+GIVES_UP_S, ENDS_TRIP_S = 30.0, 75.0
 
 
 def make_way(junction: Junction, vehicles: Iterable[Vehicle], drivers: Iterable[VehicleView] = ()) -> int:
@@ -84,8 +84,9 @@ def give_up_turns(vehicles: Iterable[Vehicle]) -> None:
         if one.hindrance is Hindrance.WRONG_LANE and one.standing_s > GIVES_UP_S:
             one.standing_s = SHUNT_S  # it looks for another way only now and then
             is_first = libsumo.lane.getLastStepVehicleIDs(libsumo.vehicle.getLaneID(one.id))[-1:] == (one.id,)
-            if is_first and _lane_toward_its_link(one) is not None:
-                go_round(one.id)
+            is_stuck = is_first and _lane_toward_its_link(one) is not None and not go_round(one.id)
+            if is_stuck and one.view.waited_s > ENDS_TRIP_S and one.view.position_m > -WITHIN_M:
+                end_trip_beyond(one.id)
 
 
 def _is_lost(one: Vehicle) -> bool:

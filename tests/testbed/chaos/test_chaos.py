@@ -146,6 +146,8 @@ ONCE_FAILED_WITH_DRIVERS = {
     5000109: "a CAV by the lights behind a bus that stops just beyond",
     5000126: "a bus that waits for a driver, who waits behind a CAV in the wrong lane",
     5000143: "a CAV that closes up behind a driver inside",
+    6000013: "a CAV and a driver who each need the other's lane",
+    6000041: "a driver who takes a long way through a merged junction",
 }
 
 
