@@ -145,6 +145,9 @@ class Fix:
     def _check_standstill(self, reading: VehicleReading, passed_s: float) -> None:
         if reading.speed_mps > SPEED_NOISE_MPS:
             self._rolled_m += reading.speed_mps * max(passed_s, reading.step_s)
+        elif not reading.speed_mps and self._rolled_m <= JUMP_M:
+            # Its last reading before a stop may have come several times. Creeping will show if it is frozen.
+            self._crept_m, self._rolled_m = self._crept_m + self._rolled_m, 0.0
         if self._rolled_m > UNSEEN_M:
             raise Refused("frozen_reading", f"the position stands at {reading.position_m:.2f} m as it drives")
         # Frozen at a standstill, it looks like a vehicle that something holds back. So it may be told to

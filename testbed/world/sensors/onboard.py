@@ -17,12 +17,14 @@ class Onboard:
         self._phase, self._turn = rng.uniform(0, tau), tau * step_s / rng.uniform(*DRIFT_PERIOD_S)
         self._step_s = step_s
         self._pipeline: Pipeline[VehicleReading] | None = None
-        self.flaws = SOUND
+        self.flaws, self._has_read = SOUND, False
         self.drift_m = self.wheel_mps = 0.0
         """The speed that its drivetrain goes by, whatever becomes of the reading."""
 
     def read(self, truth: VehicleReading) -> VehicleReading:
-        flaws, self.wheel_mps = self.flaws, truth.speed_mps
+        # A vehicle has followed its position since long before, so it sees any fault begin.
+        flaws, self.wheel_mps = self.flaws if self._has_read else SOUND, truth.speed_mps
+        self._has_read = True
         if flaws is SOUND:
             self._pipeline = None
             if not (self._error_m or self._noise_mps):

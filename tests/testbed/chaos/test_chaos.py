@@ -148,6 +148,8 @@ ONCE_FAILED_WITH_DRIVERS = {
     5000143: "a CAV that closes up behind a driver inside",
     6000013: "a CAV and a driver who each need the other's lane",
     6000041: "a driver who takes a long way through a merged junction",
+    6000096: "readings that run late just as a coach stops inside",
+    6000119: "a position that is wrong from the first reading",
 }
 
 
