@@ -101,7 +101,7 @@ def take_over_signal(junction_id: str) -> None:
 
 
 def take_over_signals(
-    areas: Sequence[Area], junctions: Sequence[Junction], lit: Sequence[bool], _: bool = False
+    areas: Sequence[Area], junctions: Sequence[Junction], lit: Sequence[bool]
 ) -> list[SumoHeads]:
     """A junction's links stay green unless it is `lit`."""
     controlled = {id: at for at, area in enumerate(areas) for id in area.node_ids}

@@ -92,7 +92,7 @@ class World:
         """Those of them that are in the network."""
         self._shared = shared = Shared(settings, flavour, self.step_s, self.has_drivers, set(), LaneModes())
         lit = [self._is_lit(*both, settings) for both in zip(areas, junctions, strict=True)]
-        heads = take_over_signals(areas, junctions, lit, self.has_drivers)
+        heads = take_over_signals(areas, junctions, lit)
         atlas = Atlas(self._scenario.net, junctions, settings.runup_m)
         self.streets = [
             Street(at, area, junctions[at], Neighbours(atlas, at), heads[at], shared)
